@@ -1,0 +1,29 @@
+"""The names that let one source be viper on a board and plain Python on a laptop.
+
+MicroPython's compiler acts on `const`, `ptr8`, `ptr32` and `@micropython.viper` by name and
+never calls what is defined here. CPython calls them, and they change nothing.
+
+Viper code in this package follows three rules, so that every runtime gets the same answer:
+
+- A word stored through `ptr32` is never negative: the 64-bit port loads it unsigned.
+- No value leaves the range of a signed 32-bit int.
+- There is no unary minus and no `not`, which MicroPython 1.22 lacks.
+"""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any, TypeVar
+
+    T = TypeVar("T")
+
+
+def const(value: "T") -> "T":
+    return value
+
+
+class micropython:
+    viper = staticmethod(const)
+
+
+ptr8: "Any" = const
+ptr32: "Any" = const

@@ -1,0 +1,63 @@
+"""Give track numbers to the detections of a sensor that has none.
+
+A detection joins the nearest track heard in the last 3 s that is within 4 m/s of it and, where
+both are known, within 25° and 10 m plus the distance flown since. Each track takes one detection
+from a frame. Any other detection starts a track. Targets that cross can swap numbers.
+"""
+
+from .. import MAX_SPEED
+from ..compat import TYPE_CHECKING, const
+from ..ticks import ticks_diff
+from .base import NO_BEARING, NO_RANGE
+
+if TYPE_CHECKING:
+    from .base import Sensor
+
+    Detection = tuple[int, int, int]  # Signed speed, reach, bearing.
+
+_TRACKS = const(16)
+_HOLD_MS = const(3000)
+_SPEED_GATE = const(40000)
+_RANGE_GATE = const(1000)
+_BEARING_GATE = const(2500)
+
+
+class Associator:
+    def __init__(self, sensor: "Sensor") -> None:
+        self.sensor = sensor
+        self.tracks: list[tuple[bytes, int, Detection]] = []  # Oldest first.
+        self.count = 0
+
+    def frame(self, time: int, detections: "list[Detection]") -> None:
+        now = self.sensor.now
+        waiting = [track for track in self.tracks if 0 <= ticks_diff(now, track[1]) <= _HOLD_MS]
+        heard = []
+        for detection in detections:
+            speed, reach, bearing = detection
+            if abs(speed) > MAX_SPEED:
+                continue
+            nearest, least = None, 3000
+            for track in waiting:
+                distance = _distance(track[2], detection, ticks_diff(now, track[1]))
+                if distance < least:
+                    nearest, least = track, distance
+            if nearest:
+                waiting.remove(nearest)
+                name = nearest[0]
+            else:
+                self.count += 1
+                name = str(self.count).encode()
+            heard.append((name, now, detection))
+            self.sensor.take(name, len(name), time, abs(speed), reach, bearing)
+        self.tracks = (waiting + heard)[-_TRACKS:]
+
+
+def _distance(old: "Detection", new: "Detection", elapsed_ms: int) -> int:
+    """In thousandths of a gate, summed over the three; 3000 if any is outside its gate."""
+    parts = [abs(new[0] - old[0]) // (_SPEED_GATE // 1000)]
+    if old[1] != NO_RANGE and new[1] != NO_RANGE:
+        flown = abs(old[0]) // 100 * elapsed_ms // 1000
+        parts.append(abs(new[1] - old[1]) * 1000 // (_RANGE_GATE + flown))
+    if old[2] != NO_BEARING and new[2] != NO_BEARING:
+        parts.append(abs(new[2] - old[2]) * 1000 // _BEARING_GATE)
+    return sum(parts) if max(parts) < 1000 else 3000

@@ -1,0 +1,103 @@
+"""What every sensor shares: its counters, its health, and its start-up commands.
+
+A decoder calls `take(name, size, time, speed, reach, bearing)` for each sample:
+
+    name, size   the track's name, as the first `size` bytes (36 at most) of a buffer
+    time         the sensor's clock in ms, modulo 2**30, or NO_TIME to use the arrival time
+    speed        in 0.1 mm/s
+    reach        range in cm, or NO_RANGE
+    bearing      in hundredths of a degree, or NO_BEARING
+"""
+
+from ..compat import TYPE_CHECKING, const
+from ..ticks import ticks_diff
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ..hardware import Uart
+
+    Take = Callable[[Any, int, int, int, int, int], object]
+
+NO_TIME = const(-1)
+NO_RANGE = const(-1)
+NO_BEARING = const(-36001)
+_PAUSE_MS = const(300)  # Silence this long lies between frames, not within one.
+_COMMAND_MS = const(100)
+
+
+class Sensor:
+    baud = 115200
+    parity: "int | None" = None
+    buffer = 1024  # For the UART: enough for the longest stall of the loop.
+    needs_spare_uart = False
+    script: "tuple[bytes, ...]" = ()  # Sent at start-up, and again after `patience_ms`
+    patience_ms = 10000  # without a valid frame.
+
+    def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
+        self.take = take
+        self.uart: Uart | None = None
+        self.now = 0
+        self.received = self.frames = self.garbage = 0
+        self.note: str | None = None
+        self._described = (0, 0)
+        self._bytes_seen = self._frames_seen = self._line = 0
+        self._bytes_at = self._frames_at = self._sent_at = -1
+
+    def feed(self, data: "Any", size: int) -> int:
+        """Decode the first `size` bytes of `data`, however they divide into frames."""
+        raise NotImplementedError
+
+    def pause(self) -> None:
+        """The line has gone quiet."""
+
+    def finish(self) -> None:
+        """A recording has ended."""
+        self.pause()
+
+    def attach(self, uart: "Uart") -> None:
+        """Start on a live line, where `uart` takes the sensor's commands."""
+        self.uart = uart
+
+    def poll(self, now: int) -> None:
+        if self._sent_at < 0:
+            self._bytes_at = self._frames_at = self._sent_at = now
+        if self.received != self._bytes_seen:
+            self._bytes_seen, self._bytes_at = self.received, now
+        elif ticks_diff(now, self._bytes_at) >= _PAUSE_MS:
+            self._bytes_at = now
+            self.pause()
+        if self.frames != self._frames_seen and self.configured():
+            self._frames_seen, self._frames_at = self.frames, now
+        if self._line < len(self.script):
+            if ticks_diff(now, self._sent_at) >= _COMMAND_MS:
+                self.send(self.script[self._line])
+                self._line += 1
+                self._frames_at = self._sent_at = now
+        elif ticks_diff(now, self._frames_at) >= self.patience_ms:
+            self._line = 0
+            self._frames_at = self._sent_at = now
+
+    def configured(self) -> bool:
+        """Whether valid frames show that the script has done its work."""
+        return True
+
+    def started(self) -> bool:
+        return self._line == len(self.script)
+
+    def send(self, command: bytes) -> None:
+        if self.uart:
+            self.uart.write(command)
+
+    def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
+        """Add how the line has behaved since the last health record."""
+        received, frames = self._described
+        self._described = (self.received, self.frames)
+        state = "no_bytes" if self.received == received else "no_frames"
+        health["sensor_state"] = state if self.frames == frames else "ok"
+        if self.note:
+            health["sensor_note"], self.note = self.note, None
+        counters["bytes"] = self.received
+        counters["frames"] = self.frames
+        counters["garbage"] = self.garbage

@@ -1,0 +1,115 @@
+"""The base of sensors that send lines of text, and a number parser that allocates nothing."""
+
+from array import array
+
+from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from .base import Sensor
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from ..hardware import Uart
+    from .base import Take
+
+BAD = const(-0x3FFFFFFF)
+_MASK = const(0x3FFFFFFF)
+_FILLED = const(0)
+_LONGEST = const(1)
+_MIDWAY = const(1 << 20)  # In _FILLED: this line began before we listened.
+
+
+@micropython.viper
+def number(text: ptr8, at: int, end: int, decimals: int, wrap: int) -> int:
+    """Read text[at:end] as a whole number of 10**-decimals, rounded, or return BAD.
+
+    With `wrap` it is taken modulo 2**30, as a clock is. Without, it must be below 10**9.
+    """
+    while at < end and text[at] == 32:
+        at += 1
+    while at < end and text[end - 1] == 32:
+        end -= 1
+    negative = 0
+    if at < end and (text[at] == 45 or text[at] == 43):
+        negative = text[at] - 43
+        at += 1
+    value = 0
+    digits = 0
+    point = 0
+    carry = 0
+    while at < end or decimals > 0:
+        digit = 0
+        if at >= end:
+            point = 1
+        elif text[at] == 46 and point == 0:
+            point = 1
+            at += 1
+            continue
+        else:
+            digit = text[at] - 48
+            if digit < 0 or digit > 9:
+                return BAD
+            digits += 1
+            at += 1
+        decimals -= point
+        if decimals >= 0:
+            if value >= 100000000 and wrap == 0:
+                return BAD
+            value = ((((value << 2) & _MASK) + value & 0x1FFFFFFF) << 1) + digit & _MASK
+        elif decimals == -1 and digit >= 5:
+            carry = 1
+    if digits == 0:
+        return BAD
+    value = 0 - value - carry if negative else value + carry
+    return value & _MASK if wrap else value
+
+
+class Lines(Sensor):
+    """Calls `parse` for each line. CR, LF or both end one. Overlong lines count as garbage."""
+
+    longest = 96
+
+    def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
+        super().__init__(take, options)
+        self.line = bytearray(self.longest)
+        self._words = array("i", (0, self.longest))
+
+    def parse(self, size: int) -> int:
+        """Decode `self.line[:size]`. Return whether it was valid."""
+        raise NotImplementedError
+
+    @micropython.viper
+    def feed(self, data: ptr8, size: int) -> int:
+        line = ptr8(self.line)
+        words = ptr32(self._words)
+        filled = words[_FILLED]
+        longest = words[_LONGEST]
+        i = 0
+        while i < size:
+            byte = data[i]
+            i += 1
+            if byte != 10 and byte != 13:
+                if filled < longest:
+                    line[filled] = byte
+                if filled <= longest:
+                    filled += 1
+            elif filled:
+                if filled <= longest and int(self.parse(filled)):
+                    self.frames = int(self.frames) + 1 & _MASK
+                else:
+                    self.garbage = int(self.garbage) + 1 & _MASK
+                filled = 0
+        words[_FILLED] = filled
+        return 0
+
+    def attach(self, uart: "Uart") -> None:
+        """The tail of a line can look like a whole one, so wait for a line end or for silence."""
+        super().attach(uart)
+        self._words[_FILLED] = _MIDWAY
+
+    def poll(self, now: int) -> None:
+        super().poll(now)
+        if self._words[_FILLED] == _MIDWAY and not self.received:
+            self._words[_FILLED] = 0
+
+    def finish(self) -> None:
+        self.feed(b"\n", 1)

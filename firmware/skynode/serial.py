@@ -1,0 +1,60 @@
+"""A serial port as a destination for records and a source of commands. It never waits."""
+
+from .compat import TYPE_CHECKING, const
+from .outbox import Outbox
+
+if TYPE_CHECKING:
+    from .hardware import Port
+
+MAX_COMMAND = const(2560)
+_QUEUE = const(40)  # Room for every track to decide and end at once.
+_BYTES_A_POLL = const(320)
+
+
+class Serial(Outbox):
+    def __init__(self, port: "Port") -> None:
+        super().__init__(_QUEUE)
+        self.port = port
+        self.reports = True
+        self.listening = False  # A command is arriving, so `receive` should be called again soon.
+        self._line = b""
+        self._sent = 0
+        self._command = b""
+
+    def put(self, kind: str, line: bytes, rank: int) -> None:
+        """A port that `reports` nothing still carries health and the results of commands."""
+        if self.reports or kind != "detection":
+            super().put(kind, line, rank)
+
+    def send(self) -> bool:
+        """Write what the port will take now. Return whether it would take more at once."""
+        port = self.port
+        budget = _BYTES_A_POLL
+        while self._line or self.entries:
+            room = port.room()
+            if not room or budget <= 0:
+                return room > 0
+            if not self._line:
+                line = self.entries.pop(0)[2]
+                self._line = line + b" " * (-(len(line) + 1) % port.grain) + b"\n"
+            port.write(self._line[self._sent : self._sent + room])
+            budget -= room
+            self._sent += room
+            if self._sent >= len(self._line):
+                self._line, self._sent = b"", 0
+        return False
+
+    def receive(self) -> "bytes | None":
+        """Return a whole line if one has come. An overlong one is cut just past MAX_COMMAND."""
+        if b"\n" not in self._command:
+            data = self.port.read()
+            self.listening = bool(data)
+            if not data:
+                return None
+            self._command += data.replace(b"\r", b"\n")
+        end = self._command.find(b"\n")
+        if end < 0:
+            self._command = self._command[: MAX_COMMAND + 1]
+            return None
+        line, self._command = self._command[:end], self._command[end + 1 :]
+        return line

@@ -1,0 +1,31 @@
+"""Small JSON files that survive a power cut at any moment."""
+
+import json
+import os
+
+from .compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class Store:
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+
+    def load(self, name: str) -> "Any":
+        """Return None if the file is absent. Raise ValueError if it is damaged."""
+        try:
+            with open(self.folder + name) as file:
+                return json.load(file)
+        except OSError:
+            return None
+        except ValueError:
+            raise ValueError(name + " is damaged")
+
+    def save(self, name: str, value: "Any") -> None:
+        """The file is whole before it gets its name, and littlefs renames in one step."""
+        path = self.folder + name
+        with open(path + ".new", "w") as file:
+            file.write(json.dumps(value))
+        getattr(os, "replace", os.rename)(path + ".new", path)
