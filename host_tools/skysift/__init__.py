@@ -1,0 +1,53 @@
+"""Tell drones from birds by how steadily they hold their speed. See docs/api.md.
+
+Names are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from skynode import VERSION as __version__
+
+if TYPE_CHECKING:
+    from .analysis.error import error_rates
+    from .classification import classify_file, classify_speeds
+    from .errors import SkysiftError
+    from .files.options import ReadOptions
+    from .learning.evaluation import evaluate
+    from .learning.fitting import learn
+    from .models import constants, load_model, save_model
+    from .simulation import simulate
+
+_HOMES = {
+    "ReadOptions": "files.options",
+    "SkysiftError": "errors",
+    "classify_file": "classification",
+    "classify_speeds": "classification",
+    "constants": "models",
+    "error_rates": "analysis.error",
+    "evaluate": "learning.evaluation",
+    "learn": "learning.fitting",
+    "load_model": "models",
+    "save_model": "models",
+    "simulate": "simulation",
+}
+__all__ = [
+    "ReadOptions",
+    "SkysiftError",
+    "__version__",
+    "classify_file",
+    "classify_speeds",
+    "constants",
+    "error_rates",
+    "evaluate",
+    "learn",
+    "load_model",
+    "save_model",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'skysift' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)

@@ -101,7 +101,10 @@ class Mqtt(Outbox):
             from .discovery import entities
 
             yield from entities(node.name, node.board.chip_id, node.board.name, self._topic)
-        yield self._topic + "info", dumps({"boot": node.boot, "tunable": bool(self._settings["key"])})
+        yield (
+            self._topic + "info",
+            dumps({"boot": node.boot, "tunable": bool(self._settings["key"])}),
+        )
         yield self._topic + "status", "online"
 
     def _publish(self) -> bool:

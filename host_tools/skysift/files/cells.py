@@ -1,0 +1,83 @@
+"""Turn cells into numbers and times. ValueError skips a row; Ambiguous stops the file."""
+
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+Parser = Callable[[str], float]
+_COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
+_DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
+
+
+class Ambiguous(Exception):
+    pass
+
+
+def _tidy(cell: str) -> str:
+    return re.sub(r"[\s'’]", "", cell).replace("−", "-")
+
+
+def number_parser(cells: list[str], decimal: str | None) -> Parser:
+    """Judge the decimal mark from `cells` if it is not given, or from the first that shows one."""
+    given = decimal is not None
+    if not given:
+        tidied = [_tidy(cell) for cell in cells]
+        if any(_COMMA.fullmatch(cell) for cell in tidied):
+            decimal = ","
+        if any(_DOT.fullmatch(cell) for cell in tidied):
+            decimal = "."
+
+    def parse(cell: str) -> float:
+        nonlocal decimal
+        if decimal == ".":
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        cell = _tidy(cell)
+        mark = "," if _COMMA.fullmatch(cell) else "." if _DOT.fullmatch(cell) else None
+        decimal = decimal or mark
+        if mark and mark != decimal:
+            grouped = re.fullmatch(rf"[-+]?\d{{1,3}}(\{mark}\d{{3}})+", cell)
+            if not (given and grouped):
+                raise Ambiguous(
+                    f"{cell!r} does not use the decimal mark {decimal!r} of the rest. "
+                    "Correct it, or give --decimal if that is a thousands separator"
+                )
+        if mark:
+            cell = cell.replace("." if decimal == "," else ",", "").replace(",", ".")
+        return float(cell)
+
+    return parse
+
+
+def is_number(cell: str) -> bool:
+    try:
+        number_parser([], None)(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def date_parser(pattern: str | None) -> Parser:
+    """ISO 8601, hh:mm:ss or a strptime pattern, as seconds. Times without a zone are UTC."""
+
+    def parse(cell: str) -> float:
+        cell = cell.strip()
+        if pattern:
+            moment = datetime.strptime(cell, pattern)
+        elif clock := _CLOCK.fullmatch(cell):
+            return (
+                int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+            )
+        elif re.match(r"\d\d?[/.-]\d\d?[/.-]\d\d", cell):
+            raise Ambiguous(
+                f"{cell!r} could have the day or the month first. "
+                "Give --time-format, such as '%d/%m/%Y %H:%M:%S'"
+            )
+        else:
+            moment = datetime.fromisoformat(cell.replace("/", "-").removesuffix(" UTC"))
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+
+    return parse

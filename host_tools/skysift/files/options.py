@@ -1,0 +1,34 @@
+"""What a user can tell the track reader, in place of its guesses."""
+
+from dataclasses import dataclass
+
+# Each unit in m/s, seconds or metres.
+SPEED_UNITS = {
+    "m/s": 1.0,
+    "cm/s": 0.01,
+    "km/h": 1 / 3.6,
+    "mph": 0.44704,
+    "knots": 1852 / 3600,
+    "ft/s": 0.3048,
+}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "km": 1000.0, "ft": 0.3048}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """A column is named as in the header, or by its number from 1."""
+
+    track_column: str | None = None
+    time_column: str | None = None
+    speed_column: str | None = None
+    speed_from: str | None = None  # "speed", "velocity", "position" or "coordinates".
+    speed_unit: str | None = None
+    time_unit: str | None = None
+    length_unit: str | None = None
+    time_format: str | None = None  # For strptime.
+    sample_period: float | None = None  # For a file without times.
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    progress: bool = False

@@ -1,0 +1,239 @@
+"""Model files: four kinds, and the one form in which a node takes any of them."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from hashlib import sha256
+from math import exp, isclose, log
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from skynode import SPEED_SCALE
+from skynode import model as node_model
+
+from .errors import SkysiftError, suggestion
+from .files.text import read_document, write_whole
+from .physics import Detector, Process
+from .schema import Schema, check_format, validated
+
+FORMAT = 1
+BUILT_IN = Path(__file__).parent / "builtin"
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+Spread = Annotated[Number, Field(ge=0, le=100)]
+Name = Annotated[str, Field(min_length=1, max_length=32)]
+
+
+class Model(Schema):
+    """What every kind has. docs/models.md describes each key."""
+
+    format: Literal[1] = 1
+    kind: str
+    name: Name = "model"
+    about: str = ""
+    classes: tuple[Name, Name] = ("bird", "drone")
+    period: Positive
+    prior: Annotated[Number, Field(gt=0, lt=1)] = 0.5
+    bias: Number = 0.0
+    cut_at: Annotated[Positive, Field(le=400)] | None = None
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if self.classes[0] == self.classes[1]:
+            raise ValueError("the two classes need different names")
+        return self
+
+    @property
+    def total_bias(self) -> float:
+        return self.bias + 2 * (log(1 - self.prior) - log(self.prior))
+
+    def node_constants(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def for_node(self) -> dict[str, Any]:
+        """The constants that `flash` and `tune` send, checked by the node's own code."""
+        form = {
+            "format": node_model.FORMAT,
+            "classes": self.classes,
+            "period_ms": round(self.period * 1000),
+            "bias": self.total_bias,
+            "cut": round((self.cut_at or 0) * SPEED_SCALE),
+            **self.node_constants(),
+        }
+        text = json.dumps(form, sort_keys=True)
+        form = json.loads(text) | {"id": f"{self.name}-{sha256(text.encode()).hexdigest()[:8]}"}
+        try:
+            node_model.build(form, False, None)
+        except ValueError as error:
+            raise SkysiftError(
+                f"model {self.name!r} is beyond a node: {error}. Check its units and period."
+            ) from None
+        return form
+
+
+class Quadratic(Model):
+    """A model that the paper's detector runs."""
+
+    def detector(self) -> Detector:
+        raise NotImplementedError
+
+    def node_constants(self) -> dict[str, Any]:
+        return {"detector": "paper", **asdict(self.detector())}
+
+    def summary(self, samples: int | None = None) -> dict[str, float]:
+        """a, b, c, z0 and z1 and, for a number of samples, the threshold z."""
+        detector = self.detector()
+        horizon = {"samples": samples, "z": detector.threshold(samples)} if samples else {}
+        return detector.published() | horizon
+
+
+class Gaussian(Quadratic):
+    """A model that also says how each class flies, so that it can be simulated."""
+
+    noise: Spread = 0.0
+    speed_step: Spread = 0.0
+    gain: Annotated[Positive, Field(le=100)] = 1.0
+    constants: dict[str, Number] | None = None
+
+    def processes(self) -> tuple[Process, Process]:
+        """The two classes before the sensor adds its noise."""
+        raise NotImplementedError
+
+    @property
+    def noise_variance(self) -> float:
+        return self.noise**2 + self.speed_step**2 / 12
+
+    def detector(self) -> Detector:
+        one, two = (process.through(self.noise_variance) for process in self.processes())
+        return Detector.between(one, two, self.total_bias, self.gain)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        try:
+            usable = all(1e-100 < p.alpha < 1e100 and p.rho < 1 for p in self.processes())
+        except ArithmeticError:
+            usable = False
+        if not usable:
+            raise ValueError("a variance or correlation is out of range. Check the units")
+        derived = self.summary()
+        for key, value in (self.constants or {}).items():
+            if key not in derived or not isclose(value, derived[key], rel_tol=1e-6, abs_tol=1e-9):
+                raise ValueError(
+                    f"constants.{key} does not follow from the rest of the file. "
+                    "After an edit, delete the constants key"
+                )
+        return self
+
+
+class PhysicsModel(Gaussian):
+    kind: Literal["physics"] = "physics"
+    k: tuple[Positive, Positive]
+    m: tuple[Positive, Positive]
+    q: Positive
+
+    def processes(self) -> tuple[Process, Process]:
+        one, two = (
+            Process(self.q / (2 * k * m), exp(-k * self.period / m))
+            for k, m in zip(self.k, self.m, strict=True)
+        )
+        return one, two
+
+
+class Ar1Model(Gaussian):
+    kind: Literal["ar1"] = "ar1"
+    alpha: tuple[Positive, Positive]
+    rho: tuple[Annotated[Number, Field(ge=0, lt=1)], Annotated[Number, Field(ge=0, lt=1)]]
+
+    def processes(self) -> tuple[Process, Process]:
+        return Process(self.alpha[0], self.rho[0]), Process(self.alpha[1], self.rho[1])
+
+
+class BoundaryModel(Quadratic):
+    """A line between the classes in the plane of the two autocorrelation points."""
+
+    kind: Literal["boundary"] = "boundary"
+    level: Number
+    step: Number
+    z1: Number
+
+    def detector(self) -> Detector:
+        return Detector(self.level, self.step, 0.0, -self.z1, self.z1, self.total_bias)
+
+
+class FieldModel(Model):
+    kind: Literal["field"] = "field"
+    span: int
+    limit: Positive
+    offset: int
+    units: list[list[int]]
+
+    def node_constants(self) -> dict[str, Any]:
+        return {"detector": "field"} | self.model_dump(include={"span", "limit", "offset", "units"})
+
+
+KINDS: dict[str, type[Model]] = {
+    "physics": PhysicsModel,
+    "ar1": Ar1Model,
+    "boundary": BoundaryModel,
+    "field": FieldModel,
+}
+ModelLike = Model | str | Path
+
+
+def constants(
+    k: Sequence[float], m: Sequence[float], q: float, period: float, **options: Any
+) -> PhysicsModel:
+    """A model from each class's feedback gain and mass. `options` are other keys of a model."""
+    return validated(
+        PhysicsModel, {"k": k, "m": m, "q": q, "period": period, **options}, "constants"
+    )
+
+
+def load_model(source: ModelLike) -> Model:
+    """Load a model file, or the built-in `paper` or `field`."""
+    if isinstance(source, Model):
+        return source
+    path = BUILT_IN / f"{source}.json" if source in ("paper", "field") else Path(source)
+    if not path.exists():
+        raise SkysiftError(f"{source}: no such model. Give a file, or 'paper' or 'field'.")
+    try:
+        data = json.loads(read_document(path))
+    except (ValueError, RecursionError) as error:
+        raise SkysiftError(
+            f"{source}: not a model file ({error}). Make one with skysift constants or learn."
+        ) from None
+    if not isinstance(data, dict):
+        raise SkysiftError(f"{source}: a model file holds one JSON object.")
+    check_format(data, FORMAT, str(source))
+    kind = str(data.get("kind"))
+    if kind not in KINDS:
+        raise SkysiftError(f"{source}: unknown kind {kind!r}. {suggestion(kind, KINDS)}")
+    return validated(KINDS[kind], data, str(source))
+
+
+def dump_model(model: Model) -> str:
+    """One key a line, and one line for each unit of a field model."""
+    data = model.model_dump(exclude_none=True)
+    if isinstance(model, Gaussian):
+        data["constants"] = model.summary()
+    texts = {key: json.dumps(value) for key, value in data.items()}
+    if "units" in texts:
+        texts["units"] = texts["units"].replace("], [", "],\n    [")
+    return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in texts.items()) + "\n}\n"
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    write_whole(Path(path), dump_model(model))
+
+
+def gaussian(source: ModelLike, purpose: str) -> Gaussian:
+    model = load_model(source)
+    if not isinstance(model, Gaussian):
+        raise SkysiftError(
+            f"a {model.kind} model does not say how its classes fly, so it cannot {purpose}. "
+            "Use a model from skysift constants, or score this one with skysift evaluate."
+        )
+    return model
