@@ -1,0 +1,1 @@
+"""Fit and score models on labelled tracks."""

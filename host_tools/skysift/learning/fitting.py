@@ -1,0 +1,198 @@
+"""From labelled tracks to a model: choose a period, cross-validate, calibrate, fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ..errors import SkysiftError, log, suggestion
+from ..files.options import ReadOptions
+from ..models import KINDS, Model
+from ..schema import validated
+from ..simulation import Floats
+from . import flights, network, routes
+from .flights import Labelled, Pieces, Source
+from .widening import widen
+
+METHODS = ("field", "ar1", "boundary")
+FOLDS = 3
+PIECES_A_SOURCE = 4000
+_SCORED_A_SOURCE = 1000
+_ENOUGH_GROUPS, _ENOUGH_PIECES = 5, 50
+
+
+@dataclass(frozen=True)
+class Score:
+    """Out of fold and after calibration, with the classes weighted equally."""
+
+    wrong: tuple[float, float]
+    log_loss: float
+
+
+@dataclass(frozen=True)
+class Learned:
+    model: Model
+    scores: dict[str, Score]
+    pieces: Pieces
+
+
+class Trainer:
+    """Fits any method on any subset of the pieces. Features are worked out once."""
+
+    def __init__(
+        self, pieces: Pieces, common: dict[str, Any], widened: bool, seed: int = 0
+    ) -> None:
+        self.pieces, self.common, self.widened, self.seed = pieces, common, widened, seed
+        self._looks: Floats | None = None
+
+    def fit(self, method: str, rows: Any, gain: float = 1.0, bias: float = 0.0) -> Model:
+        pieces = self.pieces[rows]
+        if method == "field":
+            keys = network.fit(self._features()[rows], pieces, gain)
+        elif method == "ar1":
+            keys = routes.fit_ar1(pieces) | {"gain": gain}
+        else:
+            keys = {key: gain * float(value) for key, value in routes.fit_boundary(pieces).items()}
+        return validated(KINDS[method], self.common | keys | {"bias": bias}, "learn")
+
+    def _features(self) -> Floats:
+        if self._looks is None:
+            rng = np.random.default_rng(self.seed)
+            pieces = widen(self.pieces, self.common["period"], rng) if self.widened else self.pieces
+            self._looks = network.features(pieces, rng)
+        return self._looks
+
+    def calibrate(self, method: str, rows: Any) -> tuple[float, float, Score]:
+        """The gain and bias that make out-of-fold margins honest, and how they then score."""
+        rows = np.arange(len(self.pieces))[rows]
+        fold = folds(self.pieces[rows])
+        scored, found = [], []
+        for held in np.unique(fold):
+            form = self.fit(method, rows[fold != held]).for_node()
+            scored.append(thin(self.pieces, rows[fold == held], _SCORED_A_SOURCE // FOLDS))
+            found.append(flights.margins(form, self.pieces.speeds[scored[-1]]))
+        pieces, odds = self.pieces[np.concatenate(scored)], np.concatenate(found) / 2
+        labels, weights = pieces.label, pieces.weights()
+
+        def loss(gain: float, shift: float = 0.0) -> float:
+            return float(weights @ np.logaddexp(0, (1 - 2 * labels) * (gain * odds + shift)))
+
+        if method == "field":
+            # Only ever less sure: the widened pieces, not these, stand for what it will meet.
+            gain, shift = minimize_scalar(loss, bounds=(0.01, 1)).x, 0.0
+        else:
+            gain, shift = routes.logistic(odds[:, None], labels, weights)
+            if not 1e-4 < gain < 1.5:
+                gain, shift = np.clip(gain, 1e-4, 1.5), 0.0
+        wrong = np.bincount(labels, 2 * weights * ((gain * odds + shift > 0) != labels))
+        return float(gain), 2 * float(shift), Score((wrong[0], wrong[1]), loss(gain, shift))
+
+
+def folds(pieces: Pieces) -> Any:
+    """Deal each class's groups into folds. A class of one group is split by time instead."""
+    fold = np.empty(len(pieces), int)
+    for label in (0, 1):
+        rows = np.flatnonzero(pieces.label == label)
+        keys = pieces.source[rows] * (pieces.group.max() + 1) + pieces.group[rows]
+        groups = np.unique(keys, return_inverse=True)[1]
+        fold[rows] = groups % FOLDS if groups.max() else np.arange(len(rows)) * FOLDS // len(rows)
+    return fold
+
+
+def thin(pieces: Pieces, rows: Any, most: int) -> Any:
+    """At most `most` of `rows` from each source, evenly spread."""
+    parts = (rows[pieces.source[rows] == source] for source in np.unique(pieces.source[rows]))
+    return np.concatenate([part[:: -(-len(part) // most)] for part in parts])
+
+
+def learn(
+    labelled: Labelled,
+    *,
+    method: str = "auto",
+    period: float | None = None,
+    seconds: float | None = None,
+    group: str = flights.DEFAULT_GROUP,
+    min_speed: float | None = None,
+    noise: float = 0.0,
+    widened: bool | None = None,
+    seed: int = 0,
+    options: ReadOptions | None = None,
+    **keys: Any,
+) -> Learned:
+    """Fit a model to two classes of track files. `keys` are model keys such as `name`, `prior`."""
+    if len(labelled) != 2 or not all(labelled.values()):
+        raise SkysiftError("learn needs two classes. Give --bird and --drone, or --class twice.")
+    if method not in ("auto", *METHODS):
+        raise SkysiftError(f"no method {method!r}. {suggestion(method, ('auto', *METHODS))}")
+    classes = tuple(labelled)
+    sources = flights.load(labelled, options, period)
+    period = _choose_period(sources, period)
+    length = round(seconds / period) if seconds else flights.usual_length(sources, period)
+    if length < 4 or (method == "field" and not 10 <= length < 40):
+        raise SkysiftError(
+            f"pieces of {length} samples will not do: the field method takes 10 to 39, and the "
+            "others at least 4. Change --seconds or --period."
+        )
+    pieces = flights.cut(sources, period, length, PIECES_A_SOURCE, group, min_speed)
+    pieces = pieces.with_noise(noise, np.random.default_rng(seed))
+    _check_amount(pieces, sources, classes, length * period)
+
+    common = {"classes": classes, "period": period}
+    trainer = Trainer(
+        pieces, common, classes == ("bird", "drone") if widened is None else widened, seed
+    )
+    methods = [m for m in METHODS if method in (m, "auto") and (m != "field" or 10 <= length < 40)]
+    trials = {name: trainer.calibrate(name, slice(None)) for name in methods}
+    best = min(trials, key=lambda name: trials[name][2].log_loss)
+    # Where the paper's own model does about as well, it is simpler and has exact error rates.
+    if "ar1" in trials and trials["ar1"][2].log_loss <= 1.1 * trials[best][2].log_loss + 0.005:
+        best = "ar1"
+    gain, bias, score = trials[best]
+    if sum(score.wrong) / 2 > 0.2:
+        log.warning(
+            "the classes overlap: %.0f%% of held-out pieces are labelled wrongly. "
+            "Check the labels, or use longer pieces",
+            50 * sum(score.wrong),
+        )
+    trainer.common |= keys
+    model = trainer.fit(best, slice(None), gain, bias)
+    model.for_node()
+    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces)
+
+
+def _choose_period(sources: list[Source], period: float | None) -> float:
+    """The slowest file's interval, or the multiple nearest 1 s if all are fast and long."""
+    slowest = [max(s.interval for s in sources if s.label == label) for label in (0, 1)]
+    native = max(slowest)
+    if period is None:
+        thinned = native < 0.4 and flights.typical_duration(sources) >= 30
+        period = max(0.001, round(native * (round(1 / native) if thinned else 1), 3))
+        log.info("the model's period is %g s. --period changes that", period)
+    if native > 1.2 * min(slowest):
+        log.warning(
+            "the classes differ in sample rate (rows %.3g s and %.3g s apart). Both are taken to "
+            "%g s, but a model may still learn the sensor instead of the target",
+            *slowest,
+            period,
+        )
+    return period
+
+
+def _check_amount(
+    pieces: Pieces, sources: list[Source], classes: tuple[str, ...], seconds: float
+) -> None:
+    for label, name in enumerate(classes):
+        own = pieces[pieces.label == label]
+        if len(own) < FOLDS:
+            raise SkysiftError(
+                f"too little data: {name} gives {len(own)} pieces. Record more tracks."
+            )
+        groups = len(set(zip(own.source.tolist(), own.group.tolist(), strict=True)))
+        flown = sum(np.ptp(t[:, 0]) for s in sources if s.label == label for t in s.tracks.values())
+        if groups < _ENOUGH_GROUPS or flown < _ENOUGH_PIECES * seconds / 2:
+            log.warning(
+                "too little data to trust the scores: %s has %d independent groups and %.0f s. "
+                "Aim for %d and %.0f s",
+                *(name, groups, flown, _ENOUGH_GROUPS, _ENOUGH_PIECES * seconds / 2),
+            )

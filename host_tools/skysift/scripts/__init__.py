@@ -1,0 +1,1 @@
+"""Programs that run under MicroPython as well as CPython, beside the firmware."""

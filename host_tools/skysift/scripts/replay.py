@@ -1,0 +1,55 @@
+"""Run stored tracks through the firmware's detector, and give each one's final record."""
+
+import json
+import sys
+
+from skynode.compat import TYPE_CHECKING
+from skynode.records import Recorder
+from skynode.sensors.base import NO_BEARING, NO_RANGE
+from skynode.track import Follower, new_state
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+
+class _Lines:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+
+    def put(self, kind: str, line: bytes, rank: int) -> None:
+        self.lines.append(line.decode())
+
+
+def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[str]":
+    """Samples are (track, ticks, speed), and tracks are numbered from 0 as they appear."""
+    follower = Follower(job["model"], job["confidence"], job["deviations"], watch=False)
+    output = _Lines()
+    recorder = Recorder("replay", 0, [output])
+    states: list[Any] = []
+
+    def close(track: int, reason: str) -> None:
+        margin = follower.margin(states[track])
+        verdict = follower.verdict(states[track], margin)
+        if verdict[0]:
+            name = str(track).encode()
+            recorder.detection(
+                name, reason, margin, verdict, follower.model_id, NO_RANGE, NO_BEARING
+            )
+        states[track] = new_state()
+
+    advance = follower.advance
+    for track, ticks, speed in samples:
+        if track == len(states):
+            states.append(new_state())
+        if advance(states[track], ticks, speed) == 2:
+            close(track, "full")
+    for track in range(len(states)):
+        close(track, "end")
+    return [json.dumps(list(follower.words))] + output.lines
+
+
+if __name__ == "__main__":
+    with open(sys.argv[1]) as file:
+        for line in replay(json.loads(file.readline()), (map(int, row.split()) for row in file)):
+            print(line)
