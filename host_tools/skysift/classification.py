@@ -14,9 +14,9 @@ from .errors import SkysiftError, log
 from .files.options import ReadOptions
 from .files.tracks import Row, read_tracks
 from .models import ModelLike, load_model
+from .nodes.records import Record
 from .scripts.replay import replay
 
-Record = dict[str, Any]
 TICKS_MASK = (1 << 30) - 1
 _WARNINGS = {
     "slow": "are sampled too slowly for the model, so they gather little or no evidence",

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from hashlib import sha256
 from math import exp, isclose, log
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -20,6 +20,7 @@ from .schema import Schema, check_format, validated
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent / "builtin"
+BUILT_IN_NAMES = ("paper", "field")
 
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0)]
@@ -181,6 +182,7 @@ KINDS: dict[str, type[Model]] = {
     "field": FieldModel,
 }
 ModelLike = Model | str | Path
+M = TypeVar("M", bound=Model)
 
 
 def constants(
@@ -196,7 +198,7 @@ def load_model(source: ModelLike) -> Model:
     """Load a model file, or the built-in `paper` or `field`."""
     if isinstance(source, Model):
         return source
-    path = BUILT_IN / f"{source}.json" if source in ("paper", "field") else Path(source)
+    path = BUILT_IN / f"{source}.json" if source in BUILT_IN_NAMES else Path(source)
     if not path.exists():
         raise SkysiftError(f"{source}: no such model. Give a file, or 'paper' or 'field'.")
     try:
@@ -227,6 +229,17 @@ def dump_model(model: Model) -> str:
 
 def save_model(model: Model, path: str | Path) -> None:
     write_whole(Path(path), dump_model(model))
+
+
+def revised(model: M, **changes: Any) -> M:
+    return validated(type(model), model.model_dump(exclude={"constants"}) | changes, model.name)
+
+
+def at_period(model: Gaussian, period: float) -> Gaussian:
+    """The same flights, sampled at another period."""
+    if isinstance(model, Ar1Model):
+        return revised(model, period=period, rho=[r ** (period / model.period) for r in model.rho])
+    return revised(model, period=period)
 
 
 def gaussian(source: ModelLike, purpose: str) -> Gaussian:

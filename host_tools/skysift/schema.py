@@ -46,4 +46,5 @@ def validated(schema: type[S], data: dict[str, Any], source: str) -> S:
     if problem["type"] == "missing":
         raise SkysiftError(f"{source}: {place} is missing. Add it.")
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    raise SkysiftError(f"{source}: {place} {message}." if place else f"{source}: {message}.")
+    message += "" if message[-1] in ".?" else "."
+    raise SkysiftError(f"{source}: {place} {message}" if place else f"{source}: {message}")

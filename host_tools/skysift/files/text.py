@@ -3,11 +3,13 @@
 import codecs
 import io
 import os
+import re
 import tempfile
+import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TextIO
+from typing import IO, Any, TextIO
 
 from ..errors import SkysiftError
 
@@ -55,6 +57,18 @@ def read_document(path: Path) -> str:
         raise SkysiftError(f"{path}: {error.strerror}. Check the path.") from None
     except UnicodeError:
         raise SkysiftError(f"{path}: not readable as text. Save it as UTF-8.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_document(path))
+    except (ValueError, RecursionError) as error:
+        # The parser's own words can quote a piece of a password.
+        place = re.search(r"\(at (line \d+|end)", str(error))
+        raise SkysiftError(
+            f"{path}, {place[1] if place else 'start'}: not valid TOML. "
+            'Write each setting once, as key = "text" or key = 1.5.'
+        ) from None
 
 
 @contextmanager

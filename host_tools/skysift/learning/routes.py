@@ -11,17 +11,17 @@ from ..simulation import Floats
 from .flights import Pieces
 
 
-def sums(speeds: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+def sums(speeds: Floats, deviations: bool = False) -> tuple[Floats, Floats, Floats, Floats]:
     """Σy², Σ step² and the edge samples of each row, about its mean. Gaps are made up pro rata."""
     n = speeds.shape[1]
-    y = speeds - np.nanmean(speeds, axis=1, keepdims=True)
+    y = speeds if deviations else speeds - np.nanmean(speeds, axis=1, keepdims=True)
     steps = np.nanmean(np.diff(y, axis=1) ** 2, axis=1) * (n - 1)
     return np.nanmean(y**2, axis=1) * n, steps, y[:, 0], np.nan_to_num(y[:, -1])
 
 
-def autocorrelations(speeds: Floats) -> Floats:
+def autocorrelations(speeds: Floats, deviations: bool = False) -> Floats:
     """R(0) and R(1) of each row."""
-    squares, steps, first, last = sums(speeds)
+    squares, steps, first, last = sums(speeds, deviations)
     return np.c_[squares, squares - (steps + first**2 + last**2) / 2] / speeds.shape[1]
 
 

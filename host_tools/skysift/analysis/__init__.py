@@ -1,0 +1,1 @@
+"""Design-time mathematics: error rates, plans and figures."""

@@ -1,0 +1,134 @@
+"""Options and output that several commands share."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import wraps
+from math import isfinite
+from pathlib import Path
+from typing import Any, TextIO
+
+import click
+
+from ..files.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
+from ..files.text import printable, replacing
+
+Command = Callable[..., Any]
+
+
+class Real(click.FloatRange):
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> float:
+        number = super().convert(value, param, ctx)
+        if not isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
+POSITIVE = Real(0, 1e6, min_open=True)
+SPREAD = Real(0, 100)
+SHARE = Real(0, 1, min_open=True, max_open=True)
+CONFIDENCE = Real(0.501, 0.999999)
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
+deviations = click.option("--deviations", is_flag=True, help="Speeds are already zero-mean.")
+seed = click.option("--seed", type=click.IntRange(0), default=0, help="For the random numbers.")
+confidence = click.option(
+    "--confidence", type=CONFIDENCE, default=0.99, help="At which a track is decided."
+)
+
+
+def model(default: str | None) -> Callable[[Command], Command]:
+    return click.option("--model", default=default, help="A model file, `paper` or `field`.")
+
+
+def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _delimiter(ctx: Any, param: Any, value: str | None) -> str | None:
+    value = "\t" if value in ("tab", "\\t") else value
+    if value is not None and (len(value) != 1 or value in '"\r\n'):
+        raise click.BadParameter("give one character, or `tab`.")
+    return value
+
+
+def reads_tracks(command: Command) -> Command:
+    """Add the track reader's flags, and pass them on as one `options`."""
+
+    @stacked(
+        click.option("--track-column", help="By title, or by number from 1."),
+        click.option("--time-column"),
+        click.option("--speed-column"),
+        click.option(
+            "--speed-from", type=click.Choice(["speed", "velocity", "position", "coordinates"])
+        ),
+        click.option("--speed-unit", type=click.Choice(list(SPEED_UNITS))),
+        click.option("--time-unit", type=click.Choice(list(TIME_UNITS))),
+        click.option("--length-unit", type=click.Choice(list(LENGTH_UNITS))),
+        click.option("--time-format", help="For strptime, such as '%d/%m/%Y %H:%M:%S'."),
+        click.option(
+            "--sample-period", type=POSITIVE, help="Seconds a row, if there are no times."
+        ),
+        click.option("--delimiter", callback=_delimiter),
+        click.option("--decimal", type=click.Choice([".", ","])),
+        click.option("--encoding"),
+    )
+    @wraps(command)
+    def wrapper(**given: Any) -> Any:
+        flags = {f.name: given.pop(f.name) for f in fields(ReadOptions) if f.name in given}
+        return command(options=ReadOptions(progress=sys.stderr.isatty(), **flags), **given)
+
+    return wrapper
+
+
+def takes_labelled(command: Command) -> Command:
+    """Add --bird, --drone and --class, and pass them on as one `labelled`."""
+
+    @click.option("--bird", metavar="FILE", multiple=True, help="Tracks of birds. Repeatable.")
+    @click.option("--drone", metavar="FILE", multiple=True, help="Tracks of drones. Repeatable.")
+    @click.option(
+        "--class", "named", metavar="NAME FILE", nargs=2, multiple=True, help="Of a class you name."
+    )
+    @wraps(command)
+    def wrapper(bird: Any, drone: Any, named: Any, **given: Any) -> Any:
+        labelled: dict[str, list[str]] = {}
+        for name, path in [*(("bird", p) for p in bird), *named, *(("drone", p) for p in drone)]:
+            labelled.setdefault(name, []).append(path)
+        return command(labelled=labelled, **given)
+
+    return wrapper
+
+
+@contextmanager
+def output_to(path: Path | None) -> Iterator[TextIO]:
+    if path is None or str(path) == "-":
+        yield sys.stdout
+    else:
+        with replacing(path) as file:
+            yield file
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value))
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{100 * share:.3g}%"
+
+
+def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    cells = [list(map(printable, row)) for row in (titles, *rows)]
+    widths = [min(60, max(map(len, column))) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())

@@ -1,0 +1,94 @@
+"""Show records as they come: a live table on a terminal, and plain lines anywhere else."""
+
+import sys
+import time
+from collections.abc import Iterable
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from ..files.export import DETECTION, RecordWriter, received
+from ..files.text import printable
+from ..nodes.fleet import Fleet
+from ..nodes.records import Record
+from .common import percent, print_json
+
+Records = Iterable[Record | None]
+
+
+def show_json(records: Records) -> None:
+    for record in filter(None, records):
+        print_json(record)
+        sys.stdout.flush()
+
+
+def show_csv(records: Records) -> None:
+    writer = RecordWriter(sys.stdout, (*DETECTION, "received"))
+    for record in filter(None, records):
+        if record["type"] == "detection":
+            writer.write(received(record))
+        sys.stdout.flush()
+
+
+def show(fleet: Fleet, records: Records) -> None:
+    if not sys.stdout.isatty():
+        _show_lines(fleet, records)
+        return
+    console, drawn = Console(), 0.0
+    with Live("Waiting for a record. Ctrl-C stops.", console=console, auto_refresh=False) as live:
+        for _ in records:
+            if fleet.nodes and time.monotonic() > drawn + 0.2:
+                live.update(tables(fleet, console.height), refresh=True)
+                drawn = time.monotonic()
+        live.update(tables(fleet, console.height))
+
+
+def _show_lines(fleet: Fleet, records: Records) -> None:
+    states: dict[str, str] = {}
+    for record in filter(None, records):
+        node = record["node"]
+        if record["type"] == "detection":
+            line = "{}: track {}, n={}, {}, p_error {}, margin {}, {}".format(node, *_cells(record))
+        elif record["type"] == "health" and states.get(node) != fleet.state(node):
+            states[node] = fleet.state(node)
+            line = f"{node}: {states[node]}, model {record.get('model')}"
+        else:
+            continue
+        print(printable(line), flush=True)
+
+
+def _cells(record: Record) -> tuple[object, ...]:
+    state = "decided" if record["decided"] else "undecided"
+    state += (", ended" if record["final"] else "") + f", {record.get('warning')}" * (
+        "warning" in record
+    )
+    verdict = record["label"], percent(record["p_error"]), f"{record['margin']:+.1f}"
+    return record["track"], record["n"], *verdict, state
+
+
+def tables(fleet: Fleet, height: int) -> Group:
+    """As much as fits: nodes in trouble first, and tracks that are still alive."""
+    nodes = _table("node", "uptime", "model", "tracks", "missing", "state")
+    names = sorted(fleet.nodes, key=lambda name: (fleet.state(name) == "ok", name))
+    for name in names[: max(1, height // 3)]:
+        node, state = fleet.nodes[name], fleet.state(name)
+        facts = (node.health.get(key, "-") for key in ("uptime", "model", "tracks"))
+        _add(nodes, (name, *facts, node.missing, state), "" if state == "ok" else "yellow")
+    tracks = _table("node", "track", "n", "label", "p_error", "margin", "state")
+    latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
+    room = max(1, height - nodes.row_count - 5)
+    for record in sorted(latest[:room], key=lambda r: (r["final"], r["node"], r["track"])):
+        colour = "dim" if not record["decided"] else "bold red" if record["margin"] > 0 else "cyan"
+        _add(tracks, (record["node"], *_cells(record)), colour)
+    hidden = len(names) - nodes.row_count + sum(not r["final"] for r in latest[room:])
+    return Group(nodes, "", tracks, *([f"and {hidden} more"] if hidden else []))
+
+
+def _table(*titles: str) -> Table:
+    return Table(*titles, box=None, pad_edge=False)
+
+
+def _add(table: Table, cells: Iterable[object], style: str) -> None:
+    table.add_row(*(Text(printable(cell)) for cell in cells), style=style)

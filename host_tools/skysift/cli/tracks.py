@@ -1,0 +1,180 @@
+"""Commands that read recorded data: classify, decode, learn and evaluate."""
+
+import sys
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import click
+
+from skynode.sensors import SENSORS
+
+from ..errors import log
+from ..files.export import RecordWriter
+from ..files.text import printable
+from . import common
+from .common import FILE, POSITIVE, percent, print_json, print_table
+
+_cuts_pieces = common.stacked(
+    click.option("--seconds", type=POSITIVE, help="The length of a piece.  [default: 30 samples]"),
+    click.option("--min-speed", type=common.Real(0), help="Leave out pieces with a slower median."),
+    click.option(
+        "--group",
+        metavar="REGEX",
+        default="^[^#]*",
+        help="Tracks whose names give the same match are one flight, flock or bird.",
+    ),
+    click.option("--noise", type=common.SPREAD, default=0.0, help="Add this much, in m/s."),
+    common.seed,
+)
+
+
+@click.command()
+@click.argument("file")
+@common.model("field")
+@common.deviations
+@common.confidence
+@click.option("--runtime", type=click.Choice(["cpython", "micropython"]), default="cpython")
+@common.as_json
+@common.as_csv
+@common.reads_tracks
+def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
+    """Give a verdict on each track in FILE, or in standard input for `-`."""
+    from ..classification import classify_file
+
+    records = classify_file(file, **settings)
+    if as_json or as_csv:
+        write = print_json if as_json else RecordWriter(sys.stdout).write
+        for record in records:
+            write(record)
+        return
+    print_table(
+        ("track", "n", "label", "p_error", "margin", "note"),
+        (
+            (
+                *(r["track"], r["n"], r["label"], percent(r["p_error"]), f"{r['margin']:+.2f}"),
+                r.get("warning") or ("decided" if r["decided"] else ""),
+            )
+            for r in records
+        ),
+    )
+
+
+@click.command()
+@click.argument("file", type=click.File("rb"))
+@click.option("--sensor", type=click.Choice(list(SENSORS)), required=True)
+@common.as_json
+def decode(file: BinaryIO, sensor: str, as_json: bool) -> None:
+    """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
+    from .. import decoding
+
+    columns = ("track", "t", "speed", "range", "bearing")
+    write = print_json if as_json else RecordWriter(sys.stdout, columns).write
+    for sample in decoding.decode(file, sensor):
+        write(sample)
+
+
+@click.command()
+@common.takes_labelled
+@click.option("-o", "--output", type=FILE, required=True, help="The model file to write.")
+@click.option(
+    "--method",
+    type=click.Choice(["auto", "field", "ar1", "boundary"]),
+    default="auto",
+    help="`auto` tries all three, and keeps the best on held-out tracks.",
+)
+@click.option("--period", type=common.Real(0.001, 3600), help="[default: from the files]")
+@click.option("--prior", type=common.SHARE, default=0.5, help="Class 1's share of all targets.")
+@click.option("--name", default="learned", help="Shown in the model's id.")
+@click.option("--about", default="", help="Credits or notes, kept in the model file.")
+@click.option(
+    "--widen/--no-widen",
+    "widened",
+    default=None,
+    help="Vary the training pieces, to meet unseen species.  [default: for bird and drone]",
+)
+@click.option("--plot", type=FILE, help="A PNG of the two autocorrelation points.")
+@_cuts_pieces
+@common.as_json
+@common.reads_tracks
+def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> None:
+    """Fit a model to labelled tracks."""
+    from ..learning import fitting
+    from ..models import save_model
+
+    learned = fitting.learn(**settings)
+    model, scores = learned.model, learned.scores
+    save_model(model, output)
+    log.info("wrote %s, a model of kind %s", output, model.kind)
+    if plot:
+        from ..figures import scores as figures
+        from ..figures.style import save
+
+        save(figures.scatter(model, learned.pieces), plot)
+    if as_json:
+        print_json({"method": model.kind, "scores": {k: vars(s) for k, s in scores.items()}})
+    else:
+        print_table(
+            ("held out", *(f"{name} wrong" for name in model.classes), "log loss"),
+            ((k, *map(percent, s.wrong), f"{s.log_loss:.3f}") for k, s in scores.items()),
+        )
+
+
+@click.command()
+@common.model("field")
+@common.takes_labelled
+@common.confidence
+@click.option("--plot", type=FILE, help="A PNG of the ROC, reliability and time to decide.")
+@_cuts_pieces
+@common.as_json
+@common.reads_tracks
+def evaluate(plot: Path | None, as_json: bool, **settings: Any) -> None:
+    """Score a model on labelled tracks."""
+    from ..learning import evaluation
+
+    scored = evaluation.evaluate(**settings)
+    if plot:
+        from ..figures import scores as figures
+        from ..figures.style import save
+
+        save(figures.evaluation(scored), plot)
+    if as_json:
+        print_json(scored.summary)
+    else:
+        _print_scores(scored.summary, *scored.model.classes)
+
+
+def _print_scores(summary: dict[str, Any], one: str, two: str) -> None:
+    print(f"Pieces of {summary['seconds']:g} s")
+    print_table(
+        ("file", "class", "pieces", f"called {two}", "95% interval"),
+        (
+            (
+                *(Path(f["file"]).name, f["class"], f["pieces"], percent(f["called_class_2"])),
+                " to ".join(map(percent, f["interval"])),
+            )
+            for f in summary["files"]
+        ),
+    )
+    print(
+        f"Over files: {percent(summary['detection_rate'])} detections, "
+        f"{percent(summary['false_alarm_rate'])} false alarms. {percent(summary['confident'])} "
+        f"claim p_error <= 5%, and {percent(summary['confident_wrong'])} of those are wrong."
+    )
+    print("\nWhole tracks")
+    print_table(
+        ("file", "tracks", "decided", "median s", "first wrong", "last wrong", "alerts/hour"),
+        (
+            (
+                *(Path(f["file"]).name, f["tracks"], f["decided"]),
+                "-" if not f["decided"] else f"{f['median_seconds_to_decide']:g}",
+                *(f["first_decision_wrong"], f["ends_decided_wrong"]),
+                f"{f['alerts'] / f['hours']:.2f}",
+            )
+            for f in summary["files"]
+        ),
+    )
+    if summary["false_alerts_per_hour"] is not None:
+        print(f"{summary['false_alerts_per_hour']:.2f} false alerts in each {printable(one)}-hour.")
+
+
+COMMANDS = [classify, decode, learn, evaluate]

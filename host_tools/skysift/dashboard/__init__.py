@@ -1,0 +1,1 @@
+"""A local web page of nodes, tracks and alerts."""

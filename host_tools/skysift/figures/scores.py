@@ -1,0 +1,85 @@
+"""Plots of labelled pieces: their two autocorrelation points, and how a model scores on them."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..learning.evaluation import Evaluation, roc
+from ..learning.flights import Pieces
+from ..learning.routes import autocorrelations
+from ..models import Model, Quadratic
+from .style import COLOURS, INK, PERCENT, log_axis, panels
+
+
+def scatter(model: Model, pieces: Pieces, deviations: bool = False) -> Figure:
+    """The paper's plane, and beside it the same points in a form that spreads real flights out."""
+    figure, (plain, spread) = panels(2)
+    shown = pieces[:: max(1, len(pieces) // 1500)]
+    points, n = autocorrelations(shown.speeds, deviations), shown.speeds.shape[1]
+    variance = np.maximum(points[:, 0], 1e-6)
+    for label, name in enumerate(model.classes):
+        own, dots = shown.label == label, {"s": 8, "alpha": 0.45, "color": COLOURS[label], "lw": 0}
+        plain.scatter(*points[own].T, label=name, **dots)
+        spread.scatter(variance[own], points[own, 1] / variance[own], **dots)
+    top = float(np.quantile(variance, 0.97))
+    if isinstance(model, Quadratic):
+        # a R(0) + b R(1) = z / n, with each edge sample as large as the average one.
+        detector = model.detector()
+        a, b, c = (detector.published()[key] for key in "abc")
+        r0 = np.geomspace(variance.min(), variance.max(), 400)
+        if b:
+            r1 = (detector.threshold(n, deviations) / n - (a + 2 * c / n) * r0) / b
+            plain.plot(r0, r1, color=INK, lw=1, label="boundary")
+            spread.plot(r0, r1 / r0, color=INK, lw=1)
+    plain.set(xlim=(0, top), ylim=(-0.25 * top, top), xlabel="R(0), (m/s)²", ylabel="R(1), (m/s)²")
+    plain.set_title(f"The two autocorrelation points, {n} samples")
+    plain.legend(markerscale=2, loc="upper left")
+    log_axis(spread, "x")
+    spread.set(ylim=(-0.7, 1), xlabel="R(0), (m/s)²", ylabel="R(1) / R(0)")
+    spread.set_title("The same, as variance and correlation")
+    return figure
+
+
+def draw_roc(axes: Any, model: Model, false_alarms: Any, detections: Any, label: str) -> None:
+    axes.plot(np.maximum(false_alarms, 1e-4), detections, label=label)
+    log_axis(axes, "x", PERCENT)
+    axes.yaxis.set_major_formatter(PERCENT)
+    one, two = model.classes
+    axes.set(xlim=(1e-3, 1), ylim=(0, 1.01), xlabel=f"{one} called {two}", ylabel=f"{two} found")
+    axes.set_title("ROC")
+    axes.legend(loc="lower right")
+
+
+def evaluation(scored: Evaluation) -> Figure:
+    figure, (curve, honesty, waiting) = panels(3)
+    summary = scored.summary
+    if "auc" in summary:
+        name = f"{summary['seconds']:g} s pieces"
+        draw_roc(curve, scored.model, *roc(scored.margins, scored.pieces), name)
+    else:
+        curve.set_axis_off()
+        curve.text(0.5, 0.5, "An ROC needs both classes.", ha="center")
+
+    bins = summary["reliability"]
+    claimed, observed = (np.array([b[key] for b in bins]) for key in ("claimed", "observed"))
+    honesty.plot([1e-4, 1], [1e-4, 1], color=INK, lw=1, ls=":", label="as claimed")
+    honesty.plot(*np.maximum([claimed, observed], 1e-4), "o-", clip_on=False, label="observed")
+    for which in "xy":
+        log_axis(honesty, which, PERCENT)
+    honesty.set(xlim=(1e-4, 1), ylim=(1e-4, 1), xlabel="p_error claimed", ylabel="share wrong")
+    honesty.set_title("Reliability: below the line is cautious")
+    honesty.legend()
+
+    for label, name in enumerate(scored.model.classes):
+        tracks = sum(file["tracks"] for file in summary["files"] if file["class"] == name)
+        if tracks:
+            waits = np.r_[0, np.sort(scored.waits[label])]
+            shares = np.arange(len(waits)) / tracks
+            waiting.step(waits, shares, where="post", color=COLOURS[label], label=name)
+    waiting.yaxis.set_major_formatter(PERCENT)
+    waiting.set(xlim=(0, 3 * summary["seconds"]), ylim=(0, 1.01))
+    waiting.set(xlabel="seconds of track", ylabel="tracks decided")
+    waiting.set_title("Time to the first decision")
+    waiting.legend(loc="lower right")
+    return figure

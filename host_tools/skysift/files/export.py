@@ -1,0 +1,33 @@
+"""Records as CSV."""
+
+import csv
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+from .text import printable, spreadsheet_safe
+
+DETECTION = (
+    *("track", "n", "label", "p_error", "margin", "decided", "final", "reason", "speed"),
+    *("range", "bearing", "model", "warning", "node", "boot", "seq", "utc"),
+)
+
+
+class RecordWriter:
+    def __init__(self, file: TextIO, columns: Sequence[str] = DETECTION) -> None:
+        self._columns, self._writer = columns, csv.writer(file, lineterminator="\n")
+        self._writer.writerow(columns)
+
+    def write(self, record: Mapping[str, Any]) -> None:
+        self._writer.writerow(_cell(record.get(column, "")) for column in self._columns)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, int | float) else spreadsheet_safe(printable(value))
+
+
+def received(record: Mapping[str, Any]) -> dict[str, Any]:
+    """The record with the laptop's time added, for nodes that have no clock."""
+    return {**record, "received": datetime.now(UTC).isoformat(timespec="milliseconds")}

@@ -1,0 +1,1 @@
+"""Work with nodes: configure, flash, listen, tune and record."""

@@ -1,0 +1,217 @@
+"""A node's configuration: the TOML file that people write, and the files that a board gets."""
+
+import json
+import os
+import re
+import ssl
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from skynode.sensors import SENSORS
+from skynode.supervisor import CONFIG_FORMAT
+
+from ..errors import SkysiftError, suggestion
+from ..files.text import read_document, read_toml
+from ..models import BUILT_IN_NAMES, Number, load_model
+from ..schema import Schema, check_format, validated
+from .boards import Board
+
+
+def _like(pattern: str, wording: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"should be {wording}")
+        return text
+
+    return AfterValidator(check)
+
+
+def _secret(variable: str) -> Any:
+    """A secret that the file leaves out is taken from the environment."""
+    return Field(default_factory=lambda: os.environ.get(variable) or None, validate_default=True)
+
+
+NodeName = Annotated[str, _like(r"[A-Za-z0-9_-]{1,32}", "1 to 32 letters, digits, - or _")]
+Prefix = Annotated[
+    str, _like(r"(?a)(?=.{1,64}$)[\w.-]+(/[\w.-]+)*", "a topic such as site/skysift")
+]
+Host = Annotated[
+    str, _like(r"(?a)[\w-]{1,63}(\.[\w-]{1,63})*", "a host name or IPv4 address, with no port")
+]
+Port = Annotated[int, Field(strict=True, ge=1, le=65535)]
+Baud = Annotated[int, Field(strict=True, ge=300, le=3_000_000)]
+
+
+class SensorSettings(Schema):
+    name: str = "text"
+    baud: Baud | None = None
+    setup: Path | None = None
+    max_frame: Annotated[int, Field(strict=True, ge=256, le=32768)] | None = None
+
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in SENSORS:
+            raise ValueError(f"is not a known sensor. {suggestion(name, SENSORS)}")
+        return name
+
+    @model_validator(mode="after")
+    def _applicable(self) -> Self:
+        if (self.setup or self.max_frame) and self.name != "ti-mmwave":
+            raise ValueError("takes setup and max_frame only with ti-mmwave")
+        return self
+
+
+class WifiSettings(Schema):
+    ssid: Annotated[str, Field(min_length=1, max_length=32)]
+    password: SecretStr | None = _secret("SKYSIFT_WIFI_PASSWORD")
+    country: Annotated[str, _like("[A-Z]{2}", "two capitals, such as GB")] | None = None
+
+
+class MqttSettings(Schema):
+    host: Host
+    port: Port | None = None
+    username: str | None = None
+    password: SecretStr | None = _secret("SKYSIFT_MQTT_PASSWORD")
+    tls: bool = False
+    ca: Path | None = None
+    prefix: Prefix = "skysift"
+    outbox: Annotated[int, Field(strict=True, ge=4, le=256)] = 48
+    key: SecretStr | None = _secret("SKYSIFT_KEY")
+    home_assistant: bool = False
+    time_server: Host | None = None
+    time_port: Port = 123
+
+    @model_validator(mode="after")
+    def _safe(self) -> Self:
+        if self.ca and not self.tls:
+            raise ValueError("has a ca but would not use it. Add tls = true")
+        if self.key and len(self.key.get_secret_value()) < 16:
+            raise ValueError("needs a key of at least 16 characters")
+        return self
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host, self.port or (8883 if self.tls else 1883)
+
+    @property
+    def login(self) -> tuple[str | None, str | None]:
+        """MQTT allows no password without a user name."""
+        return self.username, reveal(self.password) if self.username else None
+
+
+class NodeConfig(Schema):
+    """docs/configuration.md describes each key. Times are in seconds."""
+
+    format: Literal[1] = 1
+    name: NodeName | None = None
+    board: str | None = None
+    model: str = "field"
+    confidence: Annotated[Number, Field(ge=0.501, le=0.999999)] = 0.99
+    deviations: bool = False
+    interval: Annotated[Number, Field(ge=0, le=86400)] = 5.0
+    timeout: Annotated[Number, Field(ge=0.1, le=86400)] = 5.0
+    health: Annotated[Number, Field(ge=0.1, le=3600)] = 5.0
+    usb: bool = True
+    uart_baud: Baud | None = None
+    sensor: SensorSettings = SensorSettings()
+    wifi: WifiSettings | None = None
+    mqtt: MqttSettings | None = None
+
+    @model_validator(mode="after")
+    def _workable(self) -> Self:
+        mqtt = self.mqtt
+        if self.sensor.setup and self.uart_baud:
+            raise ValueError("sensor.setup and uart_baud both need the spare UART. Remove one")
+        if not (self.usb or self.uart_baud or mqtt):
+            raise ValueError("detections would go nowhere. Set usb, uart_baud or [mqtt]")
+        if self.wifi and not mqtt:
+            raise ValueError("[wifi] is used only to reach a broker. Add [mqtt], or remove it")
+        if mqtt and mqtt.tls and not (mqtt.ca and mqtt.time_server):
+            raise ValueError("a node needs mqtt.ca and mqtt.time_server to check a certificate")
+        if mqtt and any(f"{host}".endswith(".local") for host in (mqtt.host, mqtt.time_server)):
+            raise ValueError("a node cannot look up .local names. Give the host's address")
+        return self
+
+    def check_board(self, board: Board) -> None:
+        if self.mqtt and not board.wifi:
+            raise SkysiftError(f"a {board.title} has no Wi-Fi. Remove [mqtt], or change the board.")
+        if self.mqtt and not self.wifi:
+            raise SkysiftError("[mqtt] needs a network. Add [wifi] with an ssid.")
+        if (self.uart_baud or self.sensor.setup) and not board.spare:
+            raise SkysiftError(
+                f"the {board.title} has no spare UART. Remove uart_baud and sensor.setup."
+            )
+
+    def files(self) -> dict[str, bytes]:
+        """The settings as a board reads them, with the secrets in the clear."""
+        sensor, wifi, mqtt = self.sensor, self.wifi, self.mqtt
+        config = self.model_dump(include={"format", "name", "deviations", "usb", "uart_baud"})
+        config |= {f"{key}_ms": round(getattr(self, key) * 1000) for key in _TIMES}
+        config["sensor"] = sensor.model_dump(exclude={"setup"}) | {
+            "signed": self.deviations,
+            "setup": _setup_lines(sensor.setup) if sensor.setup else [],
+        }
+        config["wifi"] = wifi and wifi.model_dump() | {"password": reveal(wifi.password) or ""}
+        config["mqtt"] = mqtt and mqtt.model_dump(exclude={"ca"}) | {
+            "port": mqtt.address[1],
+            "password": mqtt.login[1],
+            "key": reveal(mqtt.key),
+        }
+        tuning = {"model": load_model(self.model).for_node(), "confidence": self.confidence}
+        files = {"config.json": compact(config), "model.json": compact(tuning)}
+        return files | ({"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {})
+
+
+_TIMES = ("interval", "timeout", "health")
+
+
+def reveal(secret: SecretStr | None) -> str | None:
+    return secret.get_secret_value() if secret else None
+
+
+def compact(value: object) -> bytes:
+    """JSON for a node, whose parser does not join the escaped halves of a character."""
+    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).encode()
+
+
+def load_config(path: Path | None, **overrides: Any) -> NodeConfig:
+    """Paths in the file are relative to it. An override of None is no override."""
+    data = read_toml(path) if path else {}
+    source = str(path or "options")
+    check_format(data, CONFIG_FORMAT, source)
+    if isinstance(data.get("sensor"), str):
+        data["sensor"] = {"name": data["sensor"]}
+    paths = [(data.get("sensor"), "setup"), (data.get("mqtt"), "ca")]
+    paths += [(data, "model")] if data.get("model") not in BUILT_IN_NAMES else []
+    paths += [(data, "board")] if str(data.get("board")).endswith(".toml") else []
+    for table, key in paths:
+        if path and isinstance(table, dict) and isinstance(table.get(key), str):
+            table[key] = str(path.absolute().parent / table[key])
+    if (sensor := overrides.pop("sensor", None)) and isinstance(
+        data.setdefault("sensor", {}), dict
+    ):
+        data["sensor"]["name"] = sensor
+    data |= {key: value for key, value in overrides.items() if value is not None}
+    return validated(NodeConfig, data, source)
+
+
+def _setup_lines(path: Path) -> list[str]:
+    lines = (line.strip() for line in read_document(path).splitlines())
+    return [line for line in lines if line and not line.startswith("%")]
+
+
+def _certificate(path: Path) -> bytes:
+    text = read_document(path)
+    blocks = re.findall(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", text, re.DOTALL)
+    try:
+        (pem,) = blocks
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=pem)
+    except (ValueError, TypeError, ssl.SSLError):
+        raise SkysiftError(
+            f"{path}: mqtt.ca must hold exactly one valid PEM certificate, "
+            "that of the authority that signed the broker's."
+        ) from None
+    return ssl.PEM_cert_to_DER_cert(pem)

@@ -1,0 +1,74 @@
+"""A whole node on the laptop: the real firmware, with loopback sockets for its wires."""
+
+import json
+import secrets
+import socket
+import tempfile
+import time
+from pathlib import Path
+from typing import Self
+
+from .. import runtimes
+from ..errors import SkysiftError
+from .bundle import write_files
+from .config import NodeConfig
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+class DesktopNode:
+    """`port` is its console, for any command's --port. `radar` takes the sensor's bytes."""
+
+    def __init__(
+        self, config: NodeConfig, runtime: str, heap: str = "1M", first_tick: int = 0, dns: int = 53
+    ) -> None:
+        self.runtime, self._heap = runtime, heap
+        self._temporary = tempfile.TemporaryDirectory(prefix="skysift")
+        self.folder = Path(self._temporary.name)
+        self._wires = {"console": free_port(), "radar": free_port()}
+        self.port = f"socket://127.0.0.1:{self._wires['console']}"
+        board = self._wires | {
+            "chip_id": secrets.token_hex(8),
+            "first_tick": first_tick,
+            "dns": dns,
+        }
+        write_files(self.folder, config.files() | {"desktop.json": json.dumps(board).encode()})
+
+    def __enter__(self) -> Self:
+        self.power_on()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.power_off()
+        self._temporary.cleanup()
+
+    def power_on(self) -> None:
+        script = runtimes.SCRIPTS / "desktop.py"
+        # In a session of its own, so that Ctrl-C is left to us.
+        self.process = runtimes.launch(
+            self.runtime,
+            script,
+            self.folder,
+            str(self.folder),
+            heap=self._heap,
+            start_new_session=True,
+        )
+        deadline = time.monotonic() + 30
+        while self.process.poll() is None and time.monotonic() < deadline:
+            try:
+                self.radar = socket.create_connection(("127.0.0.1", self._wires["radar"]))
+            except ConnectionError:
+                time.sleep(0.02)
+            else:
+                self.radar.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                return
+        self.process.kill()
+        raise SkysiftError(f"the firmware did not start under {self.runtime}.")
+
+    def power_off(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.radar.close()

@@ -1,0 +1,57 @@
+"""Run a script beside the firmware, under the MicroPython unix port or under CPython."""
+
+import os
+import subprocess
+import sys
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from .errors import SkysiftError
+from .nodes.bundle import Target, compile_firmware, write_files
+
+SCRIPTS = Path(__file__).parent / "scripts"
+_MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
+
+
+def has_micropython() -> bool:
+    return find_spec("micropython_unix") is not None
+
+
+@cache
+def _compiled() -> dict[str, bytes]:
+    if not has_micropython():
+        raise SkysiftError(
+            "the MicroPython unix port has no wheel for this platform. Use --runtime cpython."
+        )
+    probe = "import sys; print(sys.implementation._mpy)"
+    answer = subprocess.run([*_MICROPYTHON, "-c", probe], capture_output=True, check=True)
+    return compile_firmware(Target.from_mpy(int(answer.stdout)), network=True)
+
+
+def launch(
+    runtime: str, script: Path, folder: Path, *args: str, heap: str = "512M", **options: Any
+) -> "subprocess.Popen[str]":
+    """Start `script`. For MicroPython the firmware is compiled into `folder`, as for a board."""
+    if runtime == "cpython":
+        return subprocess.Popen([sys.executable, str(script), *args], text=True, **options)
+    if runtime != "micropython":
+        raise SkysiftError(f"no runtime {runtime!r}. Choose cpython or micropython.")
+    write_files(folder, _compiled())
+    return subprocess.Popen(
+        [*_MICROPYTHON, "-X", f"heapsize={heap}", str(script), *args],
+        env=os.environ | {"MICROPYPATH": f".frozen:{folder}"},
+        text=True,
+        **options,
+    )
+
+
+def run(runtime: str, script: Path, folder: Path, *args: str) -> list[str]:
+    """Run `script` to its end, and return its lines."""
+    pipe = subprocess.PIPE
+    with launch(runtime, script, folder, *args, stdout=pipe, stderr=pipe) as process:
+        output, errors = process.communicate()
+    if process.returncode:
+        raise SkysiftError(f"{runtime} failed: {(errors or output).strip()[-500:]}")
+    return output.removesuffix("\n").split("\n")
