@@ -38,7 +38,7 @@ def run(node: "Node", text: bytes) -> None:
     ticket = None
     try:
         command = json.loads(text)
-        ticket = str(command.get("id"))[:32]
+        ticket = str(command["id"])[:32] if command.get("id") is not None else None
         action = _ACTIONS.get(str(command.get("cmd")))
         if action is None:
             raise ValueError("unknown command")

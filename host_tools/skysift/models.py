@@ -6,9 +6,9 @@ from dataclasses import asdict
 from hashlib import sha256
 from math import exp, isclose, log
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field, model_validator
+from msgspec import Meta
 
 from skynode import SPEED_SCALE
 from skynode import model as node_model
@@ -22,13 +22,12 @@ FORMAT = 1
 BUILT_IN = Path(__file__).parent / "builtin"
 BUILT_IN_NAMES = ("paper", "field")
 
-Number = Annotated[float, Field(strict=True)]
-Positive = Annotated[Number, Field(gt=0)]
-Spread = Annotated[Number, Field(ge=0, le=100)]
-Name = Annotated[str, Field(min_length=1, max_length=32)]
+Positive = Annotated[float, Meta(gt=0)]
+Spread = Annotated[float, Meta(ge=0, le=100)]
+Name = Annotated[str, Meta(min_length=1, max_length=32)]
 
 
-class Model(Schema):
+class Model(Schema, kw_only=True, frozen=True):
     """What every kind has. docs/models.md describes each key."""
 
     format: Literal[1] = 1
@@ -37,15 +36,13 @@ class Model(Schema):
     about: str = ""
     classes: tuple[Name, Name] = ("bird", "drone")
     period: Positive
-    prior: Annotated[Number, Field(gt=0, lt=1)] = 0.5
-    bias: Number = 0.0
-    cut_at: Annotated[Positive, Field(le=400)] | None = None
+    prior: Annotated[float, Meta(gt=0, lt=1)] = 0.5
+    bias: float = 0.0
+    cut_at: Annotated[Positive, Meta(le=400)] | None = None
 
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
+    def __post_init__(self) -> None:
         if self.classes[0] == self.classes[1]:
             raise ValueError("the two classes need different names")
-        return self
 
     @property
     def total_bias(self) -> float:
@@ -75,7 +72,7 @@ class Model(Schema):
         return form
 
 
-class Quadratic(Model):
+class Quadratic(Model, kw_only=True, frozen=True):
     """A model that the paper's detector runs."""
 
     def detector(self) -> Detector:
@@ -91,13 +88,13 @@ class Quadratic(Model):
         return detector.published() | horizon
 
 
-class Gaussian(Quadratic):
+class Gaussian(Quadratic, kw_only=True, frozen=True):
     """A model that also says how each class flies, so that it can be simulated."""
 
     noise: Spread = 0.0
     speed_step: Spread = 0.0
-    gain: Annotated[Positive, Field(le=100)] = 1.0
-    constants: dict[str, Number] | None = None
+    gain: Annotated[Positive, Meta(le=100)] = 1.0
+    constants: dict[str, float] | None = None
 
     def processes(self) -> tuple[Process, Process]:
         """The two classes before the sensor adds its noise."""
@@ -111,8 +108,8 @@ class Gaussian(Quadratic):
         one, two = (process.through(self.noise_variance) for process in self.processes())
         return Detector.between(one, two, self.total_bias, self.gain)
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def __post_init__(self) -> None:
+        Model.__post_init__(self)
         try:
             usable = all(1e-100 < p.alpha < 1e100 and p.rho < 1 for p in self.processes())
         except ArithmeticError:
@@ -126,10 +123,9 @@ class Gaussian(Quadratic):
                     f"constants.{key} does not follow from the rest of the file. "
                     "After an edit, delete the constants key"
                 )
-        return self
 
 
-class PhysicsModel(Gaussian):
+class PhysicsModel(Gaussian, kw_only=True, frozen=True):
     kind: Literal["physics"] = "physics"
     k: tuple[Positive, Positive]
     m: tuple[Positive, Positive]
@@ -143,28 +139,28 @@ class PhysicsModel(Gaussian):
         return one, two
 
 
-class Ar1Model(Gaussian):
+class Ar1Model(Gaussian, kw_only=True, frozen=True):
     kind: Literal["ar1"] = "ar1"
     alpha: tuple[Positive, Positive]
-    rho: tuple[Annotated[Number, Field(ge=0, lt=1)], Annotated[Number, Field(ge=0, lt=1)]]
+    rho: tuple[Annotated[float, Meta(ge=0, lt=1)], Annotated[float, Meta(ge=0, lt=1)]]
 
     def processes(self) -> tuple[Process, Process]:
         return Process(self.alpha[0], self.rho[0]), Process(self.alpha[1], self.rho[1])
 
 
-class BoundaryModel(Quadratic):
+class BoundaryModel(Quadratic, kw_only=True, frozen=True):
     """A line between the classes in the plane of the two autocorrelation points."""
 
     kind: Literal["boundary"] = "boundary"
-    level: Number
-    step: Number
-    z1: Number
+    level: float
+    step: float
+    z1: float
 
     def detector(self) -> Detector:
         return Detector(self.level, self.step, 0.0, -self.z1, self.z1, self.total_bias)
 
 
-class FieldModel(Model):
+class FieldModel(Model, kw_only=True, frozen=True):
     kind: Literal["field"] = "field"
     span: int
     limit: Positive
@@ -172,7 +168,7 @@ class FieldModel(Model):
     units: list[list[int]]
 
     def node_constants(self) -> dict[str, Any]:
-        return {"detector": "field"} | self.model_dump(include={"span", "limit", "offset", "units"})
+        return {"detector": "field"} | self.as_dict("span", "limit", "offset", "units")
 
 
 KINDS: dict[str, type[Model]] = {
@@ -218,7 +214,7 @@ def load_model(source: ModelLike) -> Model:
 
 def dump_model(model: Model) -> str:
     """One key a line, and one line for each unit of a field model."""
-    data = model.model_dump(exclude_none=True)
+    data = {key: value for key, value in model.as_dict().items() if value is not None}
     if isinstance(model, Gaussian):
         data["constants"] = model.summary()
     texts = {key: json.dumps(value) for key, value in data.items()}
@@ -232,7 +228,8 @@ def save_model(model: Model, path: str | Path) -> None:
 
 
 def revised(model: M, **changes: Any) -> M:
-    return validated(type(model), model.model_dump(exclude={"constants"}) | changes, model.name)
+    keys = {key: value for key, value in model.as_dict().items() if key != "constants"}
+    return validated(type(model), keys | changes, model.name)
 
 
 def at_period(model: Gaussian, period: float) -> Gaussian:

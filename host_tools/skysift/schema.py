@@ -1,20 +1,40 @@
-"""Check a model or configuration file, and word what is wrong with it."""
+"""Check a model, configuration or board file, and word what is wrong with it."""
 
+import re
+from math import isfinite
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+import msgspec
 
 from .errors import SkysiftError, suggestion
 
+_TYPE_WORDS = {
+    "float": "a number",
+    "int": "a whole number",
+    "str": "text",
+    "bool": "true or false",
+    "array": "a list",
+    "object": "a table",
+}
 
-class Schema(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        allow_inf_nan=False,
-        frozen=True,
-        defer_build=True,
-        hide_input_in_errors=True,
-    )
+
+class Schema(msgspec.Struct, forbid_unknown_fields=True, frozen=True):
+    """A subclass may raise ValueError from `__post_init__`, with the cause and the cure."""
+
+    def as_dict(self, *keys: str) -> dict[str, Any]:
+        """The named keys, or all of them."""
+        return {key: getattr(self, key) for key in keys or self.__struct_fields__}
+
+
+class Secret:
+    """Text that stays out of every message and traceback."""
+
+    def __init__(self, text: str) -> None:
+        self.reveal = lambda: text
+
+    def __repr__(self) -> str:
+        return "<secret>"
 
 
 S = TypeVar("S", bound=Schema)
@@ -31,20 +51,48 @@ def check_format(data: dict[str, Any], known: int, source: str) -> None:
 def validated(schema: type[S], data: dict[str, Any], source: str) -> S:
     """No value is quoted in the message: it might be a password."""
     try:
-        return schema.model_validate(data)
-    except ValidationError as error:
-        # A misspelt key is also a missing one, and the spelling is the better clue.
-        problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    path = problem["loc"]
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)[1:]
-    if problem["type"] == "extra_forbidden":
-        for part in path[:-1]:
-            kind = schema.model_fields[str(part)].annotation
-            schema = next(t for t in (kind, *get_args(kind)) if hasattr(t, "model_fields"))
-        cure = suggestion(str(path[-1]), schema.model_fields)
-        raise SkysiftError(f"{source}: unknown key {place!r}. {cure}")
-    if problem["type"] == "missing":
-        raise SkysiftError(f"{source}: {place} is missing. Add it.")
-    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
-    message += "" if message[-1] in ".?" else "."
-    raise SkysiftError(f"{source}: {place} {message}" if place else f"{source}: {message}")
+        return msgspec.convert(_plain(data, "", source), schema, dec_hook=_from_text)
+    except msgspec.ValidationError as error:
+        problem, _, place = str(error).partition(" - at `$")
+    except (RecursionError, UnicodeError):
+        raise SkysiftError(f"{source}: it is nested too deeply, or is not valid text.") from None
+    place = place.strip(".`")
+    if key := re.fullmatch(r"Object (contains unknown|missing required) field `(.*)`", problem, re.S):
+        name = f"{place}.{key[2]}".lstrip(".")
+        if key[1] == "missing required":
+            raise SkysiftError(f"{source}: {name} is missing. Add it.")
+        for part in filter(None, place.split(".")):
+            kind = next(f.type for f in msgspec.structs.fields(schema) if f.name == part)
+            schema = next(t for t in (kind, *get_args(kind)) if hasattr(t, "__struct_fields__"))
+        cure = suggestion(key[2], schema.__struct_fields__)
+        raise SkysiftError(f"{source}: unknown key {name!r}. {cure}")
+    if problem.startswith("Expected"):
+        words = re.sub(r"`(\w+)( \| null)?`", lambda m: _TYPE_WORDS.get(m[1], m[1]), problem)
+        problem = words.replace("Expected", "should be").replace(", got", ", not")
+    elif problem.startswith("Invalid enum"):
+        problem = "has a value that is not allowed"
+    elif place:
+        place = f"in [{place}],"
+    message = f"{place} {problem}".strip()
+    raise SkysiftError(f"{source}: {message}{'' if message[-1] in '.?' else '.'}")
+
+
+def _plain(value: Any, place: str, source: str) -> Any:
+    """Without numpy's types, and with NaN and infinity refused."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, dict):
+        return {key: _plain(item, f"{place}.{key}", source) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item, f"{place}[{i}]", source) for i, item in enumerate(value)]
+    if isinstance(value, float) and not isfinite(value):
+        raise SkysiftError(f"{source}: {place[1:]} should be a finite number, not {value}.")
+    if isinstance(value, str):
+        value.encode()
+    return value
+
+
+def _from_text(kind: type, value: object) -> object:
+    """For `Secret` and `Path`."""
+    if not isinstance(value, str | Path) or "\0" in str(value):
+        raise TypeError("Expected `str`")
+    return kind(value)

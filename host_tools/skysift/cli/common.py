@@ -124,7 +124,9 @@ def print_json(value: object) -> None:
 
 
 def percent(share: float | None) -> str:
-    return "-" if share is None else f"{100 * share:.3g}%"
+    if share is None:
+        return "-"
+    return "<0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -16,7 +16,7 @@ from ..classification import TICKS_MASK
 from ..errors import SkysiftError
 from ..files.options import ReadOptions
 from ..files.tracks import Row, read_tracks
-from ..models import load_model
+from ..models import load_model, revised
 from ..simulation import Floats
 
 Labelled = Mapping[str, Sequence[str | Path]]  # Class name to files, class 1 first.
@@ -105,7 +105,7 @@ class _Sieve:
 
 def resample(tracks: Iterable[Floats], period: float) -> Iterator[Floats]:
     """Each track's speeds at `period`, with NaN for each period missed."""
-    form = load_model("paper").model_copy(update={"period": period}).for_node()
+    form = revised(load_model("paper"), period=period).for_node()
     follower = Follower(form, 0.99, deviations=True, watch=False)
     follower.detector = sieve = _Sieve()  # type: ignore[assignment]
     for track in tracks:

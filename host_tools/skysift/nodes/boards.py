@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from msgspec import Meta, to_builtins
 
 from ..errors import SkysiftError, suggestion
 from ..files.text import read_toml
@@ -13,16 +13,16 @@ _PACKAGE = Path(__file__).parents[1]
 # A wheel carries boards/ and firmware/main.py inside the package. A checkout has them at its top.
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
 
-Pin = Annotated[int, Field(strict=True, ge=0, le=63)]
+Pin = Annotated[int, Meta(ge=0, le=63)]
 
 
-class Uart(Schema):
+class Uart(Schema, frozen=True):
     uart: Pin
     tx: Pin
     rx: Pin
 
 
-class Board(Schema):
+class Board(Schema, kw_only=True, frozen=True):
     name: str
     title: str
     chip: str  # As `sys.implementation._machine` ends.
@@ -35,7 +35,7 @@ class Board(Schema):
     spare: Uart | None = None
 
     def for_node(self) -> dict[str, Any]:
-        return self.model_dump(include={"name", "led", "watchdog_control", "radar", "spare"})
+        return to_builtins(self.as_dict("name", "led", "watchdog_control", "radar", "spare"))
 
     def install_steps(self) -> str:
         """How to put MicroPython on this board."""

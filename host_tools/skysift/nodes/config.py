@@ -5,92 +5,85 @@ import os
 import re
 import ssl
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+from msgspec import Meta, field
 
 from skynode.sensors import SENSORS
 from skynode.supervisor import CONFIG_FORMAT
 
 from ..errors import SkysiftError, suggestion
 from ..files.text import read_document, read_toml
-from ..models import BUILT_IN_NAMES, Number, load_model
-from ..schema import Schema, check_format, validated
+from ..models import BUILT_IN_NAMES, load_model
+from ..schema import Schema, Secret, check_format, validated
 from .boards import Board
 
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Baud = Annotated[int, Meta(ge=300, le=3_000_000)]
+_HOST = r"[\w-]{1,63}(\.[\w-]{1,63})*", "a host name or IPv4 address, with no port"
+_SHAPES = {
+    "name": (r"[\w-]{1,32}", "1 to 32 letters, digits, - or _"),
+    "country": ("[A-Z]{2}", "two capitals, such as GB"),
+    "prefix": (r"(?=.{1,64}$)[\w.-]+(/[\w.-]+)*", "a topic such as site/skysift"),
+    "host": _HOST,
+    "time_server": _HOST,
+}
 
-def _like(pattern: str, wording: str) -> AfterValidator:
-    def check(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"should be {wording}")
-        return text
 
-    return AfterValidator(check)
+def _check_shapes(settings: Schema, *keys: str) -> None:
+    for key, text in settings.as_dict(*keys).items():
+        pattern, wording = _SHAPES[key]
+        if text is not None and not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(f"{key} should be {wording}")
 
 
 def _secret(variable: str) -> Any:
     """A secret that the file leaves out is taken from the environment."""
-    return Field(default_factory=lambda: os.environ.get(variable) or None, validate_default=True)
+    return field(default_factory=lambda: Secret(text) if (text := os.getenv(variable)) else None)
 
 
-NodeName = Annotated[str, _like(r"[A-Za-z0-9_-]{1,32}", "1 to 32 letters, digits, - or _")]
-Prefix = Annotated[
-    str, _like(r"(?a)(?=.{1,64}$)[\w.-]+(/[\w.-]+)*", "a topic such as site/skysift")
-]
-Host = Annotated[
-    str, _like(r"(?a)[\w-]{1,63}(\.[\w-]{1,63})*", "a host name or IPv4 address, with no port")
-]
-Port = Annotated[int, Field(strict=True, ge=1, le=65535)]
-Baud = Annotated[int, Field(strict=True, ge=300, le=3_000_000)]
-
-
-class SensorSettings(Schema):
+class SensorSettings(Schema, frozen=True):
     name: str = "text"
     baud: Baud | None = None
     setup: Path | None = None
-    max_frame: Annotated[int, Field(strict=True, ge=256, le=32768)] | None = None
+    max_frame: Annotated[int, Meta(ge=256, le=32768)] | None = None
 
-    @field_validator("name")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in SENSORS:
-            raise ValueError(f"is not a known sensor. {suggestion(name, SENSORS)}")
-        return name
-
-    @model_validator(mode="after")
-    def _applicable(self) -> Self:
+    def __post_init__(self) -> None:
+        if self.name not in SENSORS:
+            raise ValueError(f"name is not a known sensor. {suggestion(self.name, SENSORS)}")
         if (self.setup or self.max_frame) and self.name != "ti-mmwave":
-            raise ValueError("takes setup and max_frame only with ti-mmwave")
-        return self
+            raise ValueError("setup and max_frame go only with ti-mmwave")
 
 
-class WifiSettings(Schema):
-    ssid: Annotated[str, Field(min_length=1, max_length=32)]
-    password: SecretStr | None = _secret("SKYSIFT_WIFI_PASSWORD")
-    country: Annotated[str, _like("[A-Z]{2}", "two capitals, such as GB")] | None = None
+class WifiSettings(Schema, frozen=True):
+    ssid: Annotated[str, Meta(min_length=1, max_length=32)]
+    password: Secret | None = _secret("SKYSIFT_WIFI_PASSWORD")
+    country: str | None = None
+
+    def __post_init__(self) -> None:
+        _check_shapes(self, "country")
 
 
-class MqttSettings(Schema):
-    host: Host
+class MqttSettings(Schema, frozen=True):
+    host: str
     port: Port | None = None
     username: str | None = None
-    password: SecretStr | None = _secret("SKYSIFT_MQTT_PASSWORD")
+    password: Secret | None = _secret("SKYSIFT_MQTT_PASSWORD")
     tls: bool = False
     ca: Path | None = None
-    prefix: Prefix = "skysift"
-    outbox: Annotated[int, Field(strict=True, ge=4, le=256)] = 48
-    key: SecretStr | None = _secret("SKYSIFT_KEY")
+    prefix: str = "skysift"
+    outbox: Annotated[int, Meta(ge=4, le=256)] = 48
+    key: Secret | None = _secret("SKYSIFT_KEY")
     home_assistant: bool = False
-    time_server: Host | None = None
+    time_server: str | None = None
     time_port: Port = 123
 
-    @model_validator(mode="after")
-    def _safe(self) -> Self:
+    def __post_init__(self) -> None:
+        _check_shapes(self, "host", "prefix", "time_server")
         if self.ca and not self.tls:
-            raise ValueError("has a ca but would not use it. Add tls = true")
-        if self.key and len(self.key.get_secret_value()) < 16:
-            raise ValueError("needs a key of at least 16 characters")
-        return self
+            raise ValueError("a ca is used only with TLS. Set tls = true, or use mqtts://")
+        if self.key and len(self.key.reveal()) < 16:
+            raise ValueError("the key needs at least 16 characters")
 
     @property
     def address(self) -> tuple[str, int]:
@@ -102,26 +95,26 @@ class MqttSettings(Schema):
         return self.username, reveal(self.password) if self.username else None
 
 
-class NodeConfig(Schema):
+class NodeConfig(Schema, frozen=True):
     """docs/configuration.md describes each key. Times are in seconds."""
 
     format: Literal[1] = 1
-    name: NodeName | None = None
+    name: str | None = None
     board: str | None = None
-    model: str = "field"
-    confidence: Annotated[Number, Field(ge=0.501, le=0.999999)] = 0.99
+    model: str | None = None
+    confidence: Annotated[float, Meta(ge=0.501, le=0.999999)] | None = None
     deviations: bool = False
-    interval: Annotated[Number, Field(ge=0, le=86400)] = 5.0
-    timeout: Annotated[Number, Field(ge=0.1, le=86400)] = 5.0
-    health: Annotated[Number, Field(ge=0.1, le=3600)] = 5.0
+    interval: Annotated[float, Meta(ge=0, le=86400)] = 5.0
+    timeout: Annotated[float, Meta(ge=0.1, le=86400)] = 5.0
+    health: Annotated[float, Meta(ge=0.1, le=3600)] = 5.0
     usb: bool = True
     uart_baud: Baud | None = None
     sensor: SensorSettings = SensorSettings()
     wifi: WifiSettings | None = None
     mqtt: MqttSettings | None = None
 
-    @model_validator(mode="after")
-    def _workable(self) -> Self:
+    def __post_init__(self) -> None:
+        _check_shapes(self, "name")
         mqtt = self.mqtt
         if self.sensor.setup and self.uart_baud:
             raise ValueError("sensor.setup and uart_baud both need the spare UART. Remove one")
@@ -133,7 +126,6 @@ class NodeConfig(Schema):
             raise ValueError("a node needs mqtt.ca and mqtt.time_server to check a certificate")
         if mqtt and any(f"{host}".endswith(".local") for host in (mqtt.host, mqtt.time_server)):
             raise ValueError("a node cannot look up .local names. Give the host's address")
-        return self
 
     def check_board(self, board: Board) -> None:
         if self.mqtt and not board.wifi:
@@ -148,19 +140,21 @@ class NodeConfig(Schema):
     def files(self) -> dict[str, bytes]:
         """The settings as a board reads them, with the secrets in the clear."""
         sensor, wifi, mqtt = self.sensor, self.wifi, self.mqtt
-        config = self.model_dump(include={"format", "name", "deviations", "usb", "uart_baud"})
+        config = self.as_dict("format", "name", "deviations", "usb", "uart_baud")
         config |= {f"{key}_ms": round(getattr(self, key) * 1000) for key in _TIMES}
-        config["sensor"] = sensor.model_dump(exclude={"setup"}) | {
+        config["sensor"] = sensor.as_dict() | {
             "signed": self.deviations,
             "setup": _setup_lines(sensor.setup) if sensor.setup else [],
         }
-        config["wifi"] = wifi and wifi.model_dump() | {"password": reveal(wifi.password) or ""}
-        config["mqtt"] = mqtt and mqtt.model_dump(exclude={"ca"}) | {
+        config["wifi"] = wifi and wifi.as_dict() | {"password": reveal(wifi.password) or ""}
+        config["mqtt"] = mqtt and mqtt.as_dict() | {
+            "ca": None,
             "port": mqtt.address[1],
             "password": mqtt.login[1],
             "key": reveal(mqtt.key),
         }
-        tuning = {"model": load_model(self.model).for_node(), "confidence": self.confidence}
+        model = load_model(self.model or "field")
+        tuning = {"model": model.for_node(), "confidence": self.confidence or 0.99}
         files = {"config.json": compact(config), "model.json": compact(tuning)}
         return files | ({"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {})
 
@@ -168,8 +162,8 @@ class NodeConfig(Schema):
 _TIMES = ("interval", "timeout", "health")
 
 
-def reveal(secret: SecretStr | None) -> str | None:
-    return secret.get_secret_value() if secret else None
+def reveal(secret: Secret | None) -> str | None:
+    return secret.reveal() if secret else None
 
 
 def compact(value: object) -> bytes:

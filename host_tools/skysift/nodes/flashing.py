@@ -60,7 +60,7 @@ def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record
         identity = identify(transport, board)
         log.info("%s, MicroPython %s", identity.board.title, identity.version)
         files = build_bundle(config, identity.board, identity.target)
-        keep_tuned = not {"model", "confidence"} & config.model_fields_set
+        keep_tuned = config.model is None and config.confidence is None
         install(transport, files, keep_tuned, timeout)
         transport.exec(_FORGIVE)
         transport.exec_raw_no_follow("import machine, time; time.sleep_ms(100); machine.reset()")
@@ -124,11 +124,13 @@ def _first_health(port: str, timeout: float) -> Record:
     while time.monotonic() < deadline:
         time.sleep(0.5)
         with suppress(NoPort), SerialLink(port, heard.put, quiet=True) as link:
-            while time.monotonic() < deadline:
+            patience = 2.0
+            while (left := deadline - time.monotonic()) > 0:
                 try:
-                    record = heard.get(timeout=2)
-                except Empty:
+                    record = heard.get(timeout=min(patience, left))
+                except Empty:  # The first one may have gone out before the port was open.
                     link.send({"cmd": "status"})
+                    patience *= 3
                 else:
                     if record["type"] == "health":
                         return record
