@@ -82,6 +82,7 @@ class UartPort:
 
 class Board:
     folder = "/"
+    tx_buffer = 384
 
     def __init__(self) -> None:
         self.chip_id = hexlify(machine.unique_id()).decode()
@@ -104,7 +105,7 @@ class Board:
 
     def radar(self, baud: int, parity: "int | None", buffer: int) -> "Uart":
         # Read here, not at start-up, so that a broken file still leaves safe mode its console.
-        with open("board.json") as file:
+        with open(self.folder + "board.json") as file:
             self._wiring = json.load(file)
         self.name = self._wiring["name"]
         if self._wiring["led"] is not None:
@@ -126,7 +127,7 @@ class Board:
             tx=machine.Pin(pins["tx"]),
             rx=machine.Pin(pins["rx"], machine.Pin.IN, machine.Pin.PULL_UP),
             rxbuf=buffer,
-            txbuf=384,
+            txbuf=self.tx_buffer,
         )
 
     def wifi(self, settings: "dict[str, Any]") -> "Wifi":

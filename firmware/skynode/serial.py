@@ -17,8 +17,8 @@ class Serial(Outbox):
         self.port = port
         self.reports = True
         self.listening = False  # A command is arriving, so `receive` should be called again soon.
-        self._line = b""
-        self._sent = 0
+        self.line = b""
+        self.sent = 0
         self._command = b""
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
@@ -30,18 +30,18 @@ class Serial(Outbox):
         """Write what the port will take now. Return whether it would take more at once."""
         port = self.port
         budget = _BYTES_A_POLL
-        while self._line or self.entries:
+        while self.line or self.entries:
             room = port.room()
             if not room or budget <= 0:
                 return room > 0
-            if not self._line:
+            if not self.line:
                 line = self.entries.pop(0)[2]
-                self._line = line + b" " * (-(len(line) + 1) % port.grain) + b"\n"
-            port.write(self._line[self._sent : self._sent + room])
+                self.line = line + b" " * (-(len(line) + 1) % port.grain) + b"\n"
+            port.write(self.line[self.sent : self.sent + room])
             budget -= room
-            self._sent += room
-            if self._sent >= len(self._line):
-                self._line, self._sent = b"", 0
+            self.sent += room
+            if self.sent >= len(self.line):
+                self.line, self.sent = b"", 0
         return False
 
     def receive(self) -> "bytes | None":

@@ -130,7 +130,7 @@ class Table:
             slot += 1
         if due < 0 or words[_INTERVAL] == 0:
             return 0
-        self._report(due, "update", None)
+        self.report(due, "update", None)
         return 1
 
     def _vacancy(self) -> int:
@@ -151,13 +151,13 @@ class Table:
     def _announce(self, slot: int) -> None:
         margin = self.follower.decision(self.states[slot])
         if margin is not None:
-            self._report(slot, "decided", margin)
+            self.report(slot, "decided", margin)
 
     def _close(self, slot: int, reason: str) -> None:
-        self._report(slot, reason, None)
+        self.report(slot, reason, None)
         self.words[slot] = 0
 
-    def _report(self, slot: int, reason: str, margin: "float | None") -> None:
+    def report(self, slot: int, reason: str, margin: "float | None") -> None:
         state, follower = self.states[slot], self.follower
         state[_REPORTED] = self.words[NOW]
         if margin is None:

@@ -41,16 +41,16 @@ def launch(
     write_files(folder, _compiled())
     return subprocess.Popen(
         [*_MICROPYTHON, "-X", f"heapsize={heap}", str(script), *args],
-        env=os.environ | {"MICROPYPATH": f".frozen:{folder}"},
+        env=os.environ | {"MICROPYPATH": f".frozen:{folder}:{script.parent}"},
         text=True,
         **options,
     )
 
 
-def run(runtime: str, script: Path, folder: Path, *args: str) -> list[str]:
+def run(runtime: str, script: Path, folder: Path, *args: str, heap: str = "512M") -> list[str]:
     """Run `script` to its end, and return its lines."""
     pipe = subprocess.PIPE
-    with launch(runtime, script, folder, *args, stdout=pipe, stderr=pipe) as process:
+    with launch(runtime, script, folder, *args, heap=heap, stdout=pipe, stderr=pipe) as process:
         output, errors = process.communicate()
     if process.returncode:
         raise SkysiftError(f"{runtime} failed: {(errors or output).strip()[-500:]}")

@@ -248,4 +248,32 @@ def record(label: str, output: Path | None, **settings: Any) -> None:
     print(f"{path}: {samples} samples in {tracks} tracks")
 
 
-COMMANDS = [demo, flash, monitor, dashboard, tune, record]
+@click.command()
+@click.option("--port", help=f"{_PORT_HELP}  [default: no board, the unix port]")
+@click.option("--board", help="A built-in board or a board file.  [default: ask the board]")
+@click.option("--seconds", type=common.Real(0.5, 10), default=3.0, help="Of each load.")
+@click.option("--samples", type=click.IntRange(10, 10**6), default=100_000, help="For one track.")
+@click.option("--timeout", type=POSITIVE, default=120.0, help="Seconds to wait for a stage.")
+@common.as_json
+def bench(
+    port: str | None, board: str | None, seconds: float, samples: int, timeout: float, as_json: bool
+) -> None:
+    """Measure the firmware beside a plain baseline.
+
+    On a board, unplug the radar and wire its TX pin to its RX pin.
+    """
+    from ..bench import running, summary
+
+    if port:
+        where, results = running.on_board(port, board, seconds, samples, timeout)
+    else:
+        where, results = running.on_unix_port(samples)
+    if as_json:
+        common.print_json({"where": where} | results)
+    else:
+        print(f"On {where}")
+        common.print_table(summary.TITLES, summary.comparisons(results))
+        print("\n".join(summary.facts(results, samples)))
+
+
+COMMANDS = [demo, flash, monitor, dashboard, tune, record, bench]

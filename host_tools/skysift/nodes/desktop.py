@@ -1,6 +1,5 @@
 """A whole node on the laptop: the real firmware, with loopback sockets for its wires."""
 
-import json
 import secrets
 import socket
 import tempfile
@@ -11,12 +10,19 @@ from typing import Self
 from .. import runtimes
 from ..errors import SkysiftError
 from .bundle import write_files
-from .config import NodeConfig
+from .config import NodeConfig, compact
 
 
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
+
+
+def desktop_file(first_tick: int = 0, dns: int = 53) -> tuple[dict[str, bytes], int, int]:
+    """The desktop board's file, and the ports that it names for the console and the radar."""
+    console, radar = free_port(), free_port()
+    board = {"console": console, "radar": radar, "first_tick": first_tick, "dns": dns}
+    return {"desktop.json": compact(board | {"chip_id": secrets.token_hex(8)})}, console, radar
 
 
 class DesktopNode:
@@ -28,14 +34,9 @@ class DesktopNode:
         self.runtime, self._heap = runtime, heap
         self._temporary = tempfile.TemporaryDirectory(prefix="skysift")
         self.folder = Path(self._temporary.name)
-        self._wires = {"console": free_port(), "radar": free_port()}
-        self.port = f"socket://127.0.0.1:{self._wires['console']}"
-        board = self._wires | {
-            "chip_id": secrets.token_hex(8),
-            "first_tick": first_tick,
-            "dns": dns,
-        }
-        write_files(self.folder, config.files() | {"desktop.json": json.dumps(board).encode()})
+        board, console, self._radar_port = desktop_file(first_tick, dns)
+        self.port = f"socket://127.0.0.1:{console}"
+        write_files(self.folder, config.files() | board)
 
     def __enter__(self) -> Self:
         self.power_on()
@@ -59,7 +60,7 @@ class DesktopNode:
         deadline = time.monotonic() + 30
         while self.process.poll() is None and time.monotonic() < deadline:
             try:
-                self.radar = socket.create_connection(("127.0.0.1", self._wires["radar"]))
+                self.radar = socket.create_connection(("127.0.0.1", self._radar_port))
             except ConnectionError:
                 time.sleep(0.02)
             else:

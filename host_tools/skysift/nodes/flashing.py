@@ -5,7 +5,6 @@ from ast import literal_eval
 from contextlib import suppress
 from hashlib import sha256
 from itertools import count
-from pathlib import PurePosixPath
 from queue import Empty, Queue
 
 from mpremote.transport_serial import SerialTransport
@@ -16,7 +15,7 @@ from .bundle import build_bundle
 from .config import NodeConfig
 from .ports import NoPort, lasting_name
 from .records import Record
-from .repl import execute, identify, raw_repl
+from .repl import execute, identify, raw_repl, write_to_board
 from .serial_link import SerialLink
 
 _HASHES = """
@@ -107,12 +106,8 @@ def install(
         transport.exec(f"os.remove({'/' + name!r})")
     changed += ["main.py"] if changed and "main.py" not in changed else []
 
-    folders = {str(folder) for name in files for folder in PurePosixPath(name).parents[:-1]}
-    for folder in sorted(folders - set(present)):
-        transport.fs_mkdir(f"/{folder}")
     log.info("copying %d of %d files", len(changed), len(files))
-    for name in changed:
-        transport.fs_writefile(f"/{name}", files[name], chunk_size=1024)
+    write_to_board(transport, {name: files[name] for name in changed})
     present = survey() if changed else present
     if damaged := [name for name in files if present.get(name) != wanted[name]]:
         raise SkysiftError(f"{damaged[0]} differs on the board. Check the cable, and flash again.")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 from typing import Any
 
 from mpremote.transport import TransportError, TransportExecError
@@ -69,6 +70,14 @@ def execute(transport: SerialTransport, code: str, timeout: float) -> str:
     if error:
         raise TransportExecError(output, error.decode())
     return output.decode()
+
+
+def write_to_board(transport: SerialTransport, files: dict[str, bytes]) -> None:
+    for folder in sorted({f"/{up}" for name in files for up in PurePosixPath(name).parents[:-1]}):
+        if not transport.fs_exists(folder):
+            transport.fs_mkdir(folder)
+    for name, data in files.items():
+        transport.fs_writefile(f"/{name}", data, chunk_size=1024)
 
 
 def identify(transport: SerialTransport, board: Board | None) -> Identity:

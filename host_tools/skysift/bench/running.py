@@ -1,0 +1,79 @@
+"""Run the benchmark's stages on a board or under the unix port."""
+
+import json
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from mpremote.transport_serial import SerialTransport
+
+from .. import runtimes
+from ..errors import log
+from ..nodes.boards import Board, load_board
+from ..nodes.bundle import Target, compile_firmware, compile_source, write_files
+from ..nodes.config import compact
+from ..nodes.desktop import desktop_file
+from ..nodes.repl import execute, identify, raw_repl, write_to_board
+from .workload import STAGES, stage_files
+
+Results = dict[str, dict[str, Any]]
+FOLDER = "skysift_bench"
+_SCRIPTS = ("bench", "bench_parts", "bench_load", "baseline")
+_REMOVE = f"""
+import os
+def remove(path):
+    if os.stat(path)[0] & 0x4000:
+        for name in os.listdir(path):
+            remove(path + '/' + name)
+        os.rmdir(path)
+    else:
+        os.remove(path)
+remove('/{FOLDER}')
+"""
+
+
+def board_files(board: Board, target: Target, seconds: float, samples: int) -> dict[str, bytes]:
+    """The firmware, compiled as `flash` compiles it, in a folder apart from any node's."""
+    files = compile_firmware(target, network=False) | stage_files(seconds, samples)
+    files["board.json"] = compact(board.for_node())
+    for name in _SCRIPTS:
+        source = (runtimes.SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
+        files[f"{name}.mpy"] = compile_source(f"{name}.py", source, target)
+    return {f"{FOLDER}/{name}": data for name, data in files.items()}
+
+
+def run_stage(transport: SerialTransport, stage: str, timeout: float) -> list[str]:
+    transport.enter_raw_repl(timeout_overall=timeout)
+    code = f"import sys; sys.path.insert(0, '/{FOLDER}'); import bench; bench.main('/{FOLDER}', '{stage}')"
+    return execute(transport, code, timeout).splitlines()
+
+
+def on_board(
+    port: str, board_name: str | None, seconds: float, samples: int, timeout: float
+) -> tuple[str, Results]:
+    """Afterwards the board is as it was, and restarted."""
+    board = load_board(board_name) if board_name else None
+    with raw_repl(port, board, min(timeout, 30)) as transport:
+        identity = identify(transport, board)
+        write_to_board(transport, board_files(identity.board, identity.target, seconds, samples))
+        results = _gather(lambda stage: run_stage(transport, stage, timeout))
+        execute(transport, _REMOVE, timeout)
+        transport.exec_raw_no_follow("import machine; machine.reset()")
+    return f"{identity.board.title}, MicroPython {identity.version}", results
+
+
+def on_unix_port(samples: int) -> tuple[str, Results]:
+    with tempfile.TemporaryDirectory() as name:
+        folder, script = Path(name), runtimes.SCRIPTS / "bench.py"
+        write_files(folder, stage_files(1, samples) | desktop_file()[0])
+        results = _gather(lambda stage: runtimes.run("micropython", script, folder, name, stage, heap="1M"))
+    return "the MicroPython unix port (64-bit, so its bytes are not a board's)", results
+
+
+def _gather(run: Callable[[str], Iterable[str]]) -> Results:
+    results = {}
+    for stage in STAGES:
+        log.info("stage: %s", stage)
+        results[stage] = next(json.loads(line[1:]) for line in run(stage) if line.startswith("="))
+    return results

@@ -1,0 +1,80 @@
+"""The files that each stage of the benchmark reads: its node's settings, and its traffic."""
+
+import struct
+from base64 import b64encode
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from skynode.sensors.ti_mmwave import TiMmwave
+
+from ..models import ModelLike, PhysicsModel, constants, load_model
+from ..nodes.config import compact, load_config
+from ..simulation import simulate
+
+TRACKS, RATE, BAUD = 16, 20, 115200
+STAGES = ("heap", "parts", "text", "radar")
+
+
+def ti_frame(number: int, targets: Sequence[Sequence[float]]) -> bytes:
+    """A tracker frame. Each target is its id, x, y, z, vx, vy and vz."""
+    body = b"".join(struct.pack("<I6f84x", *target) for target in targets)
+    tlv = struct.pack("<II", 1010, len(body)) + body
+    total = 40 + len(tlv) + -(40 + len(tlv)) % 32
+    header = struct.pack("<8I", 0x03060000, total, 0xA6843, number, 0, 0, 1, 0)
+    return (TiMmwave.magic + header + tlv).ljust(total, b"\0")
+
+
+def quick_model() -> PhysicsModel:
+    """Table I ten times as fast, so that a node uses every sample at 20 Hz."""
+    return constants((10, 30), (1, 1), 10, 1 / RATE)
+
+
+def sweeps(count: int) -> list[list[float]]:
+    """For each of `count` moments, the speeds of all the tracks."""
+    rows = sorted(simulate("paper", TRACKS // 2, count, seed=1), key=lambda row: row[1])
+    return [[row[2] for row in same] for _, same in groupby(rows, key=lambda row: row[1])]
+
+
+def text_burst(speeds: list[float], t: float | None = None) -> str:
+    time = "" if t is None else f"{t:g},"
+    return "".join(f"{track},{time}{speed:.2f}\n" for track, speed in enumerate(speeds, 1))
+
+
+def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
+    count = round(seconds * RATE)
+    models = {name: load_model(name) for name in ("paper", "field")}
+    flights = sweeps(max(count, 24))
+
+    def lines(period: float) -> list[str]:
+        singles = [text_burst(speeds, i * period) for i, speeds in enumerate(flights[:24])]
+        return [a + b for a, b in zip(singles[::2], singles[1::2], strict=True)]
+
+    def traffic(bursts: list[bytes], number_at: int = 0) -> dict[str, Any]:
+        encoded = [b64encode(burst).decode() for burst in bursts]
+        return {"bursts": encoded, "count": count, "number_at": number_at}
+
+    frames = [
+        ti_frame(0, [(i, 3.0 * i - 20, 40.0, 12.0, 0.6 * v, 0.8 * v, 0.01) for i, v in enumerate(sweep)])
+        for sweep in flights[:3]
+    ]
+    parts = {
+        "speeds": [speed for sweep in flights[:4] for speed in sweep],
+        "constants": quick_model().summary(),
+        "models": {name: model.for_node() for name, model in models.items()},
+        "lines": {name: lines(model.period) for name, model in models.items()},
+        "samples": samples,
+    }
+    stages: dict[str, tuple[str, ModelLike, dict[str, Any]]] = {
+        "heap": ("text", "field", {}),
+        "parts": ("text", "paper", parts),
+        "text": ("text", quick_model(), traffic([text_burst(s).encode() for s in flights])),
+        "radar": ("ti-mmwave", "field", traffic(frames, number_at=20)),
+    }
+    files = {}
+    for stage, (sensor, model, job) in stages.items():
+        config = load_config(None, name="bench", sensor=sensor, interval=1.0, health=1.0)
+        files[f"{stage}-config.json"] = config.files()["config.json"]
+        tuning = {"model": load_model(model).for_node(), "confidence": 0.99}
+        files |= {f"{stage}-model.json": compact(tuning), f"{stage}-job.json": compact(job)}
+    return files
