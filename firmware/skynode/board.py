@@ -36,30 +36,27 @@ class Console:
         self._writable.register(sys.stdout, select.POLLOUT)
         self._stalled: int | None = None
 
-    def room(self) -> int:
-        if self._stalled is not None:
-            if 0 <= time.ticks_diff(time.ticks_ms(), self._stalled) < 5000:
-                return 0
-            self._stalled = None
-        for _ in self._writable.ipoll(0):
-            return 32
-        return 0
-
-    def write(self, data: bytes) -> None:
-        start = time.ticks_ms()
-        sys.stdout.buffer.write(data)
-        # An ESP32 always polls as writable, and times out instead. Leave it alone for a while.
-        if time.ticks_diff(time.ticks_ms(), start) > 40:
-            self._stalled = start
+    def write(self, data: bytes, at: int) -> int:
+        ticks_ms, ticks_diff = time.ticks_ms, time.ticks_diff
+        start = ticks_ms()
+        if self._stalled is not None and 0 <= ticks_diff(start, self._stalled) < 5000:
+            return at
+        self._stalled = None
+        out: Any = sys.stdout.buffer
+        ready, end = self._writable.ipoll, min(len(data), at + 320)
+        while at < end and any(ready(0)):
+            out.write(data, at, 32)
+            at += 32
+            # An ESP32 always polls as writable, and times out instead. Leave it alone for a while.
+            if ticks_diff(ticks_ms(), start) > 40:
+                self._stalled = start
+                break
+        return at
 
     def read(self) -> "bytes | None":
         data = b""
-        while len(data) < 64:
-            for _ in self._readable.ipoll(0):
-                data += sys.stdin.buffer.read(1)
-                break
-            else:
-                break
+        while len(data) < 64 and any(self._readable.ipoll(0)):
+            data += sys.stdin.buffer.read(1)
         return data
 
 
@@ -69,11 +66,8 @@ class UartPort:
     def __init__(self, uart: machine.UART) -> None:
         self._uart = uart
 
-    def room(self) -> int:
-        return 256 if self._uart.txdone() else 0
-
-    def write(self, data: bytes) -> None:
-        self._uart.write(data)
+    def write(self, data: bytes, at: int) -> int:
+        return at + (self._uart.write(data[at : at + 256]) or 0) if self._uart.txdone() else at
 
     def read(self) -> "bytes | None":
         waiting = self._uart.any()

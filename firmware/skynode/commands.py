@@ -9,6 +9,7 @@ from binascii import crc32
 from .compat import TYPE_CHECKING
 from .records import FINAL, ROUTINE, place, quote
 from .serial import MAX_COMMAND
+from .startup import load_tuning
 from .ticks import ticks_add, ticks_diff
 from .track import Follower
 
@@ -23,7 +24,7 @@ _TAP_MS = 30000
 def from_serial(node: "Node", line: bytes) -> None:
     """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""
     if line[:1] != b"{" and line[8:10] != b" {":
-        node.count("ignored_lines")
+        node.health.count("ignored_lines")
     elif len(line) > MAX_COMMAND:
         refuse(node, "the command is too long")
     elif line[:1] == b"{":
@@ -47,34 +48,35 @@ def run(node: "Node", text: bytes) -> None:
         refuse(node, str(error) or type(error).__name__, ticket)
     else:
         fields = {"id": ticket, "ok": True}
-        fields.update(node.tuning())
+        if node.table:
+            node.table.follower.describe(fields)
         node.recorder.emit("result", fields, FINAL)
 
 
 def refuse(node: "Node", reason: str, ticket: "str | None" = None) -> None:
     """Refusals rank low, so that a stream of bad commands cannot push detections out."""
-    node.count("commands_refused")
+    node.health.count("commands_refused")
     node.recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
 
 
 def _tune(node: "Node", command: "dict[str, Any]") -> None:
     """Check, then store, then switch: a failure at any point leaves the old model running."""
     try:
-        tuning = node.load_tuning()[0]
+        tuning = load_tuning(node)[0]
     except ValueError:
         tuning = {"model": None, "confidence": 0.99}
     for key in ("model", "confidence"):
         tuning[key] = command.get(key, tuning[key])
     follower = Follower(tuning["model"], tuning["confidence"], node.deviations)
     node.store.save("tuned.json", tuning)
-    node.fault = None if node.table else node.fault
     if node.table:
-        node.drain_counters()
+        node.fault = None
+        node.health.drain()
         node.table.follow(follower)
 
 
 def _status(node: "Node", command: "dict[str, Any]") -> None:
-    node.report_health()
+    node.health.stage = node.health.stage or 1
 
 
 def _restart(node: "Node", command: "dict[str, Any]") -> None:
@@ -92,12 +94,12 @@ def _samples(node: "Node", command: "dict[str, Any]") -> None:
         if not 0 <= ticks_diff(until, node.now) <= _TAP_MS:
             sensor.take = table.take
         else:
-            fields = '"track":%s,"ms":%d,"speed":%.4f' % (
+            fields = b'"track":%s,"ms":%d,"speed":%.4f' % (
                 quote(bytes(name[:size])),
                 node.now if time < 0 else time,
                 speed / 10000,
             )
-            node.recorder.write("sample", fields + place(reach, bearing), ROUTINE)
+            node.recorder.write("sample", ROUTINE, fields, place(reach, bearing))
         return table.take(name, size, time, speed, reach, bearing)
 
     sensor.take = tap

@@ -15,10 +15,9 @@ class Uart(Protocol):
 class Port(Protocol):
     grain: int  # Writes should be a multiple of this many bytes.
 
-    def room(self) -> int:
-        """How many bytes `write` will take without waiting."""
+    def write(self, data: bytes, at: int) -> int:
+        """Write from `data[at]` what can go without waiting. Return where it stopped."""
 
-    def write(self, data: bytes) -> None: ...
     def read(self) -> bytes | None: ...
 
 

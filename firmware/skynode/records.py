@@ -20,66 +20,67 @@ FINAL = const(2)
 
 
 class Recorder:
+    """It works in bytes: MicroPython looks every new str up among its names, which is slow."""
+
     def __init__(self, node: str, boot: int, destinations: "list[Destination]") -> None:
-        self.origin = '"node":%s,"boot":%d' % (dumps(node), boot)
+        self._origin = b'","node":%s,"boot":%d,"seq":' % (dumps(node).encode(), boot)
         self.destinations = destinations
         self.seq = 0
-        self.utc: Callable[[], str | None] | None = None
+        self.utc: Callable[[], bytes] = bytes  # The `utc` field, once a clock is set.
 
     def detection(
         self,
         name: bytes,
-        reason: str,
+        reason: bytes,
         margin: float,
-        verdict: "tuple[int, str, float, bool, float, str | None]",
-        model_id: str,
+        verdict: "tuple[int, bytes, float, bool, float, bytes | None]",
+        model_id: bytes,
         reach: int,
         bearing: int,
     ) -> None:
+        """The verdict's label and `model_id` come as JSON."""
         n, label, p_error, decided, speed, warning = verdict
-        rank = ROUTINE if reason == "update" else DECISION if reason == "decided" else FINAL
-        fields = (
-            '"track":%s,"n":%d,"label":%s,"p_error":%.6g,"margin":%.7g,"decided":%s,"final":%s,'
-            '"reason":"%s","speed":%.2f,"model":%s'
-        ) % (
-            quote(name),
-            n,
-            dumps(label),
-            p_error,
-            margin,
-            "true" if decided else "false",
-            "true" if rank == FINAL else "false",
-            reason,
-            speed,
-            dumps(model_id),
+        rank = ROUTINE if reason == b"update" else DECISION if reason == b"decided" else FINAL
+        # fmt: off
+        self.write(
+            "detection", rank,
+            b'"track":', quote(name),
+            b',"n":%d,"label":' % n, label,
+            b',"p_error":%.6g' % p_error,
+            b',"margin":%.7g' % margin,
+            b',"decided":true' if decided else b',"decided":false',
+            b',"final":true,"reason":"' if rank == FINAL else b',"final":false,"reason":"', reason,
+            b'","speed":%.2f,"model":' % speed, model_id,
+            b',"warning":"%s"' % warning if warning else b"",
+            place(reach, bearing),
         )
-        if warning:
-            fields += ',"warning":"%s"' % warning
-        self.write("detection", fields + place(reach, bearing), rank)
+        # fmt: on
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
-        self.write(kind, dumps(fields, separators=(",", ":"))[1:-1], rank)
+        self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])
 
-    def write(self, kind: str, fields: str, rank: int) -> None:
-        utc = self.utc and self.utc()
-        if utc:
-            fields += ',"utc":"%s"' % utc
-        line = '{"v":1,"type":"%s",%s,"seq":%d,%s}' % (kind, self.origin, self.seq, fields)
+    def write(self, kind: str, rank: int, *pieces: bytes) -> None:
+        parts = [b'{"v":1,"type":"', kind.encode(), self._origin, b"%d," % self.seq]
+        parts += pieces
+        parts += self.utc(), b"}"
+        line = b"".join(parts)
         self.seq += 1
-        data = line.encode()
         for destination in self.destinations:
-            destination.put(kind, data, rank)
+            destination.put(kind, line, rank)
 
 
-def quote(name: bytes) -> str:
+def quote(name: bytes) -> bytes:
     """A track's name as a JSON string. A name that is not UTF-8 is read as Latin-1."""
+    if name.isdigit():
+        return b'"%s"' % name
     try:
-        return dumps(name.decode())
+        text = name.decode()
     except UnicodeError:
-        return dumps("".join(chr(byte) for byte in name))
+        text = "".join(map(chr, name))
+    return dumps(text).encode()
 
 
-def place(reach: int, bearing: int) -> str:
+def place(reach: int, bearing: int) -> bytes:
     """The `range` and `bearing` fields, where they are known."""
-    fields = "" if reach == NO_RANGE else ',"range":%.2f' % (reach / 100)
-    return fields if bearing == NO_BEARING else fields + ',"bearing":%.2f' % (bearing / 100)
+    fields = b"" if reach == NO_RANGE else b',"range":%.2f' % (reach / 100)
+    return fields if bearing == NO_BEARING else fields + b',"bearing":%.2f' % (bearing / 100)

@@ -2,13 +2,14 @@
 
 from .compat import TYPE_CHECKING, const
 from .outbox import Outbox
+from .records import DECISION
 
 if TYPE_CHECKING:
     from .hardware import Port
 
 MAX_COMMAND = const(2560)
 _QUEUE = const(40)  # Room for every track to decide and end at once.
-_BYTES_A_POLL = const(320)
+_PADDING = b" " * 31 + b"\n"
 
 
 class Serial(Outbox):
@@ -25,24 +26,22 @@ class Serial(Outbox):
         """A port that `reports` nothing still carries health and the results of commands."""
         if self.reports or kind != "detection":
             super().put(kind, line, rank)
+            if rank == DECISION:
+                self.send()
 
     def send(self) -> bool:
-        """Write what the port will take now. Return whether it would take more at once."""
+        """Write what the port will take of one record. Return whether it took any."""
         port = self.port
-        budget = _BYTES_A_POLL
-        while self.line or self.entries:
-            room = port.room()
-            if not room or budget <= 0:
-                return room > 0
-            if not self.line:
-                line = self.entries.pop(0)[2]
-                self.line = line + b" " * (-(len(line) + 1) % port.grain) + b"\n"
-            port.write(self.line[self.sent : self.sent + room])
-            budget -= room
-            self.sent += room
-            if self.sent >= len(self.line):
-                self.line, self.sent = b"", 0
-        return False
+        if not self.line:
+            if not self.entries:
+                return False
+            line = self.entries.pop(0)[2]
+            self.line = line + _PADDING[len(line) % port.grain - port.grain :]
+        start = self.sent
+        self.sent = end = port.write(self.line, start)
+        if end == len(self.line):
+            self.line, self.sent = b"", 0
+        return end > start
 
     def receive(self) -> "bytes | None":
         """Return a whole line if one has come. An overlong one is cut just past MAX_COMMAND."""

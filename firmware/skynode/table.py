@@ -46,11 +46,11 @@ class Table:
 
     def follow(self, follower: "Follower") -> None:
         """Change the model. Tracks in progress end under the old one."""
-        self.close_all("retuned")
+        self.close_all(b"retuned")
         self.follower = follower
         self.words[_TIMEOUT] = max(self.timeout_ms, 3 * follower.period)
 
-    def close_all(self, reason: str) -> None:
+    def close_all(self, reason: bytes) -> None:
         for slot in range(SLOTS):
             if self.words[slot]:
                 self._close(slot, reason)
@@ -106,7 +106,7 @@ class Table:
         if news == 1:
             self._announce(slot)
         elif news == 2:
-            self._close(slot, "full")
+            self._close(slot, b"full")
         return 0
 
     @micropython.viper
@@ -121,7 +121,7 @@ class Table:
                 state = ptr32(self.states[slot])
                 silent = (words[NOW] - state[_SEEN]) & _MASK
                 if silent >= words[_TIMEOUT]:
-                    self._close(slot, "timeout")
+                    self._close(slot, b"timeout")
                     return 1
                 waited = (words[NOW] - state[_REPORTED]) & _MASK
                 if waited >= longest and silent < waited:
@@ -130,7 +130,7 @@ class Table:
             slot += 1
         if due < 0 or words[_INTERVAL] == 0:
             return 0
-        self.report(due, "update", None)
+        self.report(due, b"update", None)
         return 1
 
     def _vacancy(self) -> int:
@@ -145,29 +145,29 @@ class Table:
         if stalest < 0:
             self.refused += 1
         else:
-            self._close(stalest, "evicted")
+            self._close(stalest, b"evicted")
         return stalest
 
     def _announce(self, slot: int) -> None:
         margin = self.follower.decision(self.states[slot])
         if margin is not None:
-            self.report(slot, "decided", margin)
+            self.report(slot, b"decided", margin)
 
-    def _close(self, slot: int, reason: str) -> None:
+    def _close(self, slot: int, reason: bytes) -> None:
         self.report(slot, reason, None)
         self.words[slot] = 0
 
-    def report(self, slot: int, reason: str, margin: "float | None") -> None:
+    def report(self, slot: int, reason: bytes, margin: "float | None") -> None:
         state, follower = self.states[slot], self.follower
         state[_REPORTED] = self.words[NOW]
         if margin is None:
             margin = follower.margin(state)
         self.recorder.detection(
-            bytes(state)[_NAME : _NAME + state[_NAME_SIZE]],
+            bytes(state[_NAME // 4 :])[: state[_NAME_SIZE]],
             reason,
             margin,
             follower.verdict(state, margin),
-            follower.model_id,
+            follower.quoted_id,
             state[_RANGE] - 1,
             state[_BEARING] + _NO_BEARING,
         )

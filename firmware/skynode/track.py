@@ -5,9 +5,9 @@ next nine, and the track table the rest.
 """
 
 from array import array
+from json import dumps
 from math import exp, log
 
-from . import model as models
 from .compat import TYPE_CHECKING, const, micropython, ptr32
 
 if TYPE_CHECKING:
@@ -57,13 +57,16 @@ class Follower:
     def __init__(
         self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
     ) -> None:
-        models.check("confidence", confidence, 0.501, 0.999999)
+        from .model import build, check
+
+        check("confidence", confidence, 0.501, 0.999999)
         self.threshold = 2 * log(confidence / (1 - confidence))
-        self.detector = models.build(model, deviations, self.threshold if watch else None)
+        self.detector = build(model, deviations, self.threshold if watch else None)
         self.confidence = confidence
         self.deviations = deviations
         self.model_id: str = model["id"]
-        self.classes: list[str] = model["classes"]
+        self.quoted_id = dumps(model["id"]).encode()
+        self._labels = [dumps(name).encode() for name in model["classes"]]
         self.period: int = model["period_ms"]
         self.prior: float = model["bias"]
         self.words = array("i", [0] * 6 + [self.period, model["cut"], self.detector.repeats])
@@ -137,23 +140,28 @@ class Follower:
 
     def verdict(
         self, state: ptr32, margin: float
-    ) -> "tuple[int, str, float, bool, float, str | None]":
-        """Return n, label, p_error, decided, the last speed in m/s, and a warning or None."""
+    ) -> "tuple[int, bytes, float, bool, float, bytes | None]":
+        """Return n, the label as JSON, p_error, decided, the last speed in m/s, and a warning or None."""
         n = state[_N]
         warning = None
         if state[_REPEATS] > self.detector.repeats or (n > 2 and not state[_MOVED]):
-            warning = "stuck"
+            warning = b"stuck"
         elif state[_MISFIT] >= _MISFITS or (n > 2 and state[_MISFIT] == n - 1):
-            warning = "slow" if state[_LAG] > self.period else "off_rate"
+            warning = b"slow" if state[_LAG] > self.period else b"off_rate"
         odds = exp(-abs(margin) / 2)
         return (
             n,
-            self.classes[1 if margin > 0 else 0],
+            self._labels[1 if margin > 0 else 0],
             odds / (1 + odds),
             self._decided(state, margin),
             (state[_SPEED] - _ZERO) / 10000,
             warning,
         )
+
+    def describe(self, fields: "dict[str, Any]") -> None:
+        fields["model"] = self.model_id
+        fields["confidence"] = round(self.confidence, 6)
+        fields["period_ms"] = self.period
 
     def _decided(self, state: ptr32, margin: float) -> bool:
         return state[_MOVED] == 1 and abs(margin) >= self.threshold

@@ -117,13 +117,13 @@ class Clock(Lookup):
         self._board.set_clock(tuple(time.gmtime(self.seconds)))
         return True
 
-    def utc(self) -> "str | None":
-        """Each call moves the reference tick up, so it never ages past the wrap."""
+    def utc(self) -> bytes:
+        """A record's field. Each call moves the reference tick up, so it never ages past the wrap."""
         if self.seconds is None:
-            return None
+            return b""
         seconds, ms = divmod(ticks_diff(self._board.ticks_ms(), self._tick), 1000)
         self.seconds += seconds
         self._tick = ticks_add(self._tick, seconds * 1000)
-        return "%04d-%02d-%02dT%02d:%02d:%02d.%03dZ" % (
+        return b',"utc":"%04d-%02d-%02dT%02d:%02d:%02d.%03dZ"' % (
             tuple(time.gmtime(self.seconds))[:6] + (ms,)
         )

@@ -46,7 +46,7 @@ class Associator:
                 name = nearest[0]
             else:
                 self.count += 1
-                name = str(self.count).encode()
+                name = b"%d" % self.count
             heard.append((name, now, detection))
             self.sensor.take(name, len(name), time, abs(speed), reach, bearing)
         self.tracks = (waiting + heard)[-_TRACKS:]

@@ -36,7 +36,7 @@ class Sensor:
     patience_ms = 10000  # without a valid frame.
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
-        self.take = take
+        self.take, self.name = take, options.get("name")
         self.uart: Uart | None = None
         self.now = 0
         self.received = self.frames = self.garbage = 0
@@ -95,6 +95,7 @@ class Sensor:
         received, frames = self._described
         self._described = (self.received, self.frames)
         state = "no_bytes" if self.received == received else "no_frames"
+        health["sensor"] = self.name
         health["sensor_state"] = state if self.frames == frames else "ok"
         if self.note:
             health["sensor_note"], self.note = self.note, None

@@ -91,7 +91,7 @@ class TiMmwave(Frames):
             if not (speed <= 4e12 and reach <= 1e14):  # NaN fails too.
                 self.garbage += 1
                 continue
-            name = str(target).encode()
+            name = b"%d" % target
             self.take(
                 name,
                 len(name),

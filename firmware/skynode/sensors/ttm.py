@@ -20,7 +20,7 @@ class Ttm(Lines):
         checksum = 0
         for byte in body:
             checksum ^= byte
-        if start < 0 or line[-3:].upper() != ("*%02X" % checksum).encode():
+        if start < 0 or line[-3:].upper() != b"*%02X" % checksum:
             return 0
         fields = [field.strip() for field in body.split(b",")]
         if fields[0][2:] != b"TTM":
@@ -37,7 +37,7 @@ class Ttm(Lines):
             return 0
         reach = _read(fields[2], 5) * over // (1000 * under)
         bearing = _read(fields[3], 2)
-        name = str(target).encode()
+        name = b"%d" % target
         self.take(
             name,
             len(name),

@@ -49,7 +49,7 @@ def facts(results: Results, samples: int) -> list[str]:
         lost = stage["bursts"] * TRACKS - stage["samples"] + stage["dropped"]
         lines.append(
             f"{name}, {TRACKS} tracks at {RATE} Hz: {stage['busy']:.1%} of the processor, "
-            f"{lost} lost, longest turn of the loop {stage['longest_us'] / 1000:.1f} ms"
+            f"{lost} samples lost"
         )
     if waits := sorted(latencies(results["text"])):
         lines.append(

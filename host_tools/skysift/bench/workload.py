@@ -73,7 +73,7 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     }
     files = {}
     for stage, (sensor, model, job) in stages.items():
-        config = load_config(None, name="bench", sensor=sensor, interval=1.0, health=1.0)
+        config = load_config(None, name="bench", sensor=sensor, interval=1.0, health=2.0)
         files[f"{stage}-config.json"] = config.files()["config.json"]
         tuning = {"model": load_model(model).for_node(), "confidence": 0.99}
         files |= {f"{stage}-model.json": compact(tuning), f"{stage}-job.json": compact(job)}

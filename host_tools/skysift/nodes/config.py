@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from skynode.sensors import SENSORS
-from skynode.supervisor import CONFIG_FORMAT
+from skynode.startup import CONFIG_FORMAT
 
 from ..errors import SkysiftError, suggestion
 from ..files.text import read_document, read_toml

@@ -13,9 +13,8 @@ if TYPE_CHECKING:
 def main(folder: str, stage: str) -> None:
     gc.collect()
     empty = gc.mem_alloc()
-    import skynode.supervisor  # noqa: F401
-    from skynode.node import Node
     from skynode.store import Store
+    from skynode.supervisor import start
 
     if sys.platform in ("linux", "darwin"):
         from desktop import Desktop
@@ -29,11 +28,13 @@ def main(folder: str, stage: str) -> None:
         if stage != "heap":
             board.tx_buffer = 2048
     store = Store(folder + "/" + stage + "-")
-    node = Node(board, store, 1)
-    node.start(store.load("config.json"))
+    node = start(board, store)[0]
+    assert node.table, node.fault
     gc.collect()
     found: dict[str, Any] = {"heap": gc.mem_alloc() - empty}
 
+    while node.health.stage:
+        node.step()
     node.radar.write(b"\n")
     time.sleep_ms(20)
     found["wired"] = node.radar.any() == 1

@@ -103,9 +103,9 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
     for name in ("field", "paper"):
         table.follow(Follower(job["models"][name], 0.99))
         found[name + "_line"] = per_line(ours, job["lines"][name])
-    found["plain_record"] = cost(lambda: plain.record("1"))
-    found["record"] = cost(lambda: table.report(0, "update", None))
-    table.close_all("restart")
+    found["plain_record"] = cost(lambda: [plain.record("1") for _ in range(4)], 4)
+    found["record"] = cost(lambda: [table.report(0, b"update", None) for _ in range(4)], 4)
+    table.close_all(b"restart")
     node.recorder.destinations = destinations
     return found
 
@@ -120,12 +120,12 @@ def dense(speeds: "list[float]") -> "Cost":
 def growth(table: Table, samples: int) -> "list[int]":
     """The heap that one track holds after 10 samples, and after `samples`."""
     follower = Follower(table.follower.detector.model, 0.99, watch=False)  # type: ignore[union-attr]
-    sizes, period, done = [0, 0], follower.period, 0
+    counts, sizes, period, done = (10, samples), [0, 0], follower.period, 0
     gc.collect()
     before = gc.mem_alloc()
     state = new_state()
-    for i, count in enumerate((10, samples)):
-        while done < count:
+    for i in range(2):
+        while done < counts[i]:
             follower.advance(state, done * period, 150000 + (done * 7919 & 4095))
             done += 1
         gc.collect()

@@ -72,14 +72,14 @@ class Line:
         data, self._input = self._input, b""
         return data
 
-    def room(self) -> int:
+    def write(self, data: bytes, at: int = 0) -> int:
         self._exchange()
-        return 0 if self._output else 512
-
-    def write(self, data: bytes) -> None:
+        if self._output:
+            return at
         if self._peer:
-            self._output += data
+            self._output = data[at:]
             self._exchange()
+        return len(data)
 
 
 def _quietly() -> int:
@@ -106,7 +106,6 @@ class Desktop:
         time.sleep(ms / 1000)
 
     def free_heap(self) -> int:
-        self.collect()
         return getattr(gc, "mem_free", int)()
 
     def collect(self) -> None:

@@ -28,13 +28,13 @@ def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[s
     recorder = Recorder("replay", 0, [output])
     states: list[Any] = []
 
-    def close(track: int, reason: str) -> None:
+    def close(track: int, reason: bytes) -> None:
         margin = follower.margin(states[track])
         verdict = follower.verdict(states[track], margin)
         if verdict[0]:
             name = str(track).encode()
             recorder.detection(
-                name, reason, margin, verdict, follower.model_id, NO_RANGE, NO_BEARING
+                name, reason, margin, verdict, follower.quoted_id, NO_RANGE, NO_BEARING
             )
         states[track] = new_state()
 
@@ -43,9 +43,9 @@ def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[s
         if track == len(states):
             states.append(new_state())
         if advance(states[track], ticks, speed) == 2:
-            close(track, "full")
+            close(track, b"full")
     for track in range(len(states)):
-        close(track, "end")
+        close(track, b"end")
     return [json.dumps(list(follower.words))] + output.lines
 
 
