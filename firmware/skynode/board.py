@@ -34,7 +34,7 @@ class Console:
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable.register(sys.stdout, select.POLLOUT)
-        self._stalled: int | None = None
+        self._stalled: Any = None
 
     def write(self, data: bytes, at: int) -> int:
         ticks_ms, ticks_diff = time.ticks_ms, time.ticks_diff
@@ -85,7 +85,7 @@ class Board:
             if getattr(machine, constant, None) == machine.reset_cause():
                 self.reset_cause = cause
         self.name = sys.platform
-        self.ticks_ms = time.ticks_ms
+        self.ticks_ms: Any = time.ticks_ms
         self.sleep_ms = time.sleep_ms
         self.free_heap = gc.mem_free
         self.collect = gc.collect

@@ -29,7 +29,7 @@ def from_serial(node: "Node", line: bytes) -> None:
         refuse(node, "the command is too long")
     elif line[:1] == b"{":
         run(node, line)
-    elif line[:8].decode() == "%08x" % (crc32(line[9:]) & 0xFFFFFFFF):
+    elif line[:8] == b"%08x" % (crc32(line[9:]) & 0xFFFFFFFF):
         run(node, line[9:])
     else:
         refuse(node, "the command was damaged on the way")

@@ -3,10 +3,11 @@
 MicroPython's compiler acts on `const`, `ptr8`, `ptr32` and `@micropython.viper` by name and
 never calls what is defined here. CPython calls them, and they change nothing.
 
-Viper code in this package follows three rules, so that every runtime gets the same answer:
+Viper code in this package follows four rules, so that every runtime gets the same answer:
 
 - A word stored through `ptr32` is never negative: the 64-bit port loads it unsigned.
 - No value leaves the range of a signed 32-bit int.
+- A pointer is passed on only to viper code: plain code would get a bare address.
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
 
@@ -25,5 +26,9 @@ class micropython:
     viper = staticmethod(const)
 
 
-ptr8: "Any" = const
+def _as_bytes(buffer: "Any") -> "Any":
+    return memoryview(buffer).cast("B")
+
+
+ptr8: "Any" = _as_bytes
 ptr32: "Any" = const

@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from .store import Store
     from .table import Table
 
-_NAP_MS = const(4)
-_CHORES_MS = const(40)
+_NAP_MS = const(3)
+_CHORES_MS = const(50)
 _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection.
 
 
@@ -38,16 +38,14 @@ class Node:
         self.running = True
         self.health_ms = 5000
         self.now = self._chores_at = board.ticks_ms()
-        self.uptime = self.longest_ms = self._uptime_ms = self._napped_ms = self._collected_at = 0
+        self.uptime = self.longest_ms = self._uptime_ms = self._collected_at = 0
 
     def step(self) -> None:
-        """One turn of the loop: the radar, then at most one slow job, or else a nap."""
+        """One turn of the loop: the radar, then at most one slow job, or else a wait."""
         board, table = self.board, self.table
         now = board.ticks_ms()
-        elapsed = ticks_diff(now, self.now) - self._napped_ms
-        if elapsed > self.longest_ms:
-            self.longest_ms = elapsed
-        self.now, self._napped_ms = now, 0
+        self.longest_ms = max(self.longest_ms, ticks_diff(now, self.now))
+        self.now = now
         seq = self.recorder.seq
         waited = ticks_diff(now, self._chores_at)
         busy = table and (self.read() or self.recorder.seq != seq)
@@ -60,21 +58,28 @@ class Node:
             busy = True
         elif table and (waited >= _CHORES_MS or not busy) and table.poll():
             busy = True
-        naps = (_CHORES_MS - waited) // _NAP_MS + 1
+        sending = False
         for port in self.ports:
             if port.line or port.entries:
                 busy = port.send() or busy
-                naps = 1
+                sending = True
         if busy:
             return
         if waited >= _CHORES_MS or self._listening:
             self._chores(now)
-            return
-        for _ in range(naps):
+        else:
+            self._wait(0 if sending else _CHORES_MS)
+
+    def _wait(self, patience: int) -> None:
+        """Nap, and read what trickles in, until chores are due or there is a record."""
+        board, seq = self.board, self.recorder.seq
+        while True:
             board.sleep_ms(_NAP_MS)
-            self._napped_ms += _NAP_MS
-            if table and self.radar.any():
-                break
+            self.now = now = board.ticks_ms()
+            if ticks_diff(now, self._chores_at) >= patience:
+                return
+            if self.table and self.radar.any() and (self.read() or self.recorder.seq != seq):
+                return
 
     def read(self) -> bool:
         """Bring every decision up to date with the radar's bytes. Return whether more wait."""

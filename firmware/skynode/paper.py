@@ -11,6 +11,7 @@ from math import log, sqrt
 
 from . import SPEED_SCALE, sums
 from .compat import TYPE_CHECKING, const, micropython, ptr32
+from .sums import add as add_to_sums
 
 if TYPE_CHECKING:
     from typing import Any
@@ -80,7 +81,7 @@ class Paper:
         x = speed + _BIAS
         previous = state[_LAST]
         k[_SPEED] = x
-        n = int(sums.add(state, k, 1))
+        n = int(add_to_sums(state, k, 1))
         if k[_WATCH] == 0:
             return 0
         centre = state[_MEAN] if k[_UNKNOWN_MEAN] else _BIAS

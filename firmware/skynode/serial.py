@@ -25,7 +25,7 @@ class Serial(Outbox):
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """A port that `reports` nothing still carries health and the results of commands."""
         if self.reports or kind != "detection":
-            super().put(kind, line, rank)
+            Outbox.put(self, kind, line, rank)
             if rank == DECISION:
                 self.send()
 

@@ -72,8 +72,9 @@ class Follower:
         self.words = array("i", [0] * 6 + [self.period, model["cut"], self.detector.repeats])
 
     @micropython.viper
-    def advance(self, state: ptr32, time: int, speed: int) -> int:
+    def advance(self, track: object, time: int, speed: int) -> int:
         """Offer a sample. Return 1 if `decision` may now have news, 2 if the track is full."""
+        state = ptr32(track)
         k = ptr32(self.words)
         k[_SAMPLES] = k[_SAMPLES] + 1
         period = k[_PERIOD]
@@ -108,7 +109,7 @@ class Follower:
             else:
                 state[_REPEATS] = state[_REPEATS] + 1
             if gap or (k[_CUT] > 0 and (step > k[_CUT] or 0 - step > k[_CUT])):
-                self.detector.cut(state)
+                self.detector.cut(track)
         state[_N] = n + 1
         state[_HEARD] = time
         state[_TAKEN] = time
@@ -117,7 +118,7 @@ class Follower:
         if state[_REPEATS] > k[_MAX_REPEATS]:
             k[_STUCK] = k[_STUCK] + 1
         else:
-            lean = int(self.detector.add(state, speed))
+            lean = int(self.detector.add(track, speed))
         if n + 1 >= MAX_SAMPLES:
             return 2
         return 1 if lean & (3 ^ state[_ANNOUNCED]) else 0
@@ -141,7 +142,7 @@ class Follower:
     def verdict(
         self, state: ptr32, margin: float
     ) -> "tuple[int, bytes, float, bool, float, bytes | None]":
-        """Return n, the label as JSON, p_error, decided, the last speed in m/s, and a warning or None."""
+        """Return n, the label as JSON, p_error, decided, the last speed, and any warning."""
         n = state[_N]
         warning = None
         if state[_REPEATS] > self.detector.repeats or (n > 2 and not state[_MOVED]):

@@ -52,6 +52,6 @@ def run(runtime: str, script: Path, folder: Path, *args: str, heap: str = "512M"
     pipe = subprocess.PIPE
     with launch(runtime, script, folder, *args, heap=heap, stdout=pipe, stderr=pipe) as process:
         output, errors = process.communicate()
-    if process.returncode:
+    if process.returncode or "\nTraceback (" in "\n" + output:  # The unix port exits with 0.
         raise SkysiftError(f"{runtime} failed: {(errors or output).strip()[-500:]}")
     return output.removesuffix("\n").split("\n")

@@ -31,7 +31,10 @@ class Secret:
     """Text that stays out of every message and traceback."""
 
     def __init__(self, text: str) -> None:
-        self.reveal = lambda: text
+        self._text = text
+
+    def reveal(self) -> str:
+        return self._text
 
     def __repr__(self) -> str:
         return "<secret>"
@@ -57,7 +60,9 @@ def validated(schema: type[S], data: dict[str, Any], source: str) -> S:
     except (RecursionError, UnicodeError):
         raise SkysiftError(f"{source}: it is nested too deeply, or is not valid text.") from None
     place = place.strip(".`")
-    if key := re.fullmatch(r"Object (contains unknown|missing required) field `(.*)`", problem, re.S):
+    if key := re.fullmatch(
+        r"Object (contains unknown|missing required) field `(.*)`", problem, re.S
+    ):
         name = f"{place}.{key[2]}".lstrip(".")
         if key[1] == "missing required":
             raise SkysiftError(f"{source}: {name} is missing. Add it.")

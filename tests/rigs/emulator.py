@@ -18,6 +18,7 @@ from rp2040py.peripherals import uart
 
 IMAGE_VARIABLES = {"pico": "SKYSIFT_PICO_UF2", "pico_w": "SKYSIFT_PICO_W_UF2"}
 GATEWAY = "10.0.0.1"  # The guest's name for this machine's loopback. No packet carries it out.
+BAUD_RATES = (4800, 19200, 115200, 921600)
 SLICE_NANOS = 2e6
 BYTES_PER_INTERRUPT = 3  # What MicroPython's driver takes from the receive FIFO at a time.
 
@@ -80,10 +81,16 @@ class Wire:
     def send(self, data):
         self.pending.extend(data)
 
+    @property
+    def baud(self):
+        """The emulator assumes a 125 MHz UART clock, where newer firmware sets 48 MHz."""
+        rates = [clock / 16 / self.port.baud_divider for clock in (48e6, 125e6)]
+        return min(BAUD_RATES, key=lambda baud: min(abs(rate / baud - 1) for rate in rates))
+
     def wake(self):
         if self.pending and not self._busy and self.port.enabled and self.port.baud_divider:
             self._busy = True
-            self._alarm.schedule(BYTES_PER_INTERRUPT * 10e9 / self.port.baud_rate)
+            self._alarm.schedule(BYTES_PER_INTERRUPT * 10e9 / self.baud)
 
     def _deliver(self):
         for _ in range(min(BYTES_PER_INTERRUPT, len(self.pending))):
@@ -135,7 +142,9 @@ class Emulator:
         """Lay `files` out as the board's drive, which is far quicker than copying them to it."""
         blocks, size = layout.fs_blockcount, layout.fs_blocksize
         disk = UserContext(buffsize=blocks * size)
-        drive = LittleFS(disk, block_size=size, block_count=blocks, prog_size=256, disk_version=0x20000)
+        drive = LittleFS(
+            disk, block_size=size, block_count=blocks, prog_size=256, disk_version=0x20000
+        )
         for name, data in files.items():
             drive.makedirs(f"/{name}".rpartition("/")[0] or "/", exist_ok=True)
             with drive.open(name, "wb") as file:

@@ -118,7 +118,7 @@ class Clock(Lookup):
         return True
 
     def utc(self) -> bytes:
-        """A record's field. Each call moves the reference tick up, so it never ages past the wrap."""
+        """A record's field. Each call moves the reference tick up, so that it never wraps."""
         if self.seconds is None:
             return b""
         seconds, ms = divmod(ticks_diff(self._board.ticks_ms(), self._tick), 1000)

@@ -29,7 +29,7 @@ class Mqtt(Outbox):
         self._failed_at: int | None = None
         self._flying: list[bytes] = []
         self._notices: Iterator[tuple[str, str]] | None = None
-        self._context = None
+        self._context: Any = None
         self._serial = 0
         self.state = "connecting"
         self.connections = 0

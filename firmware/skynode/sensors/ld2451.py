@@ -22,7 +22,7 @@ def _command(body: bytes) -> bytes:
 class Ld2451(Frames):
     buffer = 512
     # Enter configuration; 100 m, both directions, from 1 km/h, 1 s to clear; leave.
-    script = (
+    script: "tuple[bytes, ...]" = (
         _command(b"\xff\x00\x01\x00"),
         _command(b"\x02\x00\x64\x02\x01\x01"),
         _command(b"\xfe\x00"),

@@ -1,7 +1,8 @@
-"""The a-priori error of a model: Theorem 3, exactly where it can be, and by simulation elsewhere."""
+"""The a-priori error of a model: Theorem 3 where it applies, and simulation elsewhere."""
 
 from dataclasses import dataclass
 from math import sqrt
+from typing import Any
 
 import numpy as np
 
@@ -84,8 +85,8 @@ def error_rates(
     bench = Trials.of(loaded, flights, deviations, seed)
     truth, prior = bench.flights, loaded.prior
 
-    def rates(one: float, two: float, how: str, **more: object) -> ErrorRates:
-        return ErrorRates(prior * one + (1 - prior) * two, one, two, samples, how, **more)  # type: ignore[arg-type]
+    def rates(one: float, two: float, how: str, **more: Any) -> ErrorRates:
+        return ErrorRates(prior * one + (1 - prior) * two, one, two, samples, how, **more)
 
     obstacle = no_exact_form(bench, samples, dense=method == "series")
     if obstacle and method == "series":

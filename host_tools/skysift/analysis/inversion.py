@@ -1,4 +1,4 @@
-"""Two ways from a characteristic function to a probability: a saddle-point contour, and the paper's."""
+"""Invert a characteristic function: by a saddle-point contour, or by the paper's series."""
 
 from collections.abc import Callable
 from math import ceil, cos, exp, inf, log, pi, sin
@@ -20,7 +20,7 @@ def tail(cumulant: Cumulant, z: float, upper: bool, accuracy: float) -> float:
     The inversion integral ∫ exp(K(s) - sz) ds / 2πis is taken through its saddle point, where the
     integrand is about as large as the answer. So nothing cancels, however small the answer is.
     """
-    if not cumulant.scale:
+    if cumulant.scale <= 1e-15 * abs(z):  # The classes are the same, or as good as.
         return float((z < 0) == upper)
     sign = 1 if upper else -1
 
@@ -113,7 +113,8 @@ def series(values: Floats, z: float, accuracy: float) -> float:
     delta, terms = series_size(values, z, accuracy)
     if not terms * len(values) <= MAX_WORK:
         raise SkysiftError(
-            f"the paper's series needs {terms:,} terms here. Leave out --method, or loosen --accuracy."
+            f"the paper's series needs {terms:,} terms here. "
+            "Leave out --method, or loosen --accuracy."
         )
     cumulant, total, block = Cumulant.of_eigenvalues(values), 0.0, 1 + 200_000 // len(values)
     for start in range(0, int(terms) + 1, block):

@@ -36,7 +36,11 @@ def _halves(form: Form, pull: float, n: int, deviations: bool, gain: float = 1.0
         angle = np.pi * k / (2 * n)
         diagonal = form.level + form.step * 4 * np.sin(angle) ** 2
         u = np.cos(angle) * np.sqrt(np.where(k, 2, 1) / n)
-        halves += [Half(gain * diagonal, gain * (2 * form.edge + extra), u)] if len(k) else []
+        weight = 2 * form.edge + extra
+        if len(k) == 1:  # A plain number, which may be zero but for rounding.
+            total = diagonal + weight * u**2
+            diagonal, weight = np.where(abs(total) > 1e-14 * abs(diagonal), total, 0), 0
+        halves += [Half(gain * diagonal, gain * weight, u)] if len(k) else []
     return halves
 
 
@@ -52,7 +56,7 @@ def statistic(detector: Detector, n: int, deviations: bool) -> list[Half]:
 
 def eigenvalues(forms: list[Half], precisions: list[Half], noise_variance: float = 0.0) -> Floats:
     """Of QΣ, by dense algebra. This is the route that allows white noise in Σ."""
-    found = [np.empty(0)]
+    found: list[np.ndarray] = [np.empty(0)]
     for form, inverse in zip(forms, precisions, strict=True):
         covariance = np.linalg.inv(inverse.dense()) + noise_variance * np.eye(len(form.u))
         root = np.linalg.cholesky(covariance)
@@ -78,7 +82,7 @@ class Cumulant:
 
     def __call__(self, s: Complexes) -> Complexes:
         """Off the real axis no factor can wind round zero, so principal logarithms are right."""
-        total = np.zeros(len(s), complex)
+        total: np.ndarray = np.zeros(len(s), complex)
         for ratio, load, q, p in self._parts:
             factors = 1 - 2 * np.outer(s, ratio)
             update = (1 + (p - 2 * s * q) * (load / factors).sum(axis=1)) / (1 + p * load.sum())

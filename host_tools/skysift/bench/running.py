@@ -45,7 +45,8 @@ def board_files(board: Board, target: Target, seconds: float, samples: int) -> d
 
 def run_stage(transport: SerialTransport, stage: str, timeout: float) -> list[str]:
     transport.enter_raw_repl(timeout_overall=timeout)
-    code = f"import sys; sys.path.insert(0, '/{FOLDER}'); import bench; bench.main('/{FOLDER}', '{stage}')"
+    code = f"import sys; sys.path.insert(0, '/{FOLDER}'); import bench; "
+    code += f"bench.main('/{FOLDER}', '{stage}')"
     return execute(transport, code, timeout).splitlines()
 
 
@@ -67,7 +68,9 @@ def on_unix_port(samples: int) -> tuple[str, Results]:
     with tempfile.TemporaryDirectory() as name:
         folder, script = Path(name), runtimes.SCRIPTS / "bench.py"
         write_files(folder, stage_files(1, samples) | desktop_file()[0])
-        results = _gather(lambda stage: runtimes.run("micropython", script, folder, name, stage, heap="1M"))
+        results = _gather(
+            lambda stage: runtimes.run("micropython", script, folder, name, stage, heap="1M")
+        )
     return "the MicroPython unix port (64-bit, so its bytes are not a board's)", results
 
 

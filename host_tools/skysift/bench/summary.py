@@ -18,7 +18,7 @@ TITLES = ("", "µs", "baseline µs", "times faster", "bytes", "baseline bytes")
 
 
 def comparisons(results: Results) -> list[tuple[str, ...]]:
-    rows = []
+    rows: list[tuple[str, ...]] = []
     for title, ours, theirs in _PAIRS:
         (time, size), (their_time, their_size) = results["parts"][ours], results["parts"][theirs]
         times = f"{time:.4g}", f"{their_time:.4g}", f"{their_time / time:.1f}"

@@ -55,7 +55,9 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
         return {"bursts": encoded, "count": count, "number_at": number_at}
 
     frames = [
-        ti_frame(0, [(i, 3.0 * i - 20, 40.0, 12.0, 0.6 * v, 0.8 * v, 0.01) for i, v in enumerate(sweep)])
+        ti_frame(
+            0, [(i, 3.0 * i - 20, 40.0, 12.0, 0.6 * v, 0.8 * v, 0.01) for i, v in enumerate(sweep)]
+        )
         for sweep in flights[:3]
     ]
     parts = {

@@ -38,7 +38,8 @@ class Experiments:
             "roc",
             "scatter",
         ):
-            yield name, *getattr(self, name)()
+            figure, caption = getattr(self, name)()
+            yield name, figure, caption
 
     def _exact(self, samples: int) -> Horizon | None:
         model, flights = self.bench.model, self.bench.flights
@@ -98,7 +99,8 @@ class Experiments:
         return figure, (
             "Three tracks of each class, the median, and the middle 80%. The label is right and "
             f"stays right from sample 7 in {np.mean(np.less_equal(settled, 7)):.0%} of "
-            f"{len(settled)} tracks, and from sample 12 in {np.mean(np.less_equal(settled, 12)):.0%}."
+            f"{len(settled)} tracks, "
+            f"and from sample 12 in {np.mean(np.less_equal(settled, 12)):.0%}."
         )
 
     def convergence(self) -> Result:

@@ -88,7 +88,7 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
         return [cell for cell in found if cell and cell != column.title]
 
     speed_column = options.speed_column or ("1" if header == [""] else None)
-    usable = {}
+    usable: dict[str, bool] = {}
     for speed_from, roles in columns.SOURCES.items():
         if options.speed_from in (None, speed_from) and not any(usable.values()):
             chosen = speed_column if speed_from == "speed" else None

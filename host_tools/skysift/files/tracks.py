@@ -1,4 +1,4 @@
-"""The one reader of track files. It streams, and sorts in memory only if a track is out of order."""
+"""The one reader of track files. It streams, and sorts only if a track is out of order."""
 
 import csv
 import io
@@ -97,7 +97,7 @@ class _File:
         encoding = options.encoding or detect_encoding(stream)
         if encoding == "cp1252" and not options.encoding:
             log.warning("%s: not UTF-8, so read as Windows-1252. --encoding changes that", source)
-        self.text = io.TextIOWrapper(stream, encoding)  # type: ignore[type-var]
+        self.text = io.TextIOWrapper(stream, encoding)
         self.advance: Callable[[], None] = lambda: None
         self.skipped: dict[str, list[int]] = {}
         self.layout = discover(list(islice(self._lines(), 250)), options, source)
@@ -108,7 +108,8 @@ class _File:
                 )
             if not options.sample_period:
                 log.warning(
-                    "%s: no times, so rows are taken to be %g s apart. --sample-period changes that",
+                    "%s: no times, so rows are taken to be %g s apart. "
+                    "--sample-period changes that",
                     *(source, period),
                 )
         if options.progress:

@@ -41,7 +41,7 @@ def evaluate(
     seed: int = 0,
     options: ReadOptions | None = None,
 ) -> Evaluation:
-    """Score pieces of `seconds` (by default 30 samples, or less for short tracks) and whole tracks."""
+    """Score whole tracks, and pieces of `seconds`: by default 30 samples, if tracks allow."""
     loaded = load_model(model)
     if not any(labelled.values()) or set(labelled) - set(loaded.classes):
         one, two = loaded.classes

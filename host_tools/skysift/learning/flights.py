@@ -131,8 +131,8 @@ def cut(
 ) -> Pieces:
     """Up to `most` pieces from each source, starting at evenly spread samples.
 
-    A piece starts on a sample and has at least two thirds of them. Tracks whose names give the same match
-    for `group` (its first parenthesis, if it has one) are never split between folds.
+    A piece starts on a sample and has at least two thirds of them. Tracks whose names give the
+    same match for `group` (its first parenthesis, if it has one) are never split between folds.
     """
     try:
         pattern = re.compile(group)

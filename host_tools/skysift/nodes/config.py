@@ -184,10 +184,8 @@ def load_config(path: Path | None, **overrides: Any) -> NodeConfig:
     for table, key in paths:
         if path and isinstance(table, dict) and isinstance(table.get(key), str):
             table[key] = str(path.absolute().parent / table[key])
-    if (sensor := overrides.pop("sensor", None)) and isinstance(
-        data.setdefault("sensor", {}), dict
-    ):
-        data["sensor"]["name"] = sensor
+    if isinstance(overrides.get("sensor"), str) and isinstance(data.setdefault("sensor", {}), dict):
+        data["sensor"]["name"] = overrides.pop("sensor")
     data |= {key: value for key, value in overrides.items() if value is not None}
     return validated(NodeConfig, data, source)
 

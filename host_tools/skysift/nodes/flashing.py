@@ -74,13 +74,13 @@ def install(
 ) -> None:
     """Copy what differs. Until main.py is back, last of all, a reset ends at the REPL."""
     wanted = {name: sha256(data).hexdigest().encode() for name, data in files.items()}
-    tops = sorted({name.split("/")[0] for name in files} | set(_OURS))
 
-    def survey() -> dict[str, bytes | None]:
+    def survey(names: list[str]) -> dict[str, bytes | None]:
+        tops = sorted({name.split("/")[0] for name in names})
         return literal_eval("{" + execute(transport, f"hashes('', {tops})", timeout) + "}")
 
     transport.exec(_HASHES)
-    present = survey()
+    present = survey([*files, *_OURS])
     changed = [name for name in files if present.get(name) != wanted[name]]
     stale = [
         name
@@ -95,7 +95,8 @@ def install(
     # Nothing that someone else put on the board is overwritten.
     foreign = [name for name in changed if name in present and "skynode" not in present]
     if "main.py" in changed and "main.py" in present and not foreign:
-        foreign = [] if b"skynode" in transport.fs_readfile("/main.py") else ["main.py"]
+        text = transport.fs_readfile("/main.py")
+        foreign = ["main.py"] if text and b"skynode" not in text else []
     for name in foreign:
         backup = next(b for i in count(1) if not transport.fs_exists(b := f"/{name}.{i}.old"))
         log.warning("the board's own %s is kept as %s", name, backup[1:])
@@ -107,10 +108,13 @@ def install(
     changed += ["main.py"] if changed and "main.py" not in changed else []
 
     log.info("copying %d of %d files", len(changed), len(files))
-    write_to_board(transport, {name: files[name] for name in changed})
-    present = survey() if changed else present
-    if damaged := [name for name in files if present.get(name) != wanted[name]]:
-        raise SkysiftError(f"{damaged[0]} differs on the board. Check the cable, and flash again.")
+    for batch in filter(None, (changed[:-1], changed[-1:])):  # main.py only once the rest is sound.
+        write_to_board(transport, {name: files[name] for name in batch})
+        present = survey(batch)
+        if damaged := [name for name in batch if present.get(name) != wanted[name]]:
+            raise SkysiftError(
+                f"{damaged[0]} differs on the board. Check the cable, and flash again."
+            )
 
 
 def _first_health(port: str, timeout: float) -> Record:

@@ -132,7 +132,7 @@ class MqttLink:
     def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
         node, kind = message.topic.split("/")[-2:]
         if kind not in ("status", "info"):
-            record = parse_record(message.payload)
+            record = parse_record(bytes(message.payload))
             if record and (record["node"], record["type"]) == (node, kind):
                 self._deliver(record)
         elif message.payload and (node in self.presence or len(self.presence) < _MAX_NODES):

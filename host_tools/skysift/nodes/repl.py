@@ -95,7 +95,8 @@ def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
         board = next(fits, None)
     if name != "micropython" or numbers < (1, 22):
         raise SkysiftError(
-            f"the board runs {name} {version}; it needs MicroPython 1.22 or later. {_install(board)}"
+            f"the board runs {name} {version}; it needs MicroPython 1.22 or later. "
+            + _install(board)
         )
     if target.version not in MPY_VERSIONS:
         raise SkysiftError(
@@ -104,7 +105,8 @@ def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
         )
     if board is None or board.chip != chip:
         raise SkysiftError(
-            f"the board says it is {machine!r}, which is not a {board.title if board else 'known one'}. "
+            f"the board says it is {machine!r}, which does not fit "
+            f"{board.name if board else 'any board file'}. "
             f"Give --board: {', '.join(board_names())}, or a board file."
         )
     if board.wifi and not wifi:

@@ -29,7 +29,9 @@ class FloatSums:
         mean = self.total / n
         first, last = self.first - mean, self.last - mean
         s0 = self.squares - mean * self.total
-        s1 = self.products - mean * (2 * self.total - self.first - self.last) + (n - 1) * mean * mean
+        s1 = (
+            self.products - mean * (2 * self.total - self.first - self.last) + (n - 1) * mean * mean
+        )
         margin = k["a"] * s0 + k["b"] * s1 + k["c"] * (first * first + last * last)
         margin -= k["z0"] + n * k["z1"]
         odds = exp(-abs(margin) / 2)

@@ -40,8 +40,8 @@ class Radar:
 
     def __init__(self, uart: "Any", bursts: "list[bytearray]", count: int, number_at: int) -> None:
         self._uart, self._bursts, self._count, self._number_at = uart, bursts, count, number_at
-        self._due = time.ticks_us()
-        self.sent: list[int] = []
+        self._due: Any = time.ticks_us()
+        self.sent: list[Any] = []
         self.spent = 0
 
     def poll(self) -> None:
@@ -53,7 +53,7 @@ class Radar:
             self.sent.append(time.ticks_us())
             self._uart.write(burst)
             self._due = time.ticks_add(self.sent[0], len(self.sent) * _FRAME_US)
-            self.spent += time.ticks_diff(time.ticks_us(), now)
+        self.spent += time.ticks_diff(time.ticks_us(), now)
 
 
 class Stopwatch:
@@ -63,7 +63,7 @@ class Stopwatch:
         port = node.ports[0].port
         self._write = port.write
         port.write = self.write  # type: ignore[method-assign]
-        self.starts: list[tuple[int, bytes]] = []
+        self.starts: list[tuple[Any, bytes]] = []
 
     def write(self, data: bytes, at: int) -> int:
         now = time.ticks_us()

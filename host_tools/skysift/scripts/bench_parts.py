@@ -35,12 +35,13 @@ class Memory:
         return self._size - self._tell()
 
 
-def cost(action: "Callable[[], object]", count: int = 1) -> "Cost":
+def cost(action: "Callable[[], object]", count: int = 1, repeats: int = 1) -> "Cost":
     gc.collect()
     gc.disable()
     before = gc.mem_alloc()
     start = time.ticks_us()
-    action()
+    for _ in range(repeats):
+        action()
     elapsed = time.ticks_diff(time.ticks_us(), start)
     allocated = gc.mem_alloc() - before
     gc.enable()
@@ -103,8 +104,8 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
     for name in ("field", "paper"):
         table.follow(Follower(job["models"][name], 0.99))
         found[name + "_line"] = per_line(ours, job["lines"][name])
-    found["plain_record"] = cost(lambda: [plain.record("1") for _ in range(4)], 4)
-    found["record"] = cost(lambda: [table.report(0, b"update", None) for _ in range(4)], 4)
+    found["plain_record"] = cost(lambda: plain.record("1"), 4, 4)
+    found["record"] = cost(lambda: table.report(0, b"update", None), 4, 4)
     table.close_all(b"restart")
     node.recorder.destinations = destinations
     return found

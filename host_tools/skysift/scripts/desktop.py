@@ -144,4 +144,4 @@ class Desktop:
 if __name__ == "__main__":
     desktop = Desktop(sys.argv[1])
     while True:
-        supervise(desktop)  # type: ignore[arg-type]
+        supervise(desktop)

@@ -1,0 +1,71 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SHARED ?= ../shared
+export SKYSIFT_SHARED := $(abspath $(SHARED))
+FLIGHTS := $(SHARED)/flights
+SCRIPTS := host_tools/skysift/scripts
+READY := .venv/ready
+STUBS := .venv/stubs
+STUBS_VERSION := 1.28.0.post4
+
+.PHONY: install demo dashboard test test-rp2040 soak lint bench bench-host bench-flights field lock
+
+install: $(READY)
+
+$(READY): pyproject.toml requirements.lock
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "skysift needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	touch $@
+
+demo: $(READY)
+	@$(BIN)/skysift demo
+
+dashboard: $(READY)
+	@$(BIN)/skysift demo --dashboard
+
+# Most tests wait on sockets, so there are more workers than a small machine has cores.
+test: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+test-rp2040: $(READY)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040
+
+soak: $(READY)
+	$(BIN)/pytest -m soak -rP
+
+$(STUBS)/%: | $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ "micropython-$*-stubs==$(STUBS_VERSION)"
+
+lint: $(READY) $(STUBS)/rp2 $(STUBS)/esp32
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy host_tools/skysift --exclude scripts/
+	for port in rp2 esp32; do \
+	  MYPYPATH=$(STUBS)/$$port:$(SCRIPTS) $(BIN)/mypy --custom-typeshed-dir $(STUBS)/$$port \
+	    --no-site-packages --explicit-package-bases --cache-dir .mypy_cache/$$port \
+	    firmware $(SCRIPTS) || exit 1; \
+	done
+
+bench: $(READY)
+	$(BIN)/python -m tests.benchmarks.firmware
+
+bench-host: $(READY)
+	$(BIN)/python -m tests.benchmarks.host
+
+bench-flights: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.flights
+
+# The group keeps each flock, bird and flight on one side of every split. One thread
+# keeps the sums in one order, and so the weights the same.
+field: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/skysift learn --method field --name field --period 1 --min-speed 2 \
+	  --group '^(?:[A-C]_)?([^_#]+)' \
+	  --bird $(FLIGHTS)/bird_pigeon_flack.csv --bird $(FLIGHTS)/bird_pigeon_nagy.csv \
+	  --bird $(FLIGHTS)/bird_stork.csv --drone $(FLIGHTS)/drone_m100_cmu.csv \
+	  --about "Fitted to onboard GPS and inertial records, not radar. Pigeons: Nagy, Akos, Biro and Vicsek, Nature 464 (2010); Flack, Guilford and Biro, Biology Letters (2014), doi:10.5061/dryad.j444n. Storks: Kranstauber and Weinzierl, R package moveWindSpeed. Matrice 100: Rodrigues et al., Scientific Data 8, 155 (2021), doi:10.1184/R1/12683453." \
+	  --output host_tools/skysift/builtin/field.json
+
+lock:
+	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock

@@ -1,1 +1,0 @@
-"""Programs that run under MicroPython as well as CPython, beside the firmware."""

@@ -1,0 +1,130 @@
+"""The flashed firmware on an emulated RP2040."""
+
+import csv
+import json
+import subprocess
+import sys
+from itertools import islice
+
+import pytest
+
+from skysift import classify_speeds, load_model
+from skysift.nodes.boards import load_board
+from skysift.nodes.bundle import build_bundle
+from skysift.nodes.config import load_config
+from skysift.nodes.mqtt_link import MqttLink
+from skysift.nodes.records import parse_record
+from skysift.nodes.repl import identify, raw_repl
+from tests.rigs.network import Broker, until
+from tests.rigs.probes import emulator
+from tests.rigs.shared import shared
+from tests.rigs.site import settings_for
+
+pytestmark = pytest.mark.rp2040
+PATIENCE = ("--timeout", 240)  # A busy emulator runs some forty times slower than the chip.
+
+
+def heard(board, **wanted):
+    lines = b"".join(data for _, data in board.output).split(b"\n")[:-1]
+    return [r for r in filter(None, map(parse_record, lines)) if wanted.items() <= r.items()]
+
+
+def with_bundle(kind, **settings):
+    """An emulator whose drive holds the bundle that `flash` would have put there."""
+    with emulator(kind) as blank, raw_repl(blank.url, None, 60) as repl:
+        target = identify(repl, None).target
+    board = load_board(kind.replace("_", "-"))
+    return emulator(kind, build_bundle(load_config(None, **settings), board, target))
+
+
+def test_flash_fly_retune_and_reset(cli):
+    with shared("flights/drone_m100_cmu.csv").open() as file:
+        rows = list(islice(csv.DictReader(file), 400))
+    expected = classify_speeds(
+        [float(r["speed"]) for r in rows], times=[float(r["t"]) for r in rows]
+    )
+    with emulator() as board:
+        assert "is running" in cli("flash", "--port", board.url, "--name", "pico", *PATIENCE).out
+        board.wires[1].send("".join("{track},{t},{speed}\n".format(**row) for row in rows).encode())
+        command = [
+            sys.executable,
+            "-m",
+            "skysift",
+            "monitor",
+            "--port",
+            board.url,
+            "--json",
+            "--seconds",
+            "600",
+        ]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as monitor:
+            final = next(r for r in map(json.loads, monitor.stdout) if r.get("final"))
+            monitor.terminate()
+        assert (final["track"], final["label"], final["n"]) == (
+            rows[0]["track"],
+            "drone",
+            expected["n"],
+        )
+        assert final["margin"] == pytest.approx(expected["margin"], abs=1e-4)
+
+        paper = load_model("paper").for_node()["id"]
+        assert paper in cli("tune", "--port", board.url, "--model", "paper", *PATIENCE).out
+        board.power_cycle()
+        health = until(lambda: heard(board, type="health", boot=final["boot"] + 1), 240)[0]
+        assert (health["model"], health["reset_cause"]) == (paper, "power")
+
+
+def test_the_watchdog_catches_a_hang_but_not_an_upload():
+    with with_bundle("pico", health=1.0) as board:
+        first = until(lambda: heard(board, type="health", uptime=4), 300)[0]
+        with raw_repl(board.url, None, 120) as repl:
+            board.run_for(10)
+            assert repl.eval("6 * 7") == 42 and not heard(board, boot=first["boot"] + 1)
+            hang = "from skynode import board, supervisor, node; import time\n"
+            hang += (
+                "def step(n):\n time.sleep(12 * n.uptime)\n n.uptime = 5\nnode.Node.step = step\n"
+            )
+            repl.exec_raw_no_follow(hang + "supervisor.supervise(board.Board())")
+        (crash,) = until(lambda: heard(board, type="crash"), 300)
+        assert "watchdog" in crash["error"]
+
+
+def test_records_leave_by_the_spare_uart():
+    speeds = [15 + i * i % 7 / 20 for i in range(40)]
+    times = [i / 2 + 9 * (i > 20) for i in range(40)]
+    with with_bundle("pico", model="paper", usb=False, uart_baud=115200, timeout=0.1) as board:
+        until(lambda: heard(board, type="health"), 240)
+        board.wires[1].send(
+            "".join(f"möwe,{t},{v:.2f}\n" for t, v in zip(times, speeds, strict=True)).encode()
+        )
+        lines = until(
+            lambda: (
+                b'"timeout"' in (data := bytes(board.wires[0].received))
+                and data.endswith(b"\n")
+                and data
+            ),
+            240,
+        )
+        (final,) = (r for r in map(json.loads, lines.splitlines()) if r.get("final"))
+        assert final["margin"] == pytest.approx(
+            classify_speeds(speeds, "paper", times=times)["margin"], abs=1e-3
+        )
+        assert final["track"] == "möwe" and not heard(board, type="detection")
+
+
+def test_a_pico_w_delivers_a_detection_to_a_broker(tmp_path):
+    from tests.rigs.emulator import GATEWAY
+
+    records = []
+    with Broker(tmp_path) as broker, MqttLink(settings_for(broker), records.append):
+        mqtt, wifi = broker.settings("node", host=GATEWAY), {"ssid": "RP2040PY-GUEST"}
+        with with_bundle("pico_w", model="paper", health=1.0, wifi=wifi, mqtt=mqtt) as board:
+            until(lambda: heard(board, type="health"), 600)
+            board.wires[1].send(
+                b"".join(b"a,%.1f,%.2f\n" % (i / 2, 15 + i % 3 / 20) for i in range(30))
+            )
+            found = until(lambda: [r for r in records if r["type"] == "detection"], 900)[0]
+            assert (found["label"], found["decided"]) == ("drone", True) and found in heard(board)
+            health = until(lambda: heard(board, mqtt="connected"), 600)[-1]
+            print(health)
+            assert health["free_heap"] >= 90_000

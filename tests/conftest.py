@@ -1,0 +1,72 @@
+import logging
+import os
+from dataclasses import dataclass
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # The test workers fill the cores already.
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from skysift.cli import main
+from skysift.errors import log
+from skysift.runtimes import has_micropython
+from tests.rigs import probes
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _clean_surroundings(monkeypatch):
+    for name in ("SKYSIFT_KEY", "SKYSIFT_MQTT_PASSWORD", "SKYSIFT_WIFI_PASSWORD"):
+        monkeypatch.delenv(name, raising=False)
+    log.handlers, log.propagate = [], True
+    log.setLevel(logging.INFO)
+
+
+@pytest.fixture(params=["cpython", "micropython", pytest.param("rp2040", marks=pytest.mark.rp2040)])
+def probe(request):
+    """Runs a function of tests/scripts/probe.py on each runtime in turn."""
+    return probes.on(request.param)
+
+
+@pytest.fixture
+def runtime():
+    return "micropython" if has_micropython() else "cpython"
+
+
+@dataclass
+class Run:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def lines(self):
+        return self.out.splitlines()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder. It must succeed unless `ok` is off."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("signal.signal", lambda *args: None)
+
+    def run(*args, ok=True):
+        status = 0
+        try:
+            main([os.fspath(arg) if isinstance(arg, os.PathLike) else str(arg) for arg in args])
+        except SystemExit as exit:
+            status = exit.code
+        result = Run(status, *capsys.readouterr())
+        assert (status == 0) == ok, result.err
+        assert result.err.count("error: ") == (0 if ok else 1), result.err
+        return result
+
+    return run

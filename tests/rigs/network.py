@@ -1,0 +1,163 @@
+"""A broker, a name server and a time server, all on loopback."""
+
+import getpass
+import json
+import os
+import shutil
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import threading
+import time
+
+import trustme
+
+from skysift.nodes.desktop import free_port
+
+PATH = os.environ.get("PATH", "") + ":/usr/sbin"
+MOSQUITTO = None if os.environ.get("SKYSIFT_NO_MOSQUITTO") else shutil.which("mosquitto", path=PATH)
+PASSWORD = "a pass phrase that must stay secret"
+_AMQTT = """
+import asyncio, json, logging, sys
+from amqtt.broker import Broker
+async def serve():
+    await Broker(json.load(open(sys.argv[1]))).start()
+    await asyncio.Event().wait()
+logging.disable()
+asyncio.run(serve())
+"""
+
+
+def until(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return result
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Broker:
+    """Mosquitto, or amqtt where that is missing. Only Mosquitto keeps sessions over a restart."""
+
+    def __init__(self, folder, tls=False):
+        self.folder, self.tls, self.port, self.process = folder, tls, free_port(), None
+        self.ca = folder / "ca.pem"
+        authority = trustme.CA()
+        authority.cert_pem.write_to_path(self.ca)
+        issued = authority.issue_cert("broker.test", "127.0.0.1")
+        issued.private_key_and_cert_chain_pem.write_to_path(folder / "broker.pem")
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self, users=("node", "host")):
+        command = self._mosquitto(users) if MOSQUITTO else self._amqtt(users)
+        self.process = subprocess.Popen(
+            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        )
+        until(lambda: listening(self.port))
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def freeze(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def settings(self, user, **more):
+        secure = {"tls": True, "ca": str(self.ca)} if self.tls else {}
+        login = {"username": user, "password": PASSWORD}
+        return {"host": "127.0.0.1", "port": self.port} | login | secure | more
+
+    def _mosquitto(self, users):
+        folder = self.folder
+        (folder / "users").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
+        (folder / "users").chmod(0o600)
+        subprocess.run(
+            [shutil.which("mosquitto_passwd", path=PATH), "-U", folder / "users"], check=True
+        )
+        lines = [
+            f"user {getpass.getuser()}",
+            f"listener {self.port} 127.0.0.1",
+            *(
+                [f"certfile {folder}/broker.pem", f"keyfile {folder}/broker.pem"]
+                if self.tls
+                else []
+            ),
+            f"password_file {folder}/users",
+            f"persistence true\npersistence_location {folder}/\nautosave_interval 1",
+            "max_queued_messages 0",
+        ]
+        (folder / "broker.conf").write_text("\n".join(lines) + "\n")
+        return [MOSQUITTO, "-c", folder / "broker.conf"]
+
+    def _amqtt(self, users):
+        from pwdlib.hashers.argon2 import Argon2Hasher
+
+        digest = Argon2Hasher(time_cost=1, memory_cost=64).hash(PASSWORD)
+        (self.folder / "users").write_text("".join(f"{user}:{digest}\n" for user in users))
+        listener = {"type": "tcp", "bind": f"127.0.0.1:{self.port}"}
+        if self.tls:
+            listener |= {"ssl": True} | dict.fromkeys(
+                ("certfile", "keyfile"), f"{self.folder}/broker.pem"
+            )
+        plugins = {
+            "amqtt.plugins.authentication.FileAuthPlugin": {"password_file": f"{self.folder}/users"}
+        }
+        config = {"listeners": {"default": listener}, "plugins": plugins}
+        (self.folder / "broker.json").write_text(json.dumps(config))
+        return [sys.executable, "-c", _AMQTT, self.folder / "broker.json"]
+
+
+class Answerer:
+    """A UDP server that replies with `answer(packet)`."""
+
+    def __init__(self, answer):
+        self._socket, self._answer = socket.socket(type=socket.SOCK_DGRAM), answer
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.settimeout(0.05)
+        self.port, self._stop = self._socket.getsockname()[1], threading.Event()
+        self._thread = threading.Thread(target=self._serve)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
+        self._socket.close()
+
+    def _serve(self):
+        while not self._stop.is_set():
+            try:
+                packet, sender = self._socket.recvfrom(512)
+            except TimeoutError:
+                continue
+            self._socket.sendto(self._answer(packet), sender)
+
+
+def tell_time(packet, now=None):
+    stamp = int(((now or time.time()) + 2208988800) % 2**32 * 2**32)
+    return b"\x24\x02" + bytes(22) + packet[40:48] + struct.pack(">QQ", stamp, stamp)
+
+
+def tell_address(packet):
+    """Every name is an alias of a host at 127.0.0.1."""
+    alias = b"\xc0\x0c" + struct.pack(">HHIH", 5, 1, 60, 3) + b"\1a\0"
+    address = b"\1a\0" + struct.pack(">HHIH", 1, 1, 60, 4) + bytes((127, 0, 0, 1))
+    return packet[:2] + b"\x81\x80\0\1\0\2\0\0\0\0" + packet[12:] + alias + address

@@ -1,0 +1,45 @@
+"""Made-up records, and a port that says them."""
+
+import json
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+
+def detection(seq, **changes):
+    origin = {
+        "v": 1,
+        "type": "detection",
+        "node": "roof",
+        "boot": 1,
+        "seq": seq,
+        "track": "a",
+        "n": 9,
+    }
+    verdict = {"label": "drone", "p_error": 0.004, "margin": 11.0, "decided": True, "final": False}
+    return origin | verdict | {"reason": "decided"} | changes
+
+
+def line(record):
+    return json.dumps(record).encode() + b"\n"
+
+
+@contextmanager
+def talker(data):
+    """A port that sends `data` to its first caller, and then stays open."""
+    done = threading.Event()
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(30)
+
+        def talk():
+            with suppress(OSError), server.accept()[0] as peer:
+                time.sleep(0.3)  # pyserial discards what has come when it opens a port.
+                peer.sendall(data)
+                done.wait()
+
+        threading.Thread(target=talk, daemon=True).start()
+        try:
+            yield f"socket://127.0.0.1:{server.getsockname()[1]}"
+        finally:
+            done.set()
