@@ -62,7 +62,7 @@ class Experiments:
     @cached_property
     def _paths(self) -> list[Floats]:
         length = 3 * self.samples
-        return [self.bench.margins(i, max(20, 30_000 // length), length, True) for i in (0, 1)]
+        return [self.bench.margins(i, max(50, 120_000 // length), length, True) for i in (0, 1)]
 
     def trials(self) -> Result:
         figure, axes = panels()
