@@ -74,6 +74,7 @@ def validated(schema: type[S], data: dict[str, Any], source: str) -> S:
     if problem.startswith("Expected"):
         words = re.sub(r"`(\w+)( \| null)?`", lambda m: _TYPE_WORDS.get(m[1], m[1]), problem)
         problem = words.replace("Expected", "should be").replace(", got", ", not")
+        problem = problem.replace("whole number, not a number", "whole number, without a point")
     elif problem.startswith("Invalid enum"):
         problem = "has a value that is not allowed"
     elif place:

@@ -126,6 +126,8 @@ def test_flags_override_guesses(write):
         ("t,speed(furlongs)\n1,2\n", "furlongs.*--speed-unit"),
         ("t,speed(mph),speed(km/h)\n1,2,3\n", "columns 2.*3.*--speed-column"),
         ("time,speed\n1000,2\n1500,3\n2000,3\n", "--time-unit"),
+        ("timestamp,speed\n45356.4166667,2\n45356.4166782,3\n", "--time-unit.*days"),
+        ("timestamp,speed\n2024-03-05 10:00:00,\n", "no usable rows.*line 2"),
         ("date,speed\n01/02/2024 10:00:00,3\n", "line 2.*--time-format"),
         ("track,t,speed\na,0,1,5\n", "line 2.*--delimiter"),
         ("t;speed\n0;1.5\n1;2,5\n", "line 3.*--decimal"),

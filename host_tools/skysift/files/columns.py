@@ -40,6 +40,7 @@ _SPELLINGS = {
     "us": "us usec micros microsecond microseconds",
     "ns": "ns nanosecond nanoseconds",
     "min": "min minute minutes",
+    "days": "days",
     "m": "m meter meters metre metres",
     "cm": "cm",
     "km": "km",

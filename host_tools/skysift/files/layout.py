@@ -1,14 +1,16 @@
 """From the first lines of a track file: its delimiter, its header and how to read each row."""
 
 import csv
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
+from math import isfinite
 from statistics import median
 
 from ..errors import SkysiftError, log
 from . import columns
-from .cells import Parser, date_parser, is_number, number_parser
-from .options import ReadOptions
+from .cells import Ambiguous, Parser, date_parser, is_number, number_parser
+from .options import TIME_UNITS, ReadOptions
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 50
@@ -69,7 +71,7 @@ def _find_header(lines: list[str], options: ReadOptions, source: str) -> tuple[s
             return ";", first, [""]
     delimiter = max(delimiters, key=lambda mark: (mark != " " and mark in line, line.count(mark)))
     cells = _split(line, delimiter)
-    if options.speed_column is None:
+    if options.speed_column is None and not columns.is_header(cells, options):
         raise SkysiftError(
             f"{source}, line {first + 1}: no speed column in {line[:80]!r}. "
             "Start the file with track,t,speed, or give --speed-column with a name or number."
@@ -126,7 +128,7 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
     time_scale = 1.0
     if time and numeric:
         if not (time.unit or options.time_unit or time.title.lower() == "t"):
-            _refuse_unlikely_seconds(time, times, source)
+            _refuse_unlikely_seconds(time, _numbers(times, parse), source)
         time_scale = columns.scale(time, "time", options.time_unit, source)
     visible = columns.find(header, "visible", None, source)
     return Layout(
@@ -155,10 +157,24 @@ def _mention_unused(header: list[str], source: str, **found: columns.Column | No
             )
 
 
-def _refuse_unlikely_seconds(time: columns.Column, cells: list[str], source: str) -> None:
-    whole = sorted({int(cell) for cell in cells if cell.isdecimal()})
-    if len(whole) > 1 and (whole[-1] > 1e11 or median(b - a for a, b in pairwise(whole)) >= 20):
+def _numbers(cells: list[str], parse: Parser) -> list[float]:
+    found = []
+    for cell in cells:
+        with suppress(ValueError, Ambiguous):  # The row's turn will come, with its line number.
+            found.append(parse(cell))
+    return found
+
+
+def _refuse_unlikely_seconds(time: columns.Column, values: list[float], source: str) -> None:
+    """Milliseconds would be whole and far apart, and a spreadsheet's days very close."""
+    values = sorted(set(filter(isfinite, values)))
+    if len(values) < 2:
+        return
+    step = median(b - a for a, b in pairwise(values))
+    coarse = step >= 20 and all(value.is_integer() for value in values)
+    if coarse or values[-1] > 1e11 or (step < 2e-4 and 1e4 < values[0] < 1e5):
         raise SkysiftError(
-            f"{source}: column {time.title!r} names no unit, and {whole[0]}, {whole[1]}, ... "
-            "do not look like seconds. Give --time-unit: s, ms, us or ns."
+            f"{source}: column {time.title!r} names no unit, and {values[0]:.12g}, "
+            f"{values[1]:.12g}, ... do not look like seconds. "
+            f"Give --time-unit: {', '.join(TIME_UNITS)}."
         )

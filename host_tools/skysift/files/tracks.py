@@ -223,7 +223,7 @@ class _File:
         if not used:
             raise SkysiftError(
                 f"{self.source}: no usable rows{'; found ' if report else ''}{', '.join(report)}. "
-                "Check the columns and their units."
+                "Check the columns, their units and --time-format."
             )
         for entry in report:
             log.warning("%s: skipped %s", self.source, entry)
