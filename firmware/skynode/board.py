@@ -76,7 +76,7 @@ class UartPort:
 
 class Board:
     folder = "/"
-    tx_buffer = 384
+    radar_tx_buffer = 64
 
     def __init__(self) -> None:
         self.chip_id = hexlify(machine.unique_id()).decode()
@@ -104,15 +104,15 @@ class Board:
         self.name = self._wiring["name"]
         if self._wiring["led"] is not None:
             self._led = machine.Pin(self._wiring["led"], machine.Pin.OUT)
-        return self._uart("radar", baud, parity, buffer)
+        return self._uart("radar", baud, parity, buffer, self.radar_tx_buffer)
 
     def spare_uart(self, baud: int) -> machine.UART:
-        return self._uart("spare", baud, None, 512)
+        return self._uart("spare", baud, None, 512, 384)
 
     def spare_port(self, baud: int) -> "Port":
         return UartPort(self.spare_uart(baud))
 
-    def _uart(self, role: str, baud: int, parity: "int | None", buffer: int) -> machine.UART:
+    def _uart(self, role: str, baud: int, parity: "int | None", rx: int, tx: int) -> machine.UART:
         pins = self._wiring[role]
         return machine.UART(
             pins["uart"],
@@ -120,8 +120,8 @@ class Board:
             parity=parity,
             tx=machine.Pin(pins["tx"]),
             rx=machine.Pin(pins["rx"], machine.Pin.IN, machine.Pin.PULL_UP),
-            rxbuf=buffer,
-            txbuf=self.tx_buffer,
+            rxbuf=rx,
+            txbuf=tx,
         )
 
     def wifi(self, settings: "dict[str, Any]") -> "Wifi":

@@ -1,6 +1,7 @@
 """Compile the firmware for one target, and gather every file that a board needs."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -20,6 +21,7 @@ from .config import NodeConfig, compact
 MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
 _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 _VIPER = "@micropython.viper"
+_COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
 _CLIENT = ("__init__", "_wire", "client")  # The parts of chumicro-mqtt that a node imports.
 
 
@@ -40,7 +42,9 @@ def compile_source(name: str, source: str, target: Target) -> bytes:
     flags = ["-O1", "-s", name]
     if target.arch is None:
         source = source.replace(_VIPER, "")
-    elif _VIPER in source:  # Only machine code is tied to the minor version.
+    else:  # The compiler knows these names itself, and importing them would only cost heap.
+        source = _COMPAT.sub("", source).replace("if TYPE_CHECKING:", "if False:")
+    if _VIPER in source:  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
     with tempfile.TemporaryDirectory() as folder:

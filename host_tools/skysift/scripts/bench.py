@@ -26,7 +26,7 @@ def main(folder: str, stage: str) -> None:
         board = Board()
         board.folder = folder + "/"
         if stage != "heap":
-            board.tx_buffer = 2048
+            board.radar_tx_buffer = 2048
     store = Store(folder + "/" + stage + "-")
     node = start(board, store)[0]
     assert node.table, node.fault
