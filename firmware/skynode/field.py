@@ -20,10 +20,11 @@ FEATURES = const(20)
 MAX_UNITS = const(12)
 MAX_WEIGHT = const(8191)
 WINDOW = const(6)  # Samples that a verdict needs.
+_WINDOW_STEPS = const(5)
 
 # A track's state. Speeds here are in cm/s, and signed words are stored above _ZERO.
 _LAST = const(0)  # The last speed as it came, or 0 after a cut.
-_RECENT = const(1)  # The last five steps, newest first.
+_RECENT = const(1)  # The last four steps, newest first.
 _SEEN = const(6)  # How many of those are real.
 _CARRIED = const(7)  # The mean margin of finished spans, in 1/256.
 _WEIGHT = const(8)  # How many steps it stands for.
@@ -97,52 +98,51 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
     state[_TOTAL] = state[_TOTAL] + level
     state[_SQUARES] = state[_SQUARES] + level * level
     state[_SQUARES + 1] = state[_SQUARES + 1] + step * step
-    if state[_SEEN]:
-        bend = step + _ZERO - state[_RECENT]
-        state[_SQUARES + 2] = state[_SQUARES + 2] + bend * bend
     if step > 0:
         state[_SQUARES + 3] = state[_SQUARES + 3] + step * step
 
-    # Walk back through the window, moving each step one place as it is read.
-    level = 0
-    total = 0
-    squares = 0
-    steps = 0
-    bends = 0
-    i = 0
-    while i < WINDOW - 1:
-        level += step
-        total += level
-        squares += level * level
-        steps += step * step
-        if i < 2:
-            scratch[i] = steps >> i
-        older = state[_RECENT + i] - _ZERO if i < state[_SEEN] else 0
-        state[_RECENT + i] = step + _ZERO
-        if i < WINDOW - 2:
-            bends += (step - older) * (step - older)
-        step = older
-        i += 1
-    if state[_SEEN] < WINDOW - 1:
-        state[_SEEN] = state[_SEEN] + 1
-    if state[_SEEN] < WINDOW - 1:
+    # The window's five steps, from the newest back, are `step`, b, c, d and e.
+    b = state[_RECENT] - _ZERO
+    c = state[_RECENT + 1] - _ZERO
+    d = state[_RECENT + 2] - _ZERO
+    e = state[_RECENT + 3] - _ZERO
+    state[_RECENT] = step + _ZERO
+    state[_RECENT + 1] = b + _ZERO
+    state[_RECENT + 2] = c + _ZERO
+    state[_RECENT + 3] = d + _ZERO
+    seen = state[_SEEN]
+    bend = step - b if seen else 0
+    state[_SQUARES + 2] = state[_SQUARES + 2] + bend * bend
+    if seen < _WINDOW_STEPS - 1:
+        state[_SEEN] = seen + 1
         return state[_STEPS]
-    scratch[2] = steps // (WINDOW - 1)
-    scratch[3] = bends >> 2
+
+    steps = step * step + b * b
+    scratch[0] = step * step
+    scratch[1] = steps >> 1
+    scratch[2] = (steps + c * c + d * d + e * e) // _WINDOW_STEPS
+    scratch[3] = (bend * bend + (b - c) * (b - c) + (c - d) * (c - d) + (d - e) * (d - e)) >> 2
+    b += step  # Now they are distances from the newest speed.
+    c += b
+    d += c
+    e += d
+    total = step + b + c + d + e
+    squares = step * step + b * b + c * c + d * d + e * e
     scratch[4] = (squares - total * total // WINDOW) // WINDOW
     _logs(scratch, 5)
 
     state[_WINDOWS] = state[_WINDOWS] + 1
     i = 0
+    at = _LOGS
     while i < 5:
         energy = scratch[i]
-        at = _LOGS + 3 * i
         state[at] = state[at] + energy
         if energy < _STEADY:
             state[at + 1] = state[at + 1] + _STEADY - energy
         elif energy > _WILD:
             state[at + 2] = state[at + 2] + energy - _WILD
         i += 1
+        at += 3
     return state[_STEPS]
 
 
@@ -151,7 +151,7 @@ def describe(state: ptr32, features: ptr32) -> int:
     """Write the span's `FEATURES` numbers. Return 0 if it is too short to have any."""
     windows = state[_WINDOWS]
     steps = state[_STEPS]
-    if windows == 0 or steps < WINDOW - 1:
+    if windows == 0 or steps < _WINDOW_STEPS:
         return 0
     total = state[_TOTAL] - _ZERO
     mean = total // (steps + 1)
