@@ -100,6 +100,7 @@ def stalls():
 
 
 log.disabled = True
+np.seterr(all="ignore")  # gx2 overflows on the way to a right answer.
 command("skysift --help", "--help", runs=11)
 command("skysift constants", "constants", runs=11)
 command("skysift error, n = 10,000", "error", "paper", "--samples", "10000", runs=5)

@@ -21,6 +21,11 @@ class _Lines:
         self.lines.append(line.decode())
 
 
+def _blank() -> "Any":
+    """Viper needs an array. CPython reads a list a quarter faster."""
+    return new_state() if sys.implementation.name == "micropython" else list(new_state())
+
+
 def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[str]":
     """Samples are (track, ticks, speed), and tracks are numbered from 0 as they appear."""
     follower = Follower(job["model"], job["confidence"], job["deviations"], watch=False)
@@ -36,12 +41,12 @@ def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[s
             recorder.detection(
                 name, reason, margin, verdict, follower.quoted_id, NO_RANGE, NO_BEARING
             )
-        states[track] = new_state()
+        states[track] = _blank()
 
     advance = follower.advance
     for track, ticks, speed in samples:
         if track == len(states):
-            states.append(new_state())
+            states.append(_blank())
         if advance(states[track], ticks, speed) == 2:
             close(track, b"full")
     for track in range(len(states)):
