@@ -48,14 +48,8 @@ class DesktopNode:
 
     def power_on(self) -> None:
         script = runtimes.SCRIPTS / "desktop.py"
-        # In a session of its own, so that Ctrl-C is left to us.
         self.process = runtimes.launch(
-            self.runtime,
-            script,
-            self.folder,
-            str(self.folder),
-            heap=self._heap,
-            start_new_session=True,
+            self.runtime, script, self.folder, str(self.folder), heap=self._heap
         )
         deadline = time.monotonic() + 30
         while self.process.poll() is None and time.monotonic() < deadline:

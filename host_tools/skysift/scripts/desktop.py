@@ -143,5 +143,8 @@ class Desktop:
 
 if __name__ == "__main__":
     desktop = Desktop(sys.argv[1])
-    while True:
-        supervise(desktop)
+    try:
+        while True:
+            supervise(desktop)
+    except KeyboardInterrupt:
+        pass
