@@ -11,6 +11,7 @@ import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from skynode.sensors import SENSORS
+from skysift.models import load_model, revised, save_model
 from skysift.nodes.config import load_config
 from skysift.nodes.desktop import DesktopNode
 from skysift.nodes.serial_link import SerialLink
@@ -22,10 +23,11 @@ pytestmark = pytest.mark.soak
 
 
 @pytest.mark.parametrize("model", ["paper", "field"])
-def test_a_million_samples_in_a_small_heap(model):
+def test_a_million_samples_in_a_small_heap(tmp_path, model):
     rng, records, heaps = random.Random(0), [], []
-    config = load_config(None, model=model, timeout=0.1, interval=0.2, health=0.2)
-    period = 0.5 if model == "paper" else 1
+    period = 0.1  # So that tracks time out quickly.
+    save_model(revised(load_model(model), period=period), path := tmp_path / "model.json")
+    config = load_config(None, model=str(path), timeout=0.1, interval=0.2, health=0.2)
 
     def health():
         return until(lambda: next((r for r in reversed(records) if r["type"] == "health"), None))
