@@ -20,7 +20,7 @@ def tail(cumulant: Cumulant, z: float, upper: bool, accuracy: float) -> float:
     The inversion integral ∫ exp(K(s) - sz) ds / 2πis is taken through its saddle point, where the
     integrand is about as large as the answer. So nothing cancels, however small the answer is.
     """
-    if cumulant.scale <= 1e-15 * abs(z):  # The classes are the same, or as good as.
+    if cumulant.scale <= max(1e-15 * abs(z), 1e-200):  # The classes are as good as the same.
         return float((z < 0) == upper)
     sign = 1 if upper else -1
 
