@@ -169,6 +169,7 @@ class Experiments:
             caption = "The error does not fall with more samples."
             if slope < -1e-6:
                 caption = f"At the right, the error falls tenfold every {-1 / slope:.0f} samples."
+            caption += f" The dots share {2 * len(ones)} tracks, so neighbours stray together."
         if len(seen) or horizons:
             log_axis(axes, "y", PERCENT)
         axes.set(xlabel="samples", ylabel="total error", title="Error against the horizon")
