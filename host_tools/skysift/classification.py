@@ -13,7 +13,7 @@ from skynode.track import COUNTERS
 from .errors import SkysiftError, log
 from .files.options import ReadOptions
 from .files.tracks import Row, read_tracks
-from .models import ModelLike, load_model
+from .models import Model, ModelLike, load_model
 from .nodes.records import Record
 from .scripts.replay import replay
 
@@ -36,7 +36,7 @@ def classify_file(
 ) -> list[Record]:
     """The final record of each track in a file. `-` is standard input."""
     loaded = load_model(model)
-    job = {"model": loaded.for_node(), "confidence": confidence, "deviations": deviations}
+    job = _job(loaded, confidence, deviations)
     return read_tracks(path, options, loaded.period, lambda rows: _classify(rows, job, runtime))
 
 
@@ -58,13 +58,17 @@ def classify_speeds(
     rows = [("0", float(t), float(speed)) for t, speed in zip(times, speeds, strict=True)]
     if not all(abs(speed) * SPEED_SCALE <= MAX_SPEED and abs(t) < 1e15 for _, t, speed in rows):
         raise SkysiftError("speeds must be within ±200 m/s, and times finite.")
-    job = {"model": loaded.for_node(), "confidence": confidence, "deviations": deviations}
-    return _classify(rows, job, runtime)[-1]
+    return _classify(rows, _job(loaded, confidence, deviations), runtime)[-1]
+
+
+def _job(model: Model, confidence: float, deviations: bool) -> dict[str, Any]:
+    if not 0.501 <= confidence <= 0.999999:
+        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+    model.warn_if_unreachable(confidence)
+    return {"model": model.for_node(), "confidence": confidence, "deviations": deviations}
 
 
 def _classify(rows: Iterable[Row], job: dict[str, Any], runtime: str) -> list[Record]:
-    if not 0.501 <= job["confidence"] <= 0.999999:
-        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
     numbers: dict[str, int] = {}
 
     def samples() -> Iterator[tuple[int, int, int]]:

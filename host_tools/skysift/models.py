@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import asdict
 from hashlib import sha256
-from math import exp, isclose, log
+from math import exp, floor, isclose, log
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -14,6 +14,7 @@ from skynode import SPEED_SCALE
 from skynode import model as node_model
 
 from .errors import SkysiftError, suggestion
+from .errors import log as logger
 from .files.text import read_document, write_whole
 from .physics import Detector, Process
 from .schema import Schema, check_format, validated
@@ -50,6 +51,9 @@ class Model(Schema, kw_only=True, frozen=True):
 
     def node_constants(self) -> dict[str, Any]:
         raise NotImplementedError
+
+    def warn_if_unreachable(self, confidence: float) -> None:
+        """Only a model that limits its margin has a confidence that no track can reach."""
 
     def for_node(self) -> dict[str, Any]:
         """The constants that `flash` and `tune` send, checked by the node's own code."""
@@ -169,6 +173,16 @@ class FieldModel(Model, kw_only=True, frozen=True):
 
     def node_constants(self) -> dict[str, Any]:
         return {"detector": "field"} | self.as_dict("span", "limit", "offset", "units")
+
+    def warn_if_unreachable(self, confidence: float) -> None:
+        most = 1 / (1 + exp(min(abs(self.total_bias) - self.limit, 0) / 2))
+        if confidence > most:
+            logger.warning(
+                "model %s may never reach a confidence of %g. For its decisions, give %g or less",
+                self.name,
+                confidence,
+                floor(most * 10_000) / 10_000,
+            )
 
 
 KINDS: dict[str, type[Model]] = {

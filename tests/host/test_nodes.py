@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import socket
 import threading
 import time
@@ -9,12 +10,13 @@ from contextlib import contextmanager
 
 import pytest
 
-from skysift import load_model, simulate
+from skysift import classify_speeds, load_model, simulate
 from skysift.nodes.config import load_config
 from skysift.nodes.desktop import DesktopNode, free_port
 from skysift.nodes.fleet import Fleet, listen
 from skysift.nodes.recording import Tracks
 from skysift.nodes.records import Sequences, parse_record
+from skysift.nodes.tuning import tune_command
 from tests.rigs.network import PASSWORD, Broker
 from tests.rigs.records import detection, line, talker
 from tests.rigs.site import settings_for, site
@@ -220,3 +222,13 @@ def test_a_busy_web_port_is_named(cli):
             "--http-port"
             in cli("dashboard", "--port", port, "--http-port", taken.getsockname()[1], ok=False).err
         )
+
+
+@pytest.mark.parametrize(("confidence", "reached"), [(0.9989, True), (0.999, False)])
+def test_a_confidence_that_field_cannot_reach_gets_a_warning(caplog, confidence, reached):
+    circling = [12 + 4 * math.sin(i / 3) for i in range(60)]
+    assert classify_speeds(circling, confidence=confidence)["decided"] == reached
+    load_config(None, confidence=confidence).files()
+    tune_command(None, confidence)
+    tune_command("paper", confidence)
+    assert caplog.text.count("give 0.9989 or less") == (0 if reached else 3)

@@ -57,6 +57,7 @@ def evaluate(
 
     files, waits = [], ([], [])  # type: list[dict[str, Any]], tuple[list[float], list[float]]
     follower = Follower(form, confidence)
+    loaded.warn_if_unreachable(confidence)
     for index, source in enumerate(sources):
         own = pieces.source == index
         whole, seconds_waited = whole_tracks(follower, source, noise, rng)

@@ -153,8 +153,9 @@ class NodeConfig(Schema, frozen=True):
             "password": mqtt.login[1],
             "key": reveal(mqtt.key),
         }
-        model = load_model(self.model or "field")
-        tuning = {"model": model.for_node(), "confidence": self.confidence or 0.99}
+        model, confidence = load_model(self.model or "field"), self.confidence or 0.99
+        model.warn_if_unreachable(confidence)
+        tuning = {"model": model.for_node(), "confidence": confidence}
         files = {"config.json": compact(config), "model.json": compact(tuning)}
         return files | ({"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {})
 

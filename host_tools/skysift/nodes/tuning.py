@@ -19,7 +19,10 @@ _ROLL_CALL = 1.0  # Seconds without news, after which the retained messages have
 def tune_command(model: ModelLike | None, confidence: float | None) -> dict[str, Any]:
     if model is None and confidence is None:
         raise SkysiftError("nothing to send. Give --model, --confidence or both.")
-    parts = {"model": model and load_model(model).for_node(), "confidence": confidence}
+    loaded = load_model(model or "field")  # A node that is sent none most likely runs the default.
+    if confidence:
+        loaded.warn_if_unreachable(confidence)
+    parts = {"model": model and loaded.for_node(), "confidence": confidence}
     return {"cmd": "tune"} | {key: part for key, part in parts.items() if part is not None}
 
 
