@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from statistics import median
 
 import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
@@ -63,10 +64,13 @@ def test_a_million_samples_in_a_small_heap(tmp_path, model):
             )
             heaps.append(health()["free_heap"])
         counters = health()["counters"]
-    print(f"free heap {min(heaps[5:25])} early, {min(heaps[-20:])} late; {counters}")
+    # One reading may include garbage made since the collection before it.
+    early, late = median(heaps[5:25]), median(heaps[-20:])
+    print(f"free heap {early} early, {late} late; {counters}")
     assert (counters["garbage"], counters["refused"]) == (garbage, 0)
     assert sum(r["n"] for r in records if r.get("final")) == sent
-    assert len({r["boot"] for r in records}) == 1 and max(heaps[-20:]) >= max(heaps[5:25]) - 256
+    assert len({r["boot"] for r in records}) == 1
+    assert early - late < 1024  # One 32-byte block kept from each wave would make 2,400.
 
 
 def test_200_nodes_through_one_broker_to_one_monitor(tmp_path, monkeypatch):
