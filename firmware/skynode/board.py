@@ -60,20 +60,6 @@ class Console:
         return data
 
 
-class UartPort:
-    grain = 1
-
-    def __init__(self, uart: machine.UART) -> None:
-        self._uart = uart
-
-    def write(self, data: bytes, at: int) -> int:
-        return at + (self._uart.write(data[at : at + 256]) or 0) if self._uart.txdone() else at
-
-    def read(self) -> "bytes | None":
-        waiting = self._uart.any()
-        return self._uart.read(waiting) if waiting else None
-
-
 class Board:
     folder = "/"
     radar_tx_buffer = 64
@@ -110,6 +96,8 @@ class Board:
         return self._uart("spare", baud, None, 512, 384)
 
     def spare_port(self, baud: int) -> "Port":
+        from .uart_port import UartPort
+
         return UartPort(self.spare_uart(baud))
 
     def _uart(self, role: str, baud: int, parity: "int | None", rx: int, tx: int) -> machine.UART:

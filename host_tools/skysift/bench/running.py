@@ -19,9 +19,10 @@ from .workload import STAGES, stage_files
 
 Results = dict[str, dict[str, Any]]
 FOLDER = "skysift_bench"
-_SCRIPTS = ("bench", "bench_parts", "bench_load", "baseline")
+_SCRIPTS = ("bench", "bench_stage", "bench_parts", "bench_load", "baseline")
 _REMOVE = f"""
 import os
+os.chdir('/')
 def remove(path):
     if os.stat(path)[0] & 0x4000:
         for name in os.listdir(path):
@@ -45,8 +46,7 @@ def board_files(board: Board, target: Target, seconds: float, samples: int) -> d
 
 def run_stage(transport: SerialTransport, stage: str, timeout: float) -> list[str]:
     transport.enter_raw_repl(timeout_overall=timeout)
-    code = f"import sys; sys.path.insert(0, '/{FOLDER}'); import bench; "
-    code += f"bench.main('/{FOLDER}', '{stage}')"
+    code = f"import os; os.chdir('/{FOLDER}'); import bench; bench.main('/{FOLDER}', '{stage}')"
     return execute(transport, code, timeout).splitlines()
 
 

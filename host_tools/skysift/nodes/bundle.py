@@ -39,7 +39,8 @@ class Target:
 
 def compile_source(name: str, source: str, target: Target) -> bytes:
     """Without an architecture, viper functions are compiled as the plain Python they also are."""
-    flags = ["-O1", "-s", name]
+    # Tracebacks name the module, which is on the heap already, rather than its file.
+    flags = ["-O1", "-s", name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")]
     if target.arch is None:
         source = source.replace(_VIPER, "")
     else:  # The compiler knows these names itself, and importing them would only cost heap.
@@ -59,7 +60,7 @@ def compile_source(name: str, source: str, target: Target) -> bytes:
 
 def compile_firmware(target: Target, network: bool, sensor: str | None = None) -> dict[str, bytes]:
     """Compiled modules by their path on a board. With `sensor`, the other decoders are left out."""
-    unused = {f"{module}.py" for name, (module, _) in SENSORS.items() if sensor not in (name, None)}
+    unused = {f"{name.replace('-', '_')}.py" for name in SENSORS if sensor not in (name, None)}
     sources = {
         name: path.read_text(encoding="utf-8")
         for name, path in _sources(network)

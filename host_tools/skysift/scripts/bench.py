@@ -1,9 +1,10 @@
-"""One stage of the benchmark, in a fresh interpreter. It prints one line that starts with `=`."""
+"""Start a node in a fresh interpreter, and weigh it, before a stage of the benchmark is loaded.
+
+MicroPython keeps every name it has read on the heap, so this file brings few of its own.
+"""
 
 import gc
-import json
 import sys
-import time
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,34 +28,13 @@ def main(folder: str, stage: str) -> None:
         board.folder = folder + "/"
         if stage != "heap":
             board.radar_tx_buffer = 2048
-    store = Store(folder + "/" + stage + "-")
-    node = start(board, store)[0]
-    assert node.table, node.fault
+    node = start(board, Store(folder + "/" + stage + "-"))[0]
     gc.collect()
-    found: dict[str, Any] = {"heap": gc.mem_alloc() - empty}
+    heap = gc.mem_alloc() - empty
 
-    while node.health.stage:
-        node.step()
-    node.radar.write(b"\n")
-    time.sleep_ms(20)
-    found["wired"] = node.radar.any() == 1
-    node.read()
-    job = store.load("job.json")
-    if stage == "parts":
-        import bench_parts as parts
+    from bench_stage import run
 
-        found.update(parts.updates(job["speeds"]))
-        found.update(parts.pipelines(node, node.radar if found["wired"] else parts.Memory(), job))
-        found["dense"] = parts.dense(job["speeds"])
-        found["state"] = parts.growth(node.table, job["samples"])
-    elif stage != "heap" and found["wired"]:
-        import binascii
-
-        import bench_load
-
-        bursts = [bytearray(binascii.a2b_base64(burst)) for burst in job.pop("bursts")]
-        found.update(bench_load.run(node, bursts, job["count"], job["number_at"]))
-    print("\n=" + json.dumps(found))
+    run(node, stage, heap)
 
 
 if __name__ == "__main__":

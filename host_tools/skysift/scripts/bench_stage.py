@@ -1,0 +1,36 @@
+"""One stage of the benchmark, on a node that has just started. It prints a line after an `=`."""
+
+import json
+import time
+
+from skynode.compat import TYPE_CHECKING
+from skynode.node import Node
+
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def run(node: Node, stage: str, heap: int) -> None:
+    assert node.table, node.fault
+    while node.health.stage:
+        node.step()
+    node.radar.write(b"\n")
+    time.sleep_ms(20)
+    found: dict[str, Any] = {"heap": heap, "wired": node.radar.any() == 1}
+    node.read()
+    job = node.store.load("job.json")
+    if stage == "parts":
+        import bench_parts as parts
+
+        found.update(parts.updates(job["speeds"]))
+        found.update(parts.pipelines(node, node.radar if found["wired"] else parts.Memory(), job))
+        found["dense"] = parts.dense(job["speeds"])
+        found["state"] = parts.growth(node.table, job["samples"])
+    elif stage != "heap" and found["wired"]:
+        import binascii
+
+        import bench_load
+
+        bursts = [bytearray(binascii.a2b_base64(burst)) for burst in job.pop("bursts")]
+        found.update(bench_load.run(node, bursts, job["count"], job["number_at"]))
+    print("\n=" + json.dumps(found))
