@@ -15,7 +15,7 @@ from skysift.nodes.config import load_config
 from skysift.nodes.mqtt_link import MqttLink
 from skysift.nodes.records import parse_record
 from skysift.nodes.repl import identify, raw_repl
-from tests.rigs.network import Broker, until
+from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
 from tests.rigs.probes import emulator
 from tests.rigs.shared import shared
 from tests.rigs.site import settings_for
@@ -128,3 +128,26 @@ def test_a_pico_w_delivers_a_detection_to_a_broker(tmp_path):
             health = until(lambda: heard(board, mqtt="connected"), 600)[-1]
             print(health)
             assert health["free_heap"] >= 90_000
+
+
+def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeypatch):
+    from tests.rigs.emulator import GATEWAY, UDP_PORTS
+
+    records = []
+    with (
+        Broker(tmp_path) as broker,
+        MqttLink(settings_for(broker), records.append),
+        Answerer(lambda packet: tell_address(packet, GATEWAY)) as names,
+        Answerer(tell_time) as clock,
+    ):
+        monkeypatch.setitem(UDP_PORTS, 53, names.port)
+        monkeypatch.setitem(UDP_PORTS, 123, clock.port)
+        secure = {"port": patient_tls(broker), "tls": True, "ca": str(broker.ca)}
+        mqtt = broker.settings("node", host="broker.test", time_server="time.test", **secure)
+        with with_bundle("pico_w", health=1.0, wifi={"ssid": "RP2040PY-GUEST"}, mqtt=mqtt) as board:
+            until(lambda: records and heard(board, mqtt="connected"), 1200)
+            healths = heard(board, type="health")
+    longest = max(health["longest_loop_ms"] for health in healths)
+    print(f"longest turn {longest} ms, free heap {healths[-1]['free_heap']}")
+    assert len({health["boot"] for health in healths}) == 1 and "utc" in healths[-1]
+    assert longest < 4000  # Half of the watchdog's patience.

@@ -29,7 +29,9 @@ needs_unix_port = pytest.mark.skipif(
 @pytest.mark.parametrize("fault", FAULTS)
 def test_an_outage_loses_no_sample_and_no_final_record(tmp_path, fault, tls):
     here = outage(tmp_path, "micropython", fault, tls)
-    assert here.during["mqtt"] != "connected"
+    assert here.during["outbox"] > 5
+    if not (tls and fault == "frozen"):  # With TLS, a node waits for longer than the freeze.
+        assert here.during["mqtt"] != "connected"
     assert (
         finals(here.by_mqtt)
         == finals(here.by_serial)

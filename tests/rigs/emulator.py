@@ -7,6 +7,7 @@ import socket
 import threading
 import time
 from collections import deque
+from contextlib import suppress
 from pathlib import Path
 
 from littlefs import LittleFS, UserContext
@@ -18,6 +19,7 @@ from rp2040py.peripherals import uart
 
 IMAGE_VARIABLES = {"pico": "SKYSIFT_PICO_UF2", "pico_w": "SKYSIFT_PICO_W_UF2"}
 GATEWAY = "10.0.0.1"  # The guest's name for this machine's loopback. No packet carries it out.
+UDP_PORTS = {}  # The guest's UDP goes nowhere, but for these: its port, and one on loopback.
 BAUD_RATES = (4800, 19200, 115200, 921600)
 SLICE_NANOS = 2e6
 BYTES_PER_INTERRUPT = 3  # What MicroPython's driver takes from the receive FIFO at a time.
@@ -37,8 +39,17 @@ async def _loopback_only(host, port):
 
 def _fence_network(bridge, *args, _init=nat.NatBridge.__init__, **kwargs):
     _init(bridge, *args, **kwargs)
-    bridge._udp.maybe_handle = lambda frame: True
     bridge._tcp._connect_fn = _loopback_only
+
+
+async def _relay_udp(relay, mac, ip, port, query, _, *asked, _relay=nat.UdpRelay._relay):
+    if asked[1] in UDP_PORTS:
+        await _relay(relay, mac, ip, port, query, ("127.0.0.1", UDP_PORTS[asked[1]]), *asked)
+
+
+def _pass_segment(reflector, flow, segment, _pass=nat.TcpReflector._on_guest_segment):
+    with suppress(OSError):  # The guest may close a connection that the server has reset.
+        _pass(reflector, flow, segment)
 
 
 def _check_interrupts(port):
@@ -54,6 +65,8 @@ def _write_register(port, offset, value, _write=uart.RPUART.write_uint32):
 
 # As shipped, the emulated Pico W reaches real hosts, and its UART interrupts without end.
 nat.NatBridge.__init__ = _fence_network
+nat.UdpRelay._relay = _relay_udp
+nat.TcpReflector._on_guest_segment = _pass_segment
 uart.RPUART.check_interrupts = _check_interrupts
 uart.RPUART.write_uint32 = _write_register
 

@@ -3,14 +3,17 @@
 import getpass
 import json
 import os
+import select
 import shutil
 import signal
 import socket
+import ssl
 import struct
 import subprocess
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import trustme
 
@@ -123,6 +126,26 @@ class Broker:
         return [sys.executable, "-c", _AMQTT, self.folder / "broker.json"]
 
 
+def patient_tls(broker):
+    """A port that takes one TLS connection for a plain broker, however slow its handshake is."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(broker.folder / "broker.pem")
+    listener = socket.create_server(("127.0.0.1", 0))
+
+    def serve():
+        with (
+            suppress(OSError),
+            listener,
+            context.wrap_socket(listener.accept()[0], server_side=True) as outer,
+            socket.create_connection(("127.0.0.1", broker.port)) as inner,
+        ):
+            while data := (source := select.select([outer, inner], [], [])[0][0]).recv(16384):
+                (inner if source is outer else outer).sendall(data)
+
+    threading.Thread(target=serve, daemon=True).start()
+    return listener.getsockname()[1]
+
+
 class Answerer:
     """A UDP server that replies with `answer(packet)`."""
 
@@ -156,8 +179,8 @@ def tell_time(packet, now=None):
     return b"\x24\x02" + bytes(22) + packet[40:48] + struct.pack(">QQ", stamp, stamp)
 
 
-def tell_address(packet):
-    """Every name is an alias of a host at 127.0.0.1."""
+def tell_address(packet, host="127.0.0.1"):
+    """Every name is an alias of `host`."""
     alias = b"\xc0\x0c" + struct.pack(">HHIH", 5, 1, 60, 3) + b"\1a\0"
-    address = b"\1a\0" + struct.pack(">HHIH", 1, 1, 60, 4) + bytes((127, 0, 0, 1))
+    address = b"\1a\0" + struct.pack(">HHIH", 1, 1, 60, 4) + socket.inet_aton(host)
     return packet[:2] + b"\x81\x80\0\1\0\2\0\0\0\0" + packet[12:] + alias + address

@@ -45,7 +45,7 @@ def open_client(
         username=settings["username"],
         password=settings["password"],
         keep_alive_seconds=20,
-        ack_timeout_seconds=10,
+        ack_timeout_seconds=20 if settings["tls"] else 10,  # The first includes the handshake.
         publish_retry_max=0,
         will_topic=status_topic,
         will_message=b"offline",

@@ -1,6 +1,7 @@
 """Sockets that never wait. Addresses are dotted quads, so that no call looks a name up."""
 
 import errno
+import io
 import select
 import socket
 
@@ -48,15 +49,38 @@ class Question:
         self._socket.close()
 
 
+class Valve(io.IOBase):
+    """Lies under TLS, and lets it make only `reads` more reads, unless that is None."""
+
+    def __init__(self, sock: "Any") -> None:
+        self._socket = sock
+        self.reads: int | None = 0
+
+    def readinto(self, buffer: "Any") -> "Any":
+        if self.reads == 0:
+            return None
+        if self.reads:
+            self.reads -= 1
+        return self._socket.readinto(buffer)
+
+    def write(self, data: bytes) -> "Any":
+        return self._socket.write(data)
+
+    def ioctl(self, request: int, argument: int) -> int:
+        return 0
+
+
 class Stream:
     """A TCP or TLS connection as the MQTT client wants it, usable while it is still opening.
 
-    The TLS handshake is deferred, and advances a little with each `send` and `recv_into`.
+    Each `send` advances the TLS handshake by one of the server's records, a header and a body.
+    On an RP2040 several of them take a second each, and together they could outlast the watchdog.
     """
 
     def __init__(self, address: str, port: int, context: "Any", hostname: str) -> None:
         self._socket = self._raw = connect(address, port, socket.SOCK_STREAM)
         self._context, self._hostname = context, hostname
+        self._valve: Valve | None = None  # While the handshake lasts.
         self._opening: Any = select.poll()
         self._opening.register(self._socket, select.POLLOUT)
 
@@ -69,22 +93,26 @@ class Stream:
                 raise OSError(errno.ECONNREFUSED)
             self._opening = None
             if self._context:
+                self._valve = Valve(self._raw)
                 self._socket = self._context.wrap_socket(
-                    self._raw, server_hostname=self._hostname, do_handshake_on_connect=False
+                    self._valve, server_hostname=self._hostname, do_handshake_on_connect=False
                 )
         return True
 
     def send(self, data: bytes) -> int:
         try:
-            return (self._open() and self._socket.write(data)) or 0
+            if self._valve:
+                self._valve.reads = 2
+            count = self._open() and self._socket.write(data)
         except ValueError as error:  # How MicroPython reports a bad certificate.
             raise OSError(str(error).strip())
+        if count and self._valve:
+            self._valve.reads = None
+            self._valve = None
+        return count or 0
 
     def recv_into(self, buffer: "Any", size: int) -> int:
-        try:
-            count = self._socket.readinto(buffer, size) if self._open() else None
-        except ValueError as error:
-            raise OSError(str(error).strip())
+        count = self._socket.readinto(buffer, size) if self._open() and not self._valve else None
         if count is None:
             raise OSError(errno.EAGAIN)
         return count
