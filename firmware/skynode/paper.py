@@ -119,11 +119,14 @@ class Paper:
             if root > k[at + 4]:
                 slack += _REACH
                 root = 0
-            term = root * root // divisor
+            error = (2 * root + k[at + 3]) * k[at + 3]
+            if divisor == 64:  # A division is a call into the runtime.
+                term = root * root >> 6
+                slack += (error >> 6) + 2
+            else:
+                term = root * root // divisor
+                slack += error // divisor + 2 + (term >> 7)
             total += term if k[at + 2] else 0 - term
-            slack += (2 * root + k[at + 3]) * k[at + 3] // divisor + 2
-            if divisor != 64:
-                slack += term >> 7
             at += 5
 
         running += k[_DRIFT] - _ZERO

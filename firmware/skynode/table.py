@@ -72,7 +72,8 @@ class Table:
         slot = 0
         while slot < SLOTS:
             if words[slot] == key:
-                known = ptr8(self.states[slot])
+                track = self.states[slot]
+                known = ptr8(track)
                 i = 0
                 while i < size and known[_NAME + i] == name[i]:
                     i += 1
@@ -84,7 +85,8 @@ class Table:
             if slot < 0:
                 return 0
             words[slot] = key
-            state = ptr32(self.states[slot])
+            track = self.states[slot]
+            state = ptr32(track)
             i = 0
             while i < int(WORDS):
                 state[i] = 0
@@ -97,7 +99,6 @@ class Table:
                 known[_NAME + i] = name[i]
                 i += 1
 
-        track = self.states[slot]
         state = ptr32(track)
         state[_SEEN] = words[NOW]
         state[_RANGE] = reach + 1

@@ -83,6 +83,7 @@ class Lines(Sensor):
         words = ptr32(self._words)
         filled = words[_FILLED]
         longest = words[_LONGEST]
+        valid = 0
         i = 0
         while i < size:
             byte = data[i]
@@ -94,11 +95,12 @@ class Lines(Sensor):
                     filled += 1
             elif filled:
                 if filled <= longest and int(self.parse(filled)):
-                    self.frames = int(self.frames) + 1 & _MASK
+                    valid += 1
                 else:
                     self.garbage = int(self.garbage) + 1 & _MASK
                 filled = 0
         words[_FILLED] = filled
+        self.frames = int(self.frames) + valid & _MASK
         return 0
 
     def attach(self, uart: "Uart") -> None:

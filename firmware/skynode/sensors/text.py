@@ -22,7 +22,8 @@ class Text(Lines):
 
     @micropython.viper
     def parse(self, size: int) -> int:
-        line = ptr8(self.line)
+        text = self.line
+        line = ptr8(text)
         first = _NONE
         last = _NONE
         i = 0
@@ -49,5 +50,5 @@ class Text(Lines):
             first -= 1
         if first == 0 or first > _MAX_NAME:
             return 0
-        self.take(self.line, first, time, speed, _NONE, _NO_BEARING)
+        self.take(text, first, time, speed, _NONE, _NO_BEARING)
         return 1
