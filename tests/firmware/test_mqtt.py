@@ -63,11 +63,17 @@ def test_status_discovery_and_time(tmp_path):
     with site(tmp_path, "micropython", home_assistant=True) as here:
         until(lambda: here.link.presence.get("roof", {}).get("online"))
         login = {"username": "host", "password": PASSWORD}
-        retained = subscribe.simple(
-            "homeassistant/#", 0, 5, True, "127.0.0.1", here.broker.port, auth=login
-        )
+        entities = []
+
+        def collect(client, _, message):
+            if message.topic.startswith("homeassistant/"):  # amqtt sends other topics too.
+                entities.append(json.loads(message.payload))
+            if len(entities) == 5:
+                client.disconnect()
+
+        where = {"hostname": "127.0.0.1", "port": here.broker.port}
+        subscribe.callback(collect, "homeassistant/#", auth=login, **where)
         chip = json.loads((here.node.folder / "desktop.json").read_text())["chip_id"]
-        entities = [json.loads(message.payload) for message in retained]
         assert len({e["uniq_id"] for e in entities if chip in e["uniq_id"]}) == 5
         assert {entity["avty_t"] for entity in entities} == {"skysift/roof/status"}
 
