@@ -33,7 +33,7 @@ test-rp2040: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040
 
 soak: $(READY)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m soak -rP
+	$(BIN)/pytest -m soak -rP
 
 $(STUBS)/%: | $(READY)
 	$(BIN)/pip install --quiet --disable-pip-version-check --target $@ "micropython-$*-stubs==$(STUBS_VERSION)"
