@@ -82,9 +82,13 @@ def _sources(network: bool) -> Iterator[tuple[str, Path]]:
 
 
 def build_bundle(config: NodeConfig, board: Board, target: Target) -> dict[str, bytes]:
-    """main.py comes last, so that a board never starts on half a bundle."""
+    return config.files() | firmware_files(config, board, target)
+
+
+def firmware_files(config: NodeConfig, board: Board, target: Target) -> dict[str, bytes]:
+    """What depends on the board. main.py comes last, so that none starts on half a bundle."""
     config.check_board(board)
-    files = config.files() | {"board.json": compact(board.for_node())}
+    files = {"board.json": compact(board.for_node())}
     files |= compile_firmware(target, config.mqtt is not None, config.sensor.name)
     if config.mqtt:
         licence = distribution("chumicro-mqtt").read_text("licenses/LICENSE") or ""

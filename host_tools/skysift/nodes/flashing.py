@@ -11,7 +11,7 @@ from mpremote.transport_serial import SerialTransport
 
 from ..errors import SkysiftError, log
 from .boards import load_board
-from .bundle import build_bundle
+from .bundle import firmware_files
 from .config import NodeConfig
 from .ports import NoPort, lasting_name
 from .records import Record
@@ -51,14 +51,14 @@ _OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der")
 def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record:
     """Return the node's first health record."""
     board = load_board(config.board) if config.board else None
-    config.files()  # Every file is read and checked before the board is touched.
+    files = config.files()  # Every file is read and checked before the board is touched.
     if board:
         config.check_board(board)
     with raw_repl(port, board, timeout / 4) as transport:
         port = lasting_name(port)
         identity = identify(transport, board)
         log.info("%s, MicroPython %s", identity.board.title, identity.version)
-        files = build_bundle(config, identity.board, identity.target)
+        files |= firmware_files(config, identity.board, identity.target)
         keep_tuned = config.model is None and config.confidence is None
         install(transport, files, keep_tuned, timeout)
         transport.exec(_FORGIVE)
