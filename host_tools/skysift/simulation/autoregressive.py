@@ -6,9 +6,9 @@ from math import sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import SkysiftError
-from .models import ModelLike, gaussian
-from .physics import Process
+from ..errors import SkysiftError
+from ..models import ModelLike, gaussian
+from ..physics import Process
 
 Floats = NDArray[np.float64]
 Row = tuple[str, float, float]

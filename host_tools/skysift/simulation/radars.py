@@ -1,0 +1,173 @@
+"""A simulated radar: a flight goes in, and the reports that a radar would make of it come out.
+
+A track is an array with a row for each sample, and the columns of `tracks`.
+"""
+
+from math import exp, radians
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from ..errors import SkysiftError, suggestion
+from ..schema import Schema, validated
+from .autoregressive import Floats
+from .trackers import alpha_beta, kalman
+from .tracks import SPEED, TIME, Vectors, as_track, path_of, velocity_of
+
+Size = Annotated[float, Meta(ge=0, le=100)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Metres = Annotated[float, Meta(ge=1, le=100_000)]
+_CONFIRMATION = 3  # Plots that a tracker needs before it reports.
+_JUMP = 4  # A wild plot is this many times as far off as the others.
+_LONGEST_HOLE = 3.0  # Seconds of log that may be missing before the radar sees nothing either.
+
+
+class Radar(Schema, frozen=True, kw_only=True):
+    """docs/simulation.md describes each parameter."""
+
+    tracker: Literal["none", "kalman", "alpha-beta", "radial"] = "none"
+    period: Annotated[float, Meta(ge=0.01, le=60)] = 1.0
+    jitter: Annotated[float, Meta(ge=0, le=0.45)] = 0.0
+    missed: Share = 0.0
+    near: Metres = 170.0
+    far: Metres = 710.0
+    inbound: Share = 0.0
+    noise: Size = 0.0
+    range_noise: Size = 0.0
+    bearing_noise: Size = 0.0
+    doppler_noise: Size = 0.0
+    spread: Annotated[float, Meta(ge=0, le=3)] = 0.0
+    jumps: Share = 0.0
+    agility: Annotated[float, Meta(gt=0, le=100)] = 1.5
+    alpha: Share = 0.5
+    beta: Share = 0.17
+    speed_step: Size = 0.0
+    course_step: Size = 0.0
+    course: bool = True
+
+    def __post_init__(self) -> None:
+        if self.near > self.far:
+            raise ValueError("near is beyond far")
+
+    def watch(self, flight: Floats, rng: np.random.Generator) -> Floats:
+        """The track that this radar makes of `flight`, from a place chosen at random."""
+        known, times = flight[:, TIME], self._scans(flight[:, TIME], rng)
+        if len(times) <= _CONFIRMATION:
+            return np.empty((0, flight.shape[1]))
+        way = np.interp(times, known, velocity_of(flight))
+        velocity = np.interp(times, known, np.abs(flight[:, SPEED])) * np.exp(1j * np.angle(way))
+        places = self._placed(np.interp(times, known, path_of(flight)), rng)
+        sight = places / np.abs(places)
+
+        scale = exp(self.spread * np.clip(rng.normal(), -2, 2))
+        errors = scale * rng.standard_normal((5, len(times)))
+        errors *= np.where(rng.random(len(times)) < self.jumps, _JUMP, 1)
+        # A flight may go on for miles. Its plots are never worse than at the edge of coverage.
+        across = radians(self.bearing_noise) * np.minimum(np.abs(places), self.far)
+        plots = places + sight * (self.range_noise * errors[0] + 1j * across * errors[1])
+        rates = (velocity / sight).real + self.doppler_noise * errors[2]
+        if self.tracker == "kalman":
+            assumed = self.range_noise, float(across.mean()), self.doppler_noise
+            velocity = kalman(times, plots, rates, assumed, self.agility)
+        elif self.tracker == "alpha-beta":
+            velocity = alpha_beta(times, plots, self.alpha, self.beta)
+        elif self.tracker == "radial":
+            velocity = rates * sight
+        velocity = velocity + self.noise * (errors[3] + 1j * errors[4])
+
+        course = _rounded(np.angle(velocity, deg=True), self.course_step) % 360
+        track = as_track(
+            times,
+            np.minimum(_rounded(np.abs(velocity), self.speed_step), 200),
+            course if self.course and self.tracker != "radial" else np.nan,
+            np.abs(plots),
+            np.angle(plots, deg=True) % 360,
+        )
+        return track[_CONFIRMATION - 1 :] if self.tracker in ("kalman", "alpha-beta") else track
+
+    def _scans(self, known: Floats, rng: np.random.Generator) -> Floats:
+        """When the target is seen. A scan is missed alone, or with the next."""
+        holes = np.diff(known)
+        longest = max(_LONGEST_HOLE, 3 * float(np.median(holes))) if len(holes) else 0
+        stretches = np.split(known, np.flatnonzero(holes > longest) + 1)
+        times = np.concatenate([np.arange(s[0], s[-1] + 1e-9, self.period) for s in stretches])
+        times = times + self.period * self.jitter * rng.uniform(-1, 1, len(times))
+        chance = rng.random(len(times))
+        missed = (chance < self.missed) | (np.roll(chance, 1) < self.missed / 4)
+        return np.unique(times[~missed].round(3))
+
+    def _placed(self, path: Vectors, rng: np.random.Generator) -> Vectors:
+        """Put the radar beside the flight, `near` to `far` from its middle, and clear of it."""
+        distance = rng.uniform(self.near, self.far)
+        middle = path[len(path) // 2]
+        angles = 2 * np.pi * rng.random(8)
+        if rng.random() < self.inbound:
+            angles = np.angle(middle - path[len(path) // 4]) + rng.normal(0, 0.3, 8)
+        tries = middle + distance * np.exp(1j * angles)
+        clearance = np.abs(path[:, None] - tries).min(axis=0)
+        return path - tries[np.argmax(np.minimum(clearance, self.near))] + 1e-6
+
+
+def _rounded(values: Floats, step: float) -> Floats:
+    return np.round(values / step) * step if step else values
+
+
+RADARS: dict[str, dict[str, Any]] = {
+    "clean": {},
+    "noise": {"noise": 0.3},
+    "doppler": {
+        "tracker": "kalman",
+        "range_noise": 2.0,
+        "bearing_noise": 0.25,
+        "doppler_noise": 0.2,
+        "agility": 1.0,
+        "missed": 0.03,
+    },
+    "rotating": {
+        "tracker": "alpha-beta",
+        "period": 1.31,
+        "missed": 0.06,
+        "range_noise": 2.0,
+        "bearing_noise": 0.5,
+        "spread": 0.7,
+        "jumps": 0.01,
+    },
+    "marine": {
+        "tracker": "alpha-beta",
+        "period": 2.5,
+        "missed": 0.03,
+        "near": 300.0,
+        "far": 1000.0,
+        "range_noise": 3.0,
+        "bearing_noise": 0.3,
+        "speed_step": 0.0514,
+        "course_step": 0.1,
+    },
+    "radial": {
+        "tracker": "radial",
+        "period": 0.2,
+        "jitter": 0.1,
+        "missed": 0.05,
+        "near": 30.0,
+        "far": 100.0,
+        "doppler_noise": 0.1,
+        "speed_step": 0.061,
+    },
+}
+
+
+def load_radar(source: Radar | str) -> Radar:
+    """A name from `RADARS`, then any changes: `rotating,period=2,course=false`."""
+    if isinstance(source, Radar):
+        return source
+    name, *changes = (part.strip() for part in str(source).split(","))
+    if name not in RADARS:
+        raise SkysiftError(f"no simulated radar {name!r}. {suggestion(name, RADARS)}")
+    keys = dict(RADARS[name])
+    for key, _, text in (change.partition("=") for change in changes):
+        try:
+            keys[key] = float(text)
+        except ValueError:
+            keys[key] = {"true": True, "false": False}.get(text, text)
+    return validated(Radar, keys, "--radar")
