@@ -3,7 +3,10 @@ BIN := .venv/bin
 SHARED ?= ../shared
 export SKYSIFT_SHARED := $(abspath $(SHARED))
 FLIGHTS := $(SHARED)/flights
-SCRIPTS := host_tools/skysift/scripts
+# The laptop's files that run under MicroPython.
+ONBOARD := host_tools/skysift/bench/onboard
+LOOPBACK := host_tools/skysift/desktop/loopback.py
+REPLAY := host_tools/skysift/classification/replay.py
 READY := .venv/ready
 STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
@@ -41,11 +44,11 @@ $(STUBS)/%: | $(READY)
 lint: $(READY) $(STUBS)/rp2 $(STUBS)/esp32
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy host_tools/skysift --exclude scripts/
+	$(BIN)/mypy host_tools/skysift --exclude "onboard/|loopback"
 	for port in rp2 esp32; do \
-	  MYPYPATH=$(STUBS)/$$port:$(SCRIPTS) $(BIN)/mypy --custom-typeshed-dir $(STUBS)/$$port \
+	  MYPYPATH=$(STUBS)/$$port:$(ONBOARD):$(dir $(LOOPBACK)) $(BIN)/mypy --custom-typeshed-dir $(STUBS)/$$port \
 	    --no-site-packages --explicit-package-bases --cache-dir .mypy_cache/$$port \
-	    firmware $(SCRIPTS) || exit 1; \
+	    --exclude moved.py firmware $(ONBOARD) $(LOOPBACK) $(REPLAY) || exit 1; \
 	done
 
 bench: $(READY)

@@ -12,10 +12,10 @@ import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from skynode.sensors import SENSORS
+from skysift.desktop.launcher import DesktopNode
+from skysift.links.serial_link import SerialLink
 from skysift.models import load_model, revised, save_model
-from skysift.nodes.config import load_config
-from skysift.nodes.desktop import DesktopNode
-from skysift.nodes.serial_link import SerialLink
+from skysift.settings.config import load_config
 from tests.rigs import frames
 from tests.rigs.network import PASSWORD, Broker, until
 from tests.rigs.virtual import VirtualBoard

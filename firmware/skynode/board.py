@@ -96,7 +96,7 @@ class Board:
         return self._uart("spare", baud, None, 512, 384)
 
     def spare_port(self, baud: int) -> "Port":
-        from .uart_port import UartPort
+        from .reporting.uart_port import UartPort
 
         return UartPort(self.spare_uart(baud))
 

@@ -7,11 +7,11 @@ import json
 from binascii import crc32
 
 from .compat import TYPE_CHECKING
-from .records import FINAL, ROUTINE, place, quote
-from .serial import MAX_COMMAND
+from .reporting.records import FINAL, ROUTINE, place, quote
+from .reporting.serial import MAX_COMMAND
 from .startup import load_tuning
 from .ticks import ticks_add, ticks_diff
-from .track import Follower
+from .tracking.follower import Follower
 
 if TYPE_CHECKING:
     from typing import Any

@@ -3,7 +3,7 @@
 from . import VERSION
 from .compat import TYPE_CHECKING
 from .ticks import ticks_diff
-from .track import COUNTERS
+from .tracking.follower import COUNTERS
 
 if TYPE_CHECKING:
     from typing import Any

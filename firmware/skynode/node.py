@@ -2,17 +2,17 @@
 
 from .compat import TYPE_CHECKING, const
 from .health import Health
-from .records import Recorder
-from .serial import Serial
-from .table import NOW
+from .reporting.records import Recorder
+from .reporting.serial import Serial
 from .ticks import ticks_diff
+from .tracking.table import NOW
 
 if TYPE_CHECKING:
     from .hardware import Hardware, Uart
     from .net.network import Network
     from .sensors.base import Sensor
     from .store import Store
-    from .table import Table
+    from .tracking.table import Table
 
 _NAP_MS = const(3)
 _CHORES_MS = const(50)

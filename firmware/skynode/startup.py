@@ -5,11 +5,11 @@ import os
 from . import sensors
 from .compat import TYPE_CHECKING, const
 from .node import Node
-from .records import FINAL
-from .serial import Serial
+from .reporting.records import FINAL
+from .reporting.serial import Serial
 from .store import Store
-from .table import Table
-from .track import Follower
+from .tracking.follower import Follower
+from .tracking.table import Table
 
 if TYPE_CHECKING:
     from typing import Any

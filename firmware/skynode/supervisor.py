@@ -45,9 +45,9 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
     from . import startup
 
     started = startup.start(board, store)
-    for name in ("startup", "model"):
-        if sys.modules.pop("skynode." + name, None):
-            delattr(sys.modules["skynode"], name)
+    for package, name in (("skynode", "startup"), ("skynode.detectors", "model")):
+        if sys.modules.pop(package + "." + name, None):
+            delattr(sys.modules[package], name)
     return started
 
 

@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from skynode import VERSION as __version__
+from skynode.moved import Forwarder
+
+from .moved import MOVED
 
 if TYPE_CHECKING:
     from .analysis.error import error_rates
@@ -17,6 +20,8 @@ if TYPE_CHECKING:
     from .learning.fitting import learn
     from .models import constants, load_model, save_model
     from .simulation import simulate
+
+Forwarder(__name__, MOVED).install()
 
 _HOMES = {
     "ReadOptions": "files.options",
@@ -51,3 +56,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'skysift' has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 
+from .desktop.launcher import DesktopNode
 from .errors import log
-from .nodes.config import load_config
-from .nodes.desktop import DesktopNode
 from .runtimes import has_micropython
+from .settings.config import load_config
 from .simulation import simulate
 
 TRACKS, SAMPLES = 3, 70  # Of each class, in a wave.

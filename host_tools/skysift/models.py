@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from msgspec import Meta
 
 from skynode import SPEED_SCALE
-from skynode import model as node_model
+from skynode.detectors import model as node_model
 
 from .errors import SkysiftError, suggestion
 from .errors import log as logger

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from .errors import SkysiftError
-from .nodes.bundle import Target, compile_firmware, write_files
+from .installing.bundle import Target, compile_firmware, write_files
 
-SCRIPTS = Path(__file__).parent / "scripts"
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
 
 

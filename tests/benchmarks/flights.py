@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from skynode.track import Follower
+from skynode.tracking.follower import Follower
 from skysift import load_model
 from skysift.cli.common import print_table
 from skysift.learning import evaluation, flights

@@ -9,12 +9,12 @@ from itertools import islice
 import pytest
 
 from skysift import classify_speeds, load_model
-from skysift.nodes.boards import load_board
-from skysift.nodes.bundle import build_bundle
-from skysift.nodes.config import load_config
-from skysift.nodes.mqtt_link import MqttLink
-from skysift.nodes.records import parse_record
-from skysift.nodes.repl import identify, raw_repl
+from skysift.installing.bundle import build_bundle
+from skysift.installing.repl import identify, raw_repl
+from skysift.links.mqtt_link import MqttLink
+from skysift.links.records import parse_record
+from skysift.settings.boards import load_board
+from skysift.settings.config import load_config
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
 from tests.rigs.probes import emulator
 from tests.rigs.shared import shared

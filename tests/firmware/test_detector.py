@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skynode import MAX_SPEED, sums
-from skynode.track import new_state
+from skynode import MAX_SPEED
+from skynode.detectors import sums
+from skynode.tracking.follower import new_state
 from skysift import classify_speeds, constants, load_model
 from skysift.learning.flights import margins
 from tests.rigs import oracle, probes

@@ -13,7 +13,7 @@ import pytest
 
 from skysift import ReadOptions, SkysiftError, classify_file, load_model, save_model, simulate
 from skysift.files import tracks
-from skysift.nodes.config import load_config
+from skysift.settings.config import load_config
 
 ROWS = [
     (name.replace("bird", "möwe"), t, round(v, 3)) for name, t, v in simulate(tracks=2, samples=12)

@@ -14,12 +14,12 @@ from mpremote.transport import Transport, TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from skysift import SkysiftError
-from skysift.nodes import ports
-from skysift.nodes.boards import board_names, load_board
-from skysift.nodes.bundle import Target, compile_firmware
-from skysift.nodes.config import load_config
-from skysift.nodes.flashing import install
-from skysift.nodes.repl import judge
+from skysift.installing.bundle import Target, compile_firmware
+from skysift.installing.flashing import install
+from skysift.installing.repl import judge
+from skysift.links import ports
+from skysift.settings.boards import board_names, load_board
+from skysift.settings.config import load_config
 from tests.rigs.records import talker
 
 SECRET = "hunter2-hunter2-hunter2"
@@ -35,7 +35,7 @@ def test_every_boards_bundle_compiles(cli, tmp_path, name):
     assert {"main.py", "model.json", "skynode/sensors/ttm.mpy"} <= files
     assert "skynode/sensors/kld7.mpy" not in files and SECRET not in run.out + run.err
     assert ("chumicro_mqtt/client.mpy" in files) == ("skynode/net/mqtt.mpy" in files) == board.wifi
-    header = (tmp_path / "out/skynode/sums.mpy").read_bytes()
+    header = (tmp_path / "out/skynode/detectors/sums.mpy").read_bytes()
     assert Target.from_mpy(header[1] | header[2] << 8) == Target(board.arch)
     assert (tmp_path / "out/config.json").stat().st_mode & 0o077 == 0
 

@@ -11,12 +11,12 @@ from contextlib import contextmanager
 import pytest
 
 from skysift import classify_speeds, load_model, simulate
-from skysift.nodes.config import load_config
-from skysift.nodes.desktop import DesktopNode, free_port
-from skysift.nodes.fleet import Fleet, listen
-from skysift.nodes.recording import Tracks
-from skysift.nodes.records import Sequences, parse_record
-from skysift.nodes.tuning import tune_command
+from skysift.desktop.launcher import DesktopNode, free_port
+from skysift.links.records import Sequences, parse_record
+from skysift.settings.config import load_config
+from skysift.tuning import tune_command
+from skysift.watching.fleet import Fleet, listen
+from skysift.watching.recording import Tracks
 from tests.rigs.network import PASSWORD, Broker
 from tests.rigs.records import detection, line, talker
 from tests.rigs.site import settings_for, site

@@ -20,7 +20,7 @@ def test_the_wheel_works_outside_the_checkout(tmp_path, runtime):
         return subprocess.check_output([sys.executable, *args], **options)
 
     places = python(
-        "-c", "import skynode, skysift.nodes.boards as b; print(skynode.__file__, b.BUNDLED)"
+        "-c", "import skynode, skysift.settings.boards as b; print(skynode.__file__, b.BUNDLED)"
     )
     assert all(place.startswith(str(site)) for place in places.split())
     python("-m", "skysift", "simulate", "--tracks", "2", "-o", "t.csv")

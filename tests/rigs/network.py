@@ -17,7 +17,7 @@ from contextlib import suppress
 
 import trustme
 
-from skysift.nodes.desktop import free_port
+from skysift.desktop.launcher import free_port
 
 PATH = os.environ.get("PATH", "") + ":/usr/sbin"
 MOSQUITTO = None if os.environ.get("SKYSIFT_NO_MOSQUITTO") else shutil.which("mosquitto", path=PATH)

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from skysift import runtimes
-from skysift.nodes.bundle import Target, compile_firmware, compile_source, write_files
-from skysift.nodes.repl import execute, raw_repl
+from skysift.installing.bundle import Target, compile_firmware, compile_source, write_files
+from skysift.installing.repl import execute, raw_repl
 
 SCRIPT = Path(__file__).parents[1] / "scripts" / "probe.py"
 

@@ -5,11 +5,11 @@ import time
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 
-from skysift.nodes.config import MqttSettings, load_config
-from skysift.nodes.desktop import DesktopNode
-from skysift.nodes.mqtt_link import MqttLink
-from skysift.nodes.serial_link import SerialLink
+from skysift.desktop.launcher import DesktopNode
+from skysift.links.mqtt_link import MqttLink
+from skysift.links.serial_link import SerialLink
 from skysift.schema import validated
+from skysift.settings.config import MqttSettings, load_config
 
 from .network import MOSQUITTO, Answerer, Broker, tell_address, tell_time, until
 

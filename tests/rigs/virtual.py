@@ -5,8 +5,8 @@ from binascii import crc32
 
 from skynode import supervisor
 from skynode.store import Store
-from skysift.nodes.bundle import write_files
-from skysift.nodes.config import load_config
+from skysift.installing.bundle import write_files
+from skysift.settings.config import load_config
 
 
 class Line:

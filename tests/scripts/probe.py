@@ -5,9 +5,10 @@ import sys
 from array import array
 from binascii import unhexlify
 
-from skynode import sensors, sums
-from skynode.records import Recorder
-from skynode.track import Follower, new_state
+from skynode import sensors
+from skynode.detectors import sums
+from skynode.reporting.records import Recorder
+from skynode.tracking.follower import Follower, new_state
 
 
 class Printer:

@@ -5,7 +5,7 @@ from collections import deque
 import chumicro_mqtt.client as library
 
 from ..compat import TYPE_CHECKING
-from ..serial import MAX_COMMAND
+from ..reporting.serial import MAX_COMMAND
 from ..ticks import ticks_add, ticks_diff
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING, const
-from ..outbox import Outbox
+from ..reporting.outbox import Outbox
 from ..ticks import ticks_diff
 from .client import open_client
 from .sockets import Stream

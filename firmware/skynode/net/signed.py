@@ -10,7 +10,7 @@ from hashlib import sha256
 
 from ..commands import refuse, run
 from ..compat import TYPE_CHECKING
-from ..serial import MAX_COMMAND
+from ..reporting.serial import MAX_COMMAND
 
 if TYPE_CHECKING:
     from ..node import Node

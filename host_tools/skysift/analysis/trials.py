@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skynode.track import Follower
+from skynode.tracking.follower import Follower
 
 from ..errors import log
 from ..learning.flights import feed

@@ -9,16 +9,17 @@ from typing import Any
 from mpremote.transport_serial import SerialTransport
 
 from .. import runtimes
+from ..desktop.launcher import LOOPBACK, desktop_file
 from ..errors import log
-from ..nodes.boards import Board, load_board
-from ..nodes.bundle import Target, compile_firmware, compile_source, write_files
-from ..nodes.config import compact
-from ..nodes.desktop import desktop_file
-from ..nodes.repl import execute, identify, raw_repl, write_to_board
+from ..installing.bundle import Target, compile_firmware, compile_source, write_files
+from ..installing.repl import execute, identify, raw_repl, write_to_board
+from ..settings.boards import Board, load_board
+from ..settings.config import compact
 from .workload import STAGES, stage_files
 
 Results = dict[str, dict[str, Any]]
 FOLDER = "skysift_bench"
+_ONBOARD = Path(__file__).parent / "onboard"
 _SCRIPTS = ("bench", "bench_stage", "bench_parts", "bench_load", "baseline")
 _REMOVE = f"""
 import os
@@ -39,7 +40,7 @@ def board_files(board: Board, target: Target, seconds: float, samples: int) -> d
     files = compile_firmware(target, network=False) | stage_files(seconds, samples)
     files["board.json"] = compact(board.for_node())
     for name in _SCRIPTS:
-        source = (runtimes.SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
+        source = (_ONBOARD / f"{name}.py").read_text(encoding="utf-8")
         files[f"{name}.mpy"] = compile_source(f"{name}.py", source, target)
     return {f"{FOLDER}/{name}": data for name, data in files.items()}
 
@@ -66,8 +67,9 @@ def on_board(
 
 def on_unix_port(samples: int) -> tuple[str, Results]:
     with tempfile.TemporaryDirectory() as name:
-        folder, script = Path(name), runtimes.SCRIPTS / "bench.py"
+        folder, script = Path(name), _ONBOARD / "bench.py"
         write_files(folder, stage_files(1, samples) | desktop_file()[0])
+        write_files(folder, {LOOPBACK.name: LOOPBACK.read_bytes()})
         results = _gather(
             lambda stage: runtimes.run("micropython", script, folder, name, stage, heap="1M")
         )

@@ -9,7 +9,7 @@ from typing import Any
 from skynode.sensors.ti_mmwave import TiMmwave
 
 from ..models import ModelLike, PhysicsModel, constants, load_model
-from ..nodes.config import compact, load_config
+from ..settings.config import compact, load_config
 from ..simulation import simulate
 
 TRACKS, RATE, BAUD = 16, 20, 115200

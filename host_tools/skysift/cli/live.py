@@ -11,8 +11,8 @@ from rich.text import Text
 
 from ..files.export import DETECTION, RecordWriter, received
 from ..files.text import printable
-from ..nodes.fleet import Fleet
-from ..nodes.records import Record
+from ..links.records import Record
+from ..watching.fleet import Fleet
 from .common import percent, print_json
 
 Records = Iterable[Record | None]

@@ -18,7 +18,7 @@ from . import common
 from .common import FILE, POSITIVE
 
 if TYPE_CHECKING:
-    from ..nodes.config import MqttSettings
+    from ..settings.config import MqttSettings
 
 _PORT_HELP = "A serial port, as mpremote names it."
 _port = click.option("--port", default="auto", help=_PORT_HELP)
@@ -41,7 +41,7 @@ _http_port = click.option(
 
 
 def _settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
-    from ..nodes.mqtt_link import broker_settings
+    from ..links.mqtt_link import broker_settings
 
     return broker_settings(mqtt, ca) if mqtt else None
 
@@ -54,8 +54,8 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
     """Fly simulated birds and drones past the real firmware. No board is needed."""
     from ..dashboard.server import serve
     from ..demo import TRACKS, demo_node
-    from ..nodes.fleet import Fleet, listen
-    from ..nodes.records import Record
+    from ..links.records import Record
+    from ..watching.fleet import Fleet, listen
     from . import live
 
     fleet, finals = Fleet(), []
@@ -109,8 +109,9 @@ def flash(
     config: Path | None, port: str, output: Path | None, mpy: str, timeout: float, **overrides: Any
 ) -> None:
     """Install the firmware on a board. CONFIG is a node's .toml; flags override it."""
-    from ..nodes import boards, bundle, flashing
-    from ..nodes.config import load_config
+    from ..installing import bundle, flashing
+    from ..settings import boards
+    from ..settings.config import load_config
 
     settings = load_config(config, **overrides)
     if output is None:
@@ -140,7 +141,7 @@ def monitor(
     as_csv: bool,
 ) -> None:
     """Show what nodes report, from serial ports or a broker."""
-    from ..nodes.fleet import Fleet, listen
+    from ..watching.fleet import Fleet, listen
     from . import live
 
     fleet = Fleet()
@@ -174,7 +175,7 @@ def dashboard(
 ) -> None:
     """Serve a live web page of nodes, tracks and alerts."""
     from ..dashboard.server import serve
-    from ..nodes.fleet import Fleet, listen
+    from ..watching.fleet import Fleet, listen
 
     fleet = Fleet()
     with (
@@ -207,7 +208,7 @@ def tune(
     as_json: bool,
 ) -> None:
     """Give running nodes a new model or confidence, which they keep."""
-    from ..nodes import tuning
+    from .. import tuning
 
     if bool(nodes) + everyone != bool(mqtt):
         raise click.UsageError("--mqtt goes with one of --node and --all.")
@@ -237,7 +238,7 @@ def tune(
 @click.option("-o", "--output", type=FILE, help="A new file.  [default: LABEL-TIME.csv]")
 def record(label: str, output: Path | None, **settings: Any) -> None:
     """Save a live node's samples under a label, ready for learn."""
-    from ..nodes.recording import record_samples
+    from ..watching.recording import record_samples
 
     stem = re.sub(r"\W+", "_", label)
     path = output or Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}.csv")

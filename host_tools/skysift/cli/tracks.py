@@ -39,7 +39,7 @@ _cuts_pieces = common.stacked(
 @common.reads_tracks
 def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
     """Give a verdict on each track in FILE, or in standard input for `-`."""
-    from ..classification import classify_file
+    from ..classification.classify import classify_file
 
     records = classify_file(file, **settings)
     if as_json or as_csv:

@@ -16,8 +16,8 @@ from urllib.parse import urlsplit
 
 from ..errors import SkysiftError, log
 from ..files.export import DETECTION, RecordWriter, received
-from ..nodes.fleet import Fleet
-from ..nodes.records import Record
+from ..links.records import Record
+from ..watching.fleet import Fleet
 
 MAX_EXPORT = 50_000
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from skynode.track import Follower
+from skynode.tracking.follower import Follower
 
 from ..errors import SkysiftError
 from ..files.options import ReadOptions

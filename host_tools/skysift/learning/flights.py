@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skynode import SPEED_SCALE
-from skynode.track import Follower, new_state
+from skynode.tracking.follower import Follower, new_state
 
-from ..classification import TICKS_MASK
+from ..classification.classify import TICKS_MASK
 from ..errors import SkysiftError
 from ..files.options import ReadOptions
 from ..files.tracks import Row, read_tracks

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from skynode.field import FEATURES, MAX_WEIGHT, WINDOW, describe
-from skynode.track import Follower
+from skynode.detectors.field import FEATURES, MAX_WEIGHT, WINDOW, describe
+from skynode.tracking.follower import Follower
 
 from ..models import FieldModel
 from ..simulation import Floats

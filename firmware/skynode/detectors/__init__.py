@@ -1,0 +1,1 @@
+"""Running sums to a margin, and loading the model that says how."""

@@ -1,0 +1,69 @@
+"""Check a model as it arrives from the laptop, and build its detector."""
+
+from ..compat import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .field import Field
+    from .paper import Paper
+
+FORMAT = 1
+
+
+def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper | Field":
+    """Raise ValueError, naming the key, unless `model` is safe to run.
+
+    With a `threshold`, the detector says after each sample whether |margin| may have reached it.
+    """
+    if not isinstance(model, dict) or model.get("format") != FORMAT:
+        raise ValueError("model: this node reads format 1")
+    classes = model.get("classes")
+    if not isinstance(classes, list) or len(classes) != 2:
+        raise ValueError("model: bad classes")
+    for name in classes + [model.get("id")]:
+        if not isinstance(name, str) or not 0 < len(name) <= 48:
+            raise ValueError("model: bad id or class name")
+    check("period_ms", model.get("period_ms"), 1, 3600000, True)
+    check("bias", model.get("bias"), -1e5, 1e5)
+    check("cut", model.get("cut"), 0, 4000000, True)
+    if model.get("detector") == "paper":
+        from .paper import Paper
+
+        for key in ("level", "step", "edge"):
+            check(key, model.get(key), -1e15, 1e15)
+        for key in ("z0", "z1", "z_mean"):
+            check(key, model.get(key), -200, 200)
+        check("gain", model.get("gain"), 0, 100)
+        _check_list("pull", model.get("pull"), 2, 0, 1e15)
+        _check_list("inertia", model.get("inertia"), 2, 0, 1.5e7)
+        return Paper(model, deviations, threshold)
+    if model.get("detector") == "field":
+        from .field import FEATURES, MAX_UNITS, MAX_WEIGHT, Field
+
+        check("span", model.get("span"), 10, 40, True)
+        check("limit", model.get("limit"), 0, 100)
+        check("offset", model.get("offset"), -1000000, 1000000, True)
+        units = model.get("units")
+        if not isinstance(units, list) or not 0 < len(units) <= MAX_UNITS:
+            raise ValueError("model: bad units")
+        for unit in units:
+            _check_list("units", unit, FEATURES + 2, -(1 << 28), 1 << 28, True)
+            _check_list("units", unit[1:], FEATURES + 1, -MAX_WEIGHT, MAX_WEIGHT, True)
+        return Field(model, threshold)
+    raise ValueError("model: unknown detector")
+
+
+def check(key: str, value: "Any", low: float, high: float, whole: bool = False) -> None:
+    """NaN fails every comparison, so it is refused here too."""
+    if type(value) not in ((int,) if whole else (int, float)) or not low <= value <= high:
+        raise ValueError("%s must be a number from %s to %s" % (key, low, high))
+
+
+def _check_list(
+    key: str, values: "Any", count: int, low: float, high: float, whole: bool = False
+) -> None:
+    if not isinstance(values, list) or len(values) != count:
+        raise ValueError("%s must be a list of %d numbers" % (key, count))
+    for value in values:
+        check(key, value, low, high, whole)

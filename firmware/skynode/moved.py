@@ -1,0 +1,45 @@
+"""Released module names, and where each module lives now. A board never loads this file.
+
+Under CPython an old name is the very same module. `flash` gives a board a one-line module for each.
+"""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+MOVED = {
+    "field": "detectors.field",
+    "model": "detectors.model",
+    "paper": "detectors.paper",
+    "sums": "detectors.sums",
+    "table": "tracking.table",
+    "track": "tracking.follower",
+    "outbox": "reporting.outbox",
+    "records": "reporting.records",
+    "serial": "reporting.serial",
+    "uart_port": "reporting.uart_port",
+}
+
+
+class Forwarder:
+    """An import hook that answers to the old names of a package's modules."""
+
+    def __init__(self, package: str, moved: dict[str, str]) -> None:
+        self._homes = {f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()}
+        self._folders = {name.rpartition(".")[0] for name in self._homes} - {package}
+
+    def install(self) -> None:
+        sys.meta_path.insert(0, self)
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        if name not in self._homes and name not in self._folders:
+            return None
+        return ModuleSpec(name, self, is_package=name in self._folders)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if home := self._homes.get(module.__name__):
+            sys.modules[module.__name__] = import_module(home)

@@ -1,0 +1,1 @@
+"""Records, alerts, and the queues and ports that carry them away."""

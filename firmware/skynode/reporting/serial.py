@@ -1,0 +1,59 @@
+"""A serial port as a destination for records and a source of commands. It never waits."""
+
+from ..compat import TYPE_CHECKING, const
+from .outbox import Outbox
+from .records import DECISION
+
+if TYPE_CHECKING:
+    from ..hardware import Port
+
+MAX_COMMAND = const(2560)
+_QUEUE = const(40)  # Room for every track to decide and end at once.
+_PADDING = b" " * 31 + b"\n"
+
+
+class Serial(Outbox):
+    def __init__(self, port: "Port") -> None:
+        super().__init__(_QUEUE)
+        self.port = port
+        self.reports = True
+        self.listening = False  # A command is arriving, so `receive` should be called again soon.
+        self.line = b""
+        self.sent = 0
+        self._command = b""
+
+    def put(self, kind: str, line: bytes, rank: int) -> None:
+        """A port that `reports` nothing still carries health and the results of commands."""
+        if self.reports or kind != "detection":
+            Outbox.put(self, kind, line, rank)
+            if rank == DECISION:
+                self.send()
+
+    def send(self) -> bool:
+        """Write what the port will take of one record. Return whether it took any."""
+        port = self.port
+        if not self.line:
+            if not self.entries:
+                return False
+            line = self.entries.pop(0)[2]
+            self.line = line + _PADDING[len(line) % port.grain - port.grain :]
+        start = self.sent
+        self.sent = end = port.write(self.line, start)
+        if end == len(self.line):
+            self.line, self.sent = b"", 0
+        return end > start
+
+    def receive(self) -> "bytes | None":
+        """Return a whole line if one has come. An overlong one is cut just past MAX_COMMAND."""
+        if b"\n" not in self._command:
+            data = self.port.read()
+            self.listening = bool(data)
+            if not data:
+                return None
+            self._command += data.replace(b"\r", b"\n")
+        end = self._command.find(b"\n")
+        if end < 0:
+            self._command = self._command[: MAX_COMMAND + 1]
+            return None
+        line, self._command = self._command[:end], self._command[end + 1 :]
+        return line

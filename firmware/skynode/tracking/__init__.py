@@ -1,0 +1,1 @@
+"""Who is who, which samples count, and when a record is due."""

@@ -1,0 +1,1 @@
+"""Put MicroPython and the firmware on a board."""

@@ -1,0 +1,114 @@
+"""A board at its raw REPL: what it is, and whether our firmware can run on it."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+from mpremote.transport import TransportError, TransportExecError
+from mpremote.transport_serial import SerialTransport
+
+from ..errors import SkysiftError
+from ..links.ports import NoPort, open_port
+from ..settings.boards import Board, board_names, load_board
+from .bundle import MPY_VERSIONS, Target
+
+_PROBE = """
+import sys
+try:
+    from network import WLAN
+except ImportError:
+    WLAN = None
+i = sys.implementation
+found = i.name, tuple(i.version[:3]), getattr(i, '_mpy', 0), getattr(i, '_machine', ''), bool(WLAN)
+"""
+
+
+@dataclass(frozen=True)
+class Identity:
+    board: Board
+    version: str
+    target: Target
+
+
+def _install(board: Board | None) -> str:
+    if board:
+        return f"To install MicroPython, {board.install_steps()}."
+    return f"Add --board ({', '.join(board_names())}) to see how to install MicroPython."
+
+
+@contextmanager
+def raw_repl(port: str, board: Board | None, timeout: float) -> Iterator[SerialTransport]:
+    try:
+        transport = open_port(port, timeout=timeout)
+    except NoPort as error:
+        raise SkysiftError(f"{error} A new board may show no port. {_install(board)}") from None
+    try:
+        with redirect_stdout(io.StringIO()):  # mpremote prints whatever it could not understand.
+            try:
+                transport.enter_raw_repl(timeout_overall=timeout)
+            except TransportError:  # Opening the port restarts some ESP32 boards.
+                transport.enter_raw_repl(timeout_overall=timeout)
+    except (TransportError, OSError):
+        transport.serial.close()
+        raise SkysiftError(f"{port}: MicroPython does not answer. {_install(board)}") from None
+    try:
+        yield transport
+    except (TransportError, OSError) as error:
+        cause = (str(error).strip().splitlines() or ["no answer"])[-1]
+        raise SkysiftError(f"{port}: interrupted ({cause}). Run the command again.") from None
+    finally:
+        with suppress(OSError):
+            transport.serial.close()
+
+
+def execute(transport: SerialTransport, code: str, timeout: float) -> str:
+    output, error = transport.exec_raw(code, timeout=timeout)
+    if error:
+        raise TransportExecError(output, error.decode())
+    return output.decode()
+
+
+def write_to_board(transport: SerialTransport, files: dict[str, bytes]) -> None:
+    for folder in sorted({f"/{up}" for name in files for up in PurePosixPath(name).parents[:-1]}):
+        if not transport.fs_exists(folder):
+            transport.fs_mkdir(folder)
+    for name, data in files.items():
+        transport.fs_writefile(f"/{name}", data, chunk_size=1024)
+
+
+def identify(transport: SerialTransport, board: Board | None) -> Identity:
+    transport.exec(_PROBE)
+    return judge(transport.eval("found"), board)
+
+
+def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
+    """Check a board's own account against the one asked for, or find the one that fits."""
+    name, numbers, mpy, machine, wifi = found
+    version, target = ".".join(map(str, numbers)), Target.from_mpy(mpy)
+    chip = re.sub(r".* with |-|RISCV", "", machine).upper()
+    if board is None:
+        fits = (b for b in map(load_board, board_names()) if (b.chip, b.wifi) == (chip, wifi))
+        board = next(fits, None)
+    if name != "micropython" or numbers < (1, 22):
+        raise SkysiftError(
+            f"the board runs {name} {version}; it needs MicroPython 1.22 or later. "
+            + _install(board)
+        )
+    if target.version not in MPY_VERSIONS:
+        raise SkysiftError(
+            f"MicroPython {version} takes .mpy version {target.version}, which this skysift "
+            "cannot compile. Upgrade skysift, or install MicroPython 1.28."
+        )
+    if board is None or board.chip != chip:
+        raise SkysiftError(
+            f"the board says it is {machine!r}, which does not fit "
+            f"{board.name if board else 'any board file'}. "
+            f"Give --board: {', '.join(board_names())}, or a board file."
+        )
+    if board.wifi and not wifi:
+        raise SkysiftError(f"this MicroPython has no Wi-Fi. Check --board. {_install(board)}")
+    return Identity(board, version, target)

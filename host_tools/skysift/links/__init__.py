@@ -1,0 +1,1 @@
+"""Talk to nodes, over a serial port or through a broker."""

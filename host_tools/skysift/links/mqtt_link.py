@@ -1,0 +1,145 @@
+"""Nodes behind an MQTT broker: their records come in, and signed commands go out."""
+
+import json
+import secrets
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import unquote, urlsplit
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+
+from skynode.net.signed import signature
+
+from ..errors import SkysiftError, log
+from ..schema import validated
+from ..settings.config import MqttSettings, load_config, reveal
+from .records import Record, parse_record
+from .serial_link import command_text
+
+_CONNECT_SECONDS = 10
+_MAX_NODES = 10_000
+
+
+def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
+    """From a node's configuration file, or from mqtt[s]://[user@]host[:port][/prefix]."""
+    if place.endswith(".toml"):
+        settings = load_config(Path(place)).mqtt
+        if settings is None:
+            raise SkysiftError(f"{place}: it has no [mqtt] table. Add one, or give a URL.")
+        return settings
+    try:
+        url = urlsplit(place if "://" in place else f"mqtt://{place}")
+        parts = {
+            "tls": {"mqtt": False, "mqtts": True}[url.scheme],
+            "host": url.hostname,
+            "port": url.port,
+            "username": url.username and unquote(url.username),
+            "password": url.password and unquote(url.password),
+            "prefix": url.path.strip("/"),
+            "ca": ca,
+        }
+    except (ValueError, KeyError):
+        raise SkysiftError("--mqtt takes mqtt[s]://[user@]host[:port][/prefix].") from None
+    return validated(MqttSettings, {key: part for key, part in parts.items() if part}, "--mqtt")
+
+
+class MqttLink:
+    """Its session outlives a lost connection, so the broker keeps records until it is back."""
+
+    def __init__(self, settings: MqttSettings, deliver: Callable[[Record], None]) -> None:
+        self.settings, self._deliver = settings, deliver
+        self.name = "{}:{}".format(*settings.address)
+        self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
+        self._answered = threading.Event()
+        self._refusal: str | None = None
+        self._closing = False
+        self._id = f"skysift-host-{secrets.token_hex(5)}"
+
+    def __enter__(self) -> Self:
+        try:
+            self._client = client = self._new_client(clean=False)
+            client.on_connect, client.on_disconnect = self._connected, self._disconnected
+            client.on_subscribe, client.on_message = self._subscribed, self._message
+            client.reconnect_delay_set(1, 2)
+            client.connect(*self.settings.address, keepalive=20)
+        except ssl.SSLError as error:
+            cause = getattr(error, "verify_message", error.reason)
+            raise SkysiftError(f"{self.name}: TLS failed ({cause}). Check --ca.") from None
+        except OSError as error:
+            cause = f"{error.strerror or error}"
+            raise SkysiftError(f"{self.name}: {cause}. Check the broker and --ca.") from None
+        client.loop_start()
+        if not self._answered.wait(_CONNECT_SECONDS) or self._refusal:
+            self.__exit__()
+            raise SkysiftError(
+                f"{self.name}: {self._refusal or 'no answer'}. "
+                "Check the port, the user name and SKYSIFT_MQTT_PASSWORD."
+            )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing, connected = True, self._client.is_connected()
+        self._client.disconnect()
+        self._client.loop_stop()
+        if connected:  # One clean connection makes the broker forget the session.
+            with suppress(OSError):
+                client = self._new_client(clean=True)
+                client.connect(*self.settings.address)
+                client.loop(1)
+                client.disconnect()
+
+    def send(self, node: str, command: dict[str, Any]) -> None:
+        """Sign a command for the node's current boot."""
+        stamp = {
+            "node": node,
+            "boot": self.presence[node]["boot"],
+            "serial": time.time_ns() // 1000,
+        }
+        text = command_text(command | stamp)
+        message = signature(reveal(self.settings.key) or "", text) + b" " + text
+        self._client.publish(f"{self.settings.prefix}/{node}/command", message, qos=1)
+
+    def _new_client(self, clean: bool) -> Client:
+        client = Client(CallbackAPIVersion.VERSION2, self._id, clean_session=clean)
+        client.username_pw_set(*self.settings.login)
+        if self.settings.tls:
+            client.tls_set_context(ssl.create_default_context(cafile=self.settings.ca))
+        return client
+
+    def _connected(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
+        if reason.is_failure:
+            self._refusal = f"the broker refused the login ({reason})"
+            self._answered.set()
+        else:
+            client.subscribe(f"{self.settings.prefix}/+/+", qos=1)
+
+    def _subscribed(self, client: Client, _: Any, mid: int, reasons: Any, properties: Any) -> None:
+        if self._answered.is_set():
+            log.info("%s: connected again", self.name)
+        self._refusal = "the broker refused the topics" if reasons[0].is_failure else None
+        self._answered.set()
+
+    def _disconnected(self, *_: Any) -> None:
+        if self._answered.is_set() and not (self._closing or self._refusal):
+            log.warning("%s: disconnected. Waiting for it to come back", self.name)
+
+    def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        node, kind = message.topic.split("/")[-2:]
+        if kind not in ("status", "info"):
+            record = parse_record(bytes(message.payload))
+            if record and (record["node"], record["type"]) == (node, kind):
+                self._deliver(record)
+        elif message.payload and (node in self.presence or len(self.presence) < _MAX_NODES):
+            known = self.presence.setdefault(node, {})
+            if kind == "status":
+                known["online"] = message.payload == b"online"
+            else:
+                with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
+                    info = json.loads(message.payload)
+                    known |= {"boot": int(info["boot"]), "tunable": bool(info["tunable"])}

@@ -1,1 +1,0 @@
-"""Work with nodes: configure, flash, listen, tune and record."""

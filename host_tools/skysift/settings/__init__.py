@@ -1,0 +1,1 @@
+"""What people write: a node's configuration, and board files."""

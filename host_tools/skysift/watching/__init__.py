@@ -1,0 +1,1 @@
+"""Keep track of what nodes report, save it, and pass their alerts on."""
