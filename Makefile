@@ -7,25 +7,31 @@ FLIGHTS := $(SHARED)/flights
 ONBOARD := host_tools/skysift/bench/onboard
 LOOPBACK := host_tools/skysift/desktop/loopback.py
 REPLAY := host_tools/skysift/classification/replay.py
+RUNNABLE := .venv/runnable
 READY := .venv/ready
 STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
 
-.PHONY: install demo dashboard test test-rp2040 soak lint bench bench-host bench-flights field lock
+.PHONY: install demo dashboard test test-rp2040 soak lint bench bench-host bench-flights bench-site bench-field \
+  end-to-end radar field lock
 
 install: $(READY)
 
-$(READY): pyproject.toml requirements.lock
+# Only what the product itself needs, at the locked versions.
+$(RUNNABLE): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "skysift needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable .
 	touch $@
 
-demo: $(READY)
+$(READY): $(RUNNABLE)
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
+	touch $@
+
+demo: $(RUNNABLE)
 	@$(BIN)/skysift demo
 
-dashboard: $(READY)
+dashboard: $(RUNNABLE)
 	@$(BIN)/skysift demo --dashboard
 
 # Most tests wait on sockets, so there are more workers than a small machine has cores.
@@ -48,20 +54,37 @@ lint: $(READY) $(STUBS)/rp2 $(STUBS)/esp32
 	for port in rp2 esp32; do \
 	  MYPYPATH=$(STUBS)/$$port:$(ONBOARD):$(dir $(LOOPBACK)) $(BIN)/mypy --custom-typeshed-dir $(STUBS)/$$port \
 	    --no-site-packages --explicit-package-bases --cache-dir .mypy_cache/$$port \
-	    --exclude moved.py firmware $(ONBOARD) $(LOOPBACK) $(REPLAY) || exit 1; \
+	    --exclude "moved.py|cpython.py" firmware $(ONBOARD) $(LOOPBACK) $(REPLAY) || exit 1; \
 	done
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks.firmware
+	$(BIN)/python -m tests.benchmarks.host
 
 bench-host: $(READY)
 	$(BIN)/python -m tests.benchmarks.host
 
 bench-flights: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.flights
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.radar
 
-# The group keeps each flock, bird and flight on one side of every split. One thread
-# keeps the sums in one order, and so the weights the same.
+bench-site: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.site
+
+bench-field: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.field
+
+end-to-end: $(READY)
+	$(BIN)/pytest -m rp2040 -rP tests/board/test_end_to_end.py
+
+# One thread keeps the sums in one order, and so the weights the same.
+radar: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/skysift learn --method radar --from-scratch --radar varied --name radar \
+	  --min-speed 2 $(addprefix --bird ,$(sort $(wildcard $(FLIGHTS)/bird_*.csv))) \
+	  $(addprefix --drone ,$(sort $(wildcard $(FLIGHTS)/drone_*.csv))) \
+	  --about "Fitted to onboard GPS and inertial records seen through simulated radars, and to no real radar. Flights: Nagy, Akos, Biro and Vicsek (2010); Flack, Guilford and Biro (2014); Kranstauber and Weinzierl; Roy et al.; Rodrigues et al. (2021); AMOVFLY; Keipour, Mousaei and Scherer (2021); Bronz et al. (2020); and published DJI, ArduPilot, PX4 and EdgeTX logs. See docs/credits.md." \
+	  --output host_tools/skysift/builtin/radar.json
+
+# The group keeps each flock, bird and flight on one side of every split.
 field: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/skysift learn --method field --name field --period 1 --min-speed 2 \
 	  --group '^(?:[A-C]_)?([^_#]+)' \

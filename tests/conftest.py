@@ -1,11 +1,13 @@
 import logging
 import os
+import shutil
 from dataclasses import dataclass
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # The test workers fill the cores already.
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
 
 from skysift.cli import main
 from skysift.errors import log
@@ -23,8 +25,14 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _clean_surroundings(monkeypatch):
-    for name in ("SKYSIFT_KEY", "SKYSIFT_MQTT_PASSWORD", "SKYSIFT_WIFI_PASSWORD"):
+def _clean_surroundings(monkeypatch, tmp_path_factory):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+    for name in (
+        "SKYSIFT_KEY",
+        "SKYSIFT_MQTT_PASSWORD",
+        "SKYSIFT_WIFI_PASSWORD",
+        "SKYSIFT_WEBHOOK",
+    ):
         monkeypatch.delenv(name, raising=False)
     log.handlers, log.propagate = [], True
     log.setLevel(logging.INFO)
@@ -70,3 +78,14 @@ def cli(capsys, tmp_path, monkeypatch):
         return result
 
     return run
+
+
+@pytest.fixture
+def page():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not path:
+        pytest.skip("Chromium is not on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"]).new_page()

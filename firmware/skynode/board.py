@@ -12,12 +12,19 @@ import machine
 from .compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .hardware import Port, Uart, Wifi
 
 _WATCHDOG_MS = const(8000)
 _CAUSES = ("PWRON_RESET", "power"), ("WDT_RESET", "watchdog"), ("HARD_RESET", "hard")
+_ESP32 = sys.platform == "esp32"
+_FIFO = const(
+    128
+)  # An ESP32's UART: its driver's buffers must be larger, and a write waits past it.
+_BYTES_A_MS = const(11)  # At 115200 baud.
+_STALLED_MS = const(100)
 
 
 class Console:
@@ -26,6 +33,9 @@ class Console:
     Writing to a full USB buffer waits half a second, and polling tells only that one byte is
     free. But the buffer empties in packets of 64, so if every write is 32 bytes, "one byte free"
     means that 32 are.
+
+    An ESP32 always polls as writable, and copies everything to UART0, where it waits for room.
+    So it is given no more than that UART can have sent.
     """
 
     grain = 32
@@ -34,23 +44,25 @@ class Console:
         self._readable, self._writable = select.poll(), select.poll()
         self._readable.register(sys.stdin, select.POLLIN)
         self._writable.register(sys.stdout, select.POLLOUT)
-        self._stalled: Any = None
+        self._written_at, self._room, self._stalled = time.ticks_ms(), 0, False
 
     def write(self, data: bytes, at: int) -> int:
         ticks_ms, ticks_diff = time.ticks_ms, time.ticks_diff
         start = ticks_ms()
-        if self._stalled is not None and 0 <= ticks_diff(start, self._stalled) < 5000:
+        idle = ticks_diff(start, self._written_at)
+        if self._stalled and 0 <= idle < 5000:
             return at
-        self._stalled = None
+        room = min(_FIFO, self._room + _BYTES_A_MS * min(abs(idle), _FIFO)) if _ESP32 else 320
         out: Any = sys.stdout.buffer
-        ready, end = self._writable.ipoll, min(len(data), at + 320)
-        while at < end and any(ready(0)):
+        while at < len(data) and room >= 32 and any(self._writable.ipoll(0)):
             out.write(data, at, 32)
             at += 32
-            # An ESP32 always polls as writable, and times out instead. Leave it alone for a while.
-            if ticks_diff(ticks_ms(), start) > 40:
-                self._stalled = start
+            room -= 32
+            # USB that nobody reads times out on an ESP32. Leave it alone for a while.
+            if ticks_diff(ticks_ms(), start) > _STALLED_MS:
                 break
+        self._written_at, self._room = start, room
+        self._stalled = ticks_diff(ticks_ms(), start) > _STALLED_MS
         return at
 
     def read(self) -> "bytes | None":
@@ -62,7 +74,8 @@ class Console:
 
 class Board:
     folder = "/"
-    radar_tx_buffer = 64
+    radar_tx_buffer = 2 * _FIFO
+    nap_ms = 20 if _ESP32 else 3  # An ESP32 spins through the last 10 ms of any sleep.
 
     def __init__(self) -> None:
         self.chip_id = hexlify(machine.unique_id()).decode()
@@ -73,12 +86,24 @@ class Board:
         self.name = sys.platform
         self.ticks_ms: Any = time.ticks_ms
         self.sleep_ms = time.sleep_ms
-        self.free_heap = gc.mem_free
         self.collect = gc.collect
         self.reset = machine.reset
         self._watchdog: machine.WDT | None = None
         self._led: machine.Pin | None = None
         self._wiring: Any = None
+
+    def free_heap(self) -> int:
+        """An ESP32 also counts the largest block that it might take from Wi-Fi and TLS."""
+        if not _ESP32:
+            return gc.mem_free()
+        esp32 = __import__("esp32")
+        untaken = max(region[2] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
+        return max(0, gc.mem_free() - untaken)
+
+    def switch(self, pin: int, active_low: bool) -> "Callable[[bool], None]":
+        """The pin is off from the moment that it is driven."""
+        output = machine.Pin(pin, machine.Pin.OUT, value=active_low)
+        return lambda on: output.value(on != active_low)
 
     def console(self) -> "Port":
         return Console()

@@ -1,108 +1,120 @@
-"""Carry out a command from the laptop, and answer with a `result` record.
-
-This module is loaded when the first command arrives, so an untouched node does not pay for it.
-"""
+"""Carry out a command from the laptop, and answer with a `result` record."""
 
 import json
 from binascii import crc32
 
+from . import tuning
 from .compat import TYPE_CHECKING
-from .reporting.records import FINAL, ROUTINE, place, quote
+from .reporting.records import FINAL, ROUTINE
 from .reporting.serial import MAX_COMMAND
-from .startup import load_tuning
-from .ticks import ticks_add, ticks_diff
-from .tracking.follower import Follower
+from .tracking import follower_for
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from .node import Node
-
-_TAP_MS = 30000
-
-
-def from_serial(node: "Node", line: bytes) -> None:
-    """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""
-    if line[:1] != b"{" and line[8:10] != b" {":
-        node.health.count("ignored_lines")
-    elif len(line) > MAX_COMMAND:
-        refuse(node, "the command is too long")
-    elif line[:1] == b"{":
-        run(node, line)
-    elif line[:8] == b"%08x" % (crc32(line[9:]) & 0xFFFFFFFF):
-        run(node, line[9:])
-    else:
-        refuse(node, "the command was damaged on the way")
+    from .feed import Feed
+    from .health import Health
+    from .store import Store
+    from .taps import Tap
 
 
-def run(node: "Node", text: bytes) -> None:
-    ticket = None
-    try:
-        command = json.loads(text)
-        ticket = str(command["id"])[:32] if command.get("id") is not None else None
-        action = _ACTIONS.get(str(command.get("cmd")))
-        if action is None:
-            raise ValueError("unknown command")
-        action(node, command)
-    except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
-        refuse(node, str(error) or type(error).__name__, ticket)
-    else:
-        fields = {"id": ticket, "ok": True}
-        if node.table:
-            node.table.follower.describe(fields)
-        node.recorder.emit("result", fields, FINAL)
+class Commands:
+    """Each command `name` is the method `_do_name`."""
 
+    def __init__(
+        self, health: "Health", store: "Store", feed: "Feed | None", deviations: bool
+    ) -> None:
+        self._health, self._store, self._feed, self._deviations = health, store, feed, deviations
+        self._recorder = health.recorder
+        self._taps: dict[str, Tap] = {}
+        self.restart = False
 
-def refuse(node: "Node", reason: str, ticket: "str | None" = None) -> None:
-    """Refusals rank low, so that a stream of bad commands cannot push detections out."""
-    node.health.count("commands_refused")
-    node.recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
+    def poll(self, now: int) -> None:
+        for tap in self._taps.values():
+            tap.poll(now)
 
-
-def _tune(node: "Node", command: "dict[str, Any]") -> None:
-    """Check, then store, then switch: a failure at any point leaves the old model running."""
-    try:
-        tuning = load_tuning(node)[0]
-    except ValueError:
-        tuning = {"model": None, "confidence": 0.99}
-    for key in ("model", "confidence"):
-        tuning[key] = command.get(key, tuning[key])
-    follower = Follower(tuning["model"], tuning["confidence"], node.deviations)
-    node.store.save("tuned.json", tuning)
-    if node.table:
-        node.fault = None
-        node.health.drain()
-        node.table.follow(follower)
-
-
-def _status(node: "Node", command: "dict[str, Any]") -> None:
-    node.health.stage = node.health.stage or 1
-
-
-def _restart(node: "Node", command: "dict[str, Any]") -> None:
-    node.running = False
-
-
-def _samples(node: "Node", command: "dict[str, Any]") -> None:
-    """Copy every sample into a record for the next 30 seconds."""
-    sensor, table = node.sensor, node.table
-    if sensor is None or table is None:
-        raise ValueError("safe mode reads no sensor")
-    until = ticks_add(node.now, _TAP_MS)
-
-    def tap(name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
-        if not 0 <= ticks_diff(until, node.now) <= _TAP_MS:
-            sensor.take = table.take
+    def from_serial(self, line: bytes) -> None:
+        """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""
+        if line[:1] != b"{" and line[8:10] != b" {":
+            self._health.count("ignored_lines")
+        elif len(line) > MAX_COMMAND:
+            self.refuse("the command is too long")
+        elif line[:1] == b"{":
+            self.run(line)
+        elif line[:8] == b"%08x" % (crc32(line[9:]) & 0xFFFFFFFF):
+            self.run(line[9:])
         else:
-            fields = b'"track":%s,"ms":%d,"speed":%.4f' % (
-                quote(bytes(name[:size])),
-                node.now if time < 0 else time,
-                speed / 10000,
-            )
-            node.recorder.write("sample", ROUTINE, fields, place(reach, bearing))
-        return table.take(name, size, time, speed, reach, bearing)
+            self.refuse("the command was damaged on the way")
 
-    sensor.take = tap
+    def from_network(self, text: bytes, refusal: "str | None") -> None:
+        if refusal:
+            self.refuse(refusal)
+        else:
+            self.run(text)
+
+    def run(self, text: bytes) -> None:
+        ticket = None
+        try:
+            command = json.loads(text)
+            ticket = str(command["id"])[:32] if command.get("id") is not None else None
+            if command.get("cmd") not in ("tune", "status", "restart", "samples", "raw"):
+                raise ValueError("unknown command")
+            getattr(self, "_do_" + command["cmd"])(command)
+        except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
+            self.refuse(str(error) or type(error).__name__, ticket)
+        else:
+            fields = {"id": ticket, "ok": True}
+            if self._feed:
+                self._feed.table.follower.describe(fields)
+            self._recorder.emit("result", fields, FINAL)
+
+    def refuse(self, reason: str, ticket: "str | None" = None) -> None:
+        """Refusals rank low, so that a stream of bad commands cannot push detections out."""
+        self._health.count("commands_refused")
+        self._recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
+
+    def _do_tune(self, command: "dict[str, Any]") -> None:
+        """Check, then store, then switch: a failure at any point leaves the old model running."""
+        wanted = {"model": None, "confidence": 0.99}
+        try:
+            wanted = tuning.load(self._store, self._deviations)[0]
+        except ValueError:
+            pass  # This command may be what mends the node.
+        for key in ("model", "confidence"):
+            wanted[key] = command.get(key, wanted[key])
+        follower = follower_for(wanted["model"], wanted["confidence"], self._deviations)  # type: ignore[arg-type]
+        self._store.save("tuned.json", wanted)
+        if self._feed:
+            self._health.fault = None
+            self._feed.table.drain(self._health.counters)
+            self._feed.table.follow(follower)
+
+    def _do_status(self, command: "dict[str, Any]") -> None:
+        self._health.ask()
+
+    def _do_restart(self, command: "dict[str, Any]") -> None:
+        self.restart = True
+
+    def _do_samples(self, command: "dict[str, Any]") -> None:
+        from .taps import RawTap, SampleTap
+
+        if self._feed is None:
+            raise ValueError("safe mode reads no sensor")
+        kind = command["cmd"]
+        if kind not in self._taps:
+            self._taps[kind] = (RawTap if kind == "raw" else SampleTap)(self._feed, self._recorder)
+        self._taps[kind].open(command)
+
+    _do_raw = _do_samples
 
 
-_ACTIONS = {"tune": _tune, "status": _status, "restart": _restart, "samples": _samples}
+def from_serial(node: "Any", line: bytes) -> None:
+    node.commands().from_serial(line)
+
+
+def run(node: "Any", text: bytes) -> None:
+    node.commands().run(text)
+
+
+def refuse(node: "Any", reason: str, ticket: "str | None" = None) -> None:
+    node.commands().refuse(reason, ticket)

@@ -1,12 +1,14 @@
 """The names that let one source be viper on a board and plain Python on a laptop.
 
 MicroPython's compiler acts on `const`, `ptr8`, `ptr32` and `@micropython.viper` by name and
-never calls what is defined here. CPython calls them, and they change nothing.
+never calls what is defined here. CPython calls them, as does bytecode on a board
+that cannot run machine code, and they change nothing.
 
-Viper code in this package follows four rules, so that every runtime gets the same answer:
+Viper code in this package follows five rules, so that every runtime gets the same answer:
 
 - A word stored through `ptr32` is never negative: the 64-bit port loads it unsigned.
 - No value leaves the range of a signed 32-bit int.
+- `ptr8` is used only on bytes, and `ptr32` only on arrays of words.
 - A pointer is passed on only to viper code: plain code would get a bare address.
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
@@ -26,9 +28,5 @@ class micropython:
     viper = staticmethod(const)
 
 
-def _as_bytes(buffer: "Any") -> "Any":
-    return memoryview(buffer).cast("B")
-
-
-ptr8: "Any" = _as_bytes
+ptr8: "Any" = const
 ptr32: "Any" = const

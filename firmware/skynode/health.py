@@ -1,73 +1,75 @@
 """The health record, made over three turns of the loop so that no turn is long."""
 
+from json import dumps
+
 from . import VERSION
-from .compat import TYPE_CHECKING
+from .compat import TYPE_CHECKING, const
+from .reporting.records import ROUTINE
 from .ticks import ticks_diff
-from .tracking.follower import COUNTERS
 
 if TYPE_CHECKING:
     from typing import Any
 
-    from .node import Node
+    from .hardware import Hardware
+    from .reporting.records import Recorder
+    from .reporting.serial import Serial
+
+_WAITING = const(0)
+_COLLECT = const(1)
+_WEIGH = const(2)
+_WRITE = const(3)
 
 
 class Health:
-    def __init__(self, node: "Node") -> None:
-        self.node = node
+    def __init__(self, board: "Hardware", recorder: "Recorder", ports: "list[Serial]") -> None:
+        self._board, self.recorder, self._ports = board, recorder, ports
+        self.parts: list[Any] = []  # Each has a `describe`. In safe mode there are none.
         self.counters: dict[str, int] = {}
-        self.stage = 1  # Setting this to 1 asks for a record now.
-        self._sent_at = self._free_heap = self._off_rate = 0
+        self.fault: str | None = None
+        self.site = b""  # Fields as the laptop wrote them: a board's floats cannot hold a latitude.
+        self.period_ms = 5000
+        self.stage = _COLLECT
+        self.longest_ms = self._sent_at = self._free_heap = 0
 
     def count(self, name: str, amount: int = 1) -> None:
         self.counters[name] = self.counters.get(name, 0) + amount
 
-    def drain(self) -> None:
-        """Move the follower's 32-bit counts into ints that cannot wrap."""
-        if self.node.table:
-            words = self.node.table.follower.words
-            for i, name in enumerate(COUNTERS):
-                self.count(name, words[i])
-                words[i] = 0
+    def ask(self) -> None:
+        """Make a record now, without waiting for the period."""
+        self.stage = self.stage or _COLLECT
 
-    def poll(self, now: int) -> None:
-        stage, node = self.stage, self.node
-        if stage == 1:
+    def poll(self, now: int, uptime: int) -> None:
+        stage = self.stage
+        if stage == _COLLECT:
             self._sent_at = now
-            node.board.collect()
-        elif stage == 2:
-            self._free_heap = node.board.free_heap()
-        elif stage == 3:
-            node.recorder.emit("health", self._fields())
-        elif ticks_diff(now, self._sent_at) < node.health_ms:
+            self._board.collect()
+        elif stage == _WEIGH:
+            self._free_heap = self._board.free_heap()
+        elif stage == _WRITE:
+            fields = dumps(self._fields(uptime), separators=(",", ":")).encode()[1:-1]
+            self.recorder.write("health", ROUTINE, fields, self.site)
+        elif ticks_diff(now, self._sent_at) < self.period_ms:
             return
-        self.stage = (stage + 1) % 4
+        self.stage = _WAITING if stage == _WRITE else stage + 1
 
-    def _fields(self) -> "dict[str, Any]":
-        node, counters = self.node, self.counters
-        board, table = node.board, node.table
-        self.drain()
-        counters["serial_dropped"] = sum(port.dropped for port in node.ports)
+    def _fields(self, uptime: int) -> "dict[str, Any]":
+        board, counters = self._board, self.counters
+        counters["serial_dropped"] = sum(port.dropped for port in self._ports)
+        counters["serial_alerts_dropped"] = sum(port.alerts_dropped for port in self._ports)
         health = {
-            "mode": "run" if table else "safe",
-            "uptime": node.uptime,
+            "mode": "run" if self.parts else "safe",
+            "uptime": uptime,
             "free_heap": self._free_heap,
             "reset_cause": board.reset_cause,
             "version": VERSION,
             "board": board.name,
-            "longest_loop_ms": node.longest_ms,
+            "longest_loop_ms": self.longest_ms,
+            "health_ms": self.period_ms,
             "counters": counters,
         }
-        node.longest_ms = 0
-        if table and node.sensor:
-            counters["refused"] = table.refused
-            health["tracks"] = table.live()
-            table.follower.describe(health)
-            node.sensor.describe(health, counters)
-            if counters["off_rate"] > self._off_rate:
-                self._off_rate = counters["off_rate"]
-                health["sensor_note"] = "too slow or uneven for the model's period"
-        if node.network:
-            node.network.describe(health, counters)
-        if node.fault:
-            health["fault"] = node.fault
+        self.longest_ms = 0
+        for part in self.parts:
+            part.describe(health, counters)
+        if self.fault:
+            health["fault"] = self.fault
         return health

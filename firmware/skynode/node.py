@@ -1,20 +1,22 @@
-"""The node's loop: read the radar, time the tracks, answer commands, send records."""
+"""The node's loop. Each turn does the most urgent job that has work, or else naps."""
 
 from .compat import TYPE_CHECKING, const
 from .health import Health
 from .reporting.records import Recorder
 from .reporting.serial import Serial
 from .ticks import ticks_diff
-from .tracking.table import NOW
 
 if TYPE_CHECKING:
-    from .hardware import Hardware, Uart
+    from .commands import Commands
+    from .feed import Feed
+    from .hardware import Hardware
     from .net.network import Network
+    from .reporting.alarm import Alarm
     from .sensors.base import Sensor
     from .store import Store
     from .tracking.table import Table
 
-_NAP_MS = const(3)
+_SHORT_NAP_MS = const(3)
 _CHORES_MS = const(50)
 _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection.
 
@@ -22,110 +24,147 @@ _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection
 class Node:
     """A new node is in safe mode: it reports and obeys on the console. `startup` adds the rest."""
 
-    radar: "Uart"
-    chunk: bytearray
-
     def __init__(self, board: "Hardware", store: "Store", name: str, boot: int) -> None:
         self.board, self.store, self.name, self.boot = board, store, name, boot
         self.ports = [Serial(board.console())]
         self.recorder = Recorder(name, boot, [self.ports[0]])
-        self.health = Health(self)
+        self.health = Health(board, self.recorder, self.ports)
+        self.feed: Feed | None = None
         self.sensor: Sensor | None = None
         self.table: Table | None = None
+        self.alarm: Alarm | None = None
         self.network: Network | None = None
-        self.fault: str | None = None
-        self.deviations = self._listening = False
+        self._commands: Commands | None = None
+        self.deviations = self._hurry = self._tracks_due = False
         self.running = True
-        self.health_ms = 5000
         self.now = self._chores_at = board.ticks_ms()
-        self.uptime = self.longest_ms = self._uptime_ms = self._collected_at = 0
+        self.uptime = self._uptime_ms = self._collected_at = self._alerts = 0
+        self._nap_ms: int = getattr(board, "nap_ms", _SHORT_NAP_MS)
+        self._jobs = (
+            self._catch_up,
+            self._read_radar,
+            self._send_records,
+            self._do_chores,
+            self._report_tracks,
+            self._tidy_heap,
+        )
 
     def step(self) -> None:
-        """One turn of the loop: the radar, then at most one slow job, or else a wait."""
-        board, table = self.board, self.table
-        now = board.ticks_ms()
-        self.longest_ms = max(self.longest_ms, ticks_diff(now, self.now))
+        now = self.board.ticks_ms()
+        self.health.longest_ms = max(self.health.longest_ms, ticks_diff(now, self.now))
         self.now = now
-        seq = self.recorder.seq
-        waited = ticks_diff(now, self._chores_at)
-        busy = table and (self.read() or self.recorder.seq != seq)
-        if waited >= 2 * _CHORES_MS:  # Even a flood of bytes leaves time for the rest.
-            self._chores(now)
-            busy = True
-        elif seq - self._collected_at >= _RECORDS_A_COLLECTION and not busy:
-            self._collected_at = seq
-            board.collect()
-            busy = True
-        elif table and (waited >= _CHORES_MS or not busy) and table.poll():
-            busy = True
-        sending = False
-        for port in self.ports:
-            if port.line or port.entries:
-                busy = port.send() or busy
-                sending = True
-        if busy:
-            return
-        if waited >= _CHORES_MS or self._listening:
-            self._chores(now)
-        else:
-            self._wait(0 if sending else _CHORES_MS)
-
-    def _wait(self, patience: int) -> None:
-        """Nap, and read what trickles in, until chores are due or there is a record."""
-        board, seq = self.board, self.recorder.seq
-        while True:
-            board.sleep_ms(_NAP_MS)
-            self.now = now = board.ticks_ms()
-            if ticks_diff(now, self._chores_at) >= patience:
+        for job in self._jobs:
+            if job():
                 return
-            if self.table and self.radar.any() and (self.read() or self.recorder.seq != seq):
-                return
-
-    def read(self) -> bool:
-        """Bring every decision up to date with the radar's bytes. Return whether more wait."""
-        table, sensor, chunk = self.table, self.sensor, self.chunk
-        assert table and sensor
-        table.words[NOW] = sensor.now = self.now
-        waiting = self.radar.any()
-        if not waiting:
-            return False
-        # Asking for more than has come would make the UART wait for it.
-        more = waiting > len(chunk)
-        size = self.radar.readinto(chunk, len(chunk) if more else waiting) or 0
-        sensor.received += size
-        sensor.feed(chunk, size)
-        return more
+        self._nap()
 
     def stop(self) -> None:
         """End every track, and give the last records half a second to leave."""
         if self.table:
             self.table.close_all(b"restart")
+        if self.alarm:
+            self.alarm.silence()
         for _ in range(100):
-            for port in self.ports:
-                port.send()
+            self._send_records()
             if self.network:
                 self.network.poll(self.board.ticks_ms())
             self.board.sleep_ms(5)
+        if self.network:
+            self.network.stop()
 
-    def _chores(self, now: int) -> None:
-        self._uptime_ms += ticks_diff(now, self._chores_at)
-        self._chores_at = now
+    def _catch_up(self) -> bool:
+        """Even a flood of bytes or of records leaves time for the rest."""
+        if ticks_diff(self.now, self._chores_at) < 2 * _CHORES_MS:
+            return False
+        self._read_radar()
+        self._send_records()
+        self._do_chores()
+        self._report_tracks()
+        return True
+
+    def _read_radar(self) -> bool:
+        return self.feed is not None and self.feed.read(self.now)
+
+    def _send_records(self) -> bool:
+        sent = False
+        for port in self.ports:
+            if (port.line or port.entries) and port.send():
+                sent = True
+        return sent
+
+    def _do_chores(self) -> bool:
+        now, table = self.now, self.table
+        waited = ticks_diff(now, self._chores_at)
+        if table and table.alerts != self._alerts:
+            self._alerts = table.alerts
+        elif waited < _CHORES_MS and not self._hurry:
+            return False
+        self._chores_at, self._tracks_due = now, True
+        self._keep_time(waited)
+        self.board.feed_watchdog()
+        if self.sensor:
+            self.sensor.poll(now)
+        if self.alarm:
+            self.alarm.poll(now)
+        self._hurry = self._take_commands()
+        if self.network and self.network.poll(now):
+            self._hurry = True
+        self.health.poll(now, self.uptime)
+        return True
+
+    def _report_tracks(self) -> bool:
+        if self._tracks_due:
+            self._tracks_due = bool(self.table and self.table.poll())
+        return self._tracks_due
+
+    def _tidy_heap(self) -> bool:
+        if self.recorder.seq - self._collected_at < _RECORDS_A_COLLECTION:
+            return False
+        self._collected_at = self.recorder.seq
+        self.board.collect()
+        return True
+
+    def _nap(self) -> None:
+        """Sleep, and read what trickles in, until chores are due or there is a record."""
+        board, feed, seq = self.board, self.feed, self.recorder.seq
+        for port in self.ports:
+            if port.line and port.moving:
+                board.sleep_ms(_SHORT_NAP_MS)
+                return
+        while True:
+            board.sleep_ms(self._nap_ms)
+            self.now = now = board.ticks_ms()
+            if ticks_diff(now, self._chores_at) >= _CHORES_MS:
+                return
+            if feed and feed.uart.any() and (feed.read(now) or self.recorder.seq != seq):
+                return
+
+    def _keep_time(self, elapsed_ms: int) -> None:
+        self._uptime_ms += elapsed_ms
         if self._uptime_ms >= 1000:
             self.uptime += self._uptime_ms // 1000
             self._uptime_ms %= 1000
             self.board.led(self.uptime % 2 == 1)
-        self.board.feed_watchdog()
-        if self.sensor:
-            self.sensor.poll(now)
-        self._listening = False
+
+    def _take_commands(self) -> bool:
+        """Return whether one is still arriving."""
+        arriving = False
         for port in self.ports:
             line = port.receive()
             if line:
-                from .commands import from_serial
+                self.commands().from_serial(line)
+            arriving = arriving or port.listening
+        if self.network and self.network.inbox:
+            self.commands().from_network(*self.network.inbox.pop(0))
+        if self._commands:
+            self._commands.poll(self.now)
+            self.running = self.running and not self._commands.restart
+        return arriving
 
-                from_serial(self, line)
-            if port.listening:
-                self._listening = True
-        if self.network and self.network.poll(now):
-            self._listening = True
-        self.health.poll(now)
+    def commands(self) -> "Commands":
+        """Loaded when the first one arrives, so that an untouched node does not pay for them."""
+        if self._commands is None:
+            from .commands import Commands
+
+            self._commands = Commands(self.health, self.store, self.feed, self.deviations)
+        return self._commands

@@ -2,22 +2,28 @@
 
 import os
 
-from . import sensors
+from . import sensors, tuning
 from .compat import TYPE_CHECKING, const
+from .feed import Feed
 from .node import Node
+from .reporting.alarm import Alarm
+from .reporting.outbox import ALERTS_KEPT
 from .reporting.records import FINAL
 from .reporting.serial import Serial
 from .store import Store
-from .tracking.follower import Follower
-from .tracking.table import Table
+from .tracking.table import SLOTS, Table
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from .hardware import Hardware
+    from .tracking.verdict import Judge
 
 CONFIG_FORMAT = const(1)
 _MAX_CRASHES = const(3)
+_TLS_BUFFER = const(4096)  # For the radar's bytes, while a step of the handshake holds the chip.
+_ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
 def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
@@ -29,13 +35,14 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
         if not isinstance(config, dict) or config.get("format") != CONFIG_FORMAT:
             raise ValueError("config.json is missing or not format 1")
         name = str(config["name"] or name)
+        _alarm_pin(board, config)  # Off at once, and in safe mode too.
         if state["crashes"] >= _MAX_CRASHES:
             raise RuntimeError("%d crashes in a row" % state["crashes"])
         node = Node(board, store, name, state["boot"])
         _equip(node, config)
     except Exception as error:
         node = Node(board, store, name, state["boot"])
-        node.fault = "%s: %s" % (type(error).__name__, error)
+        node.health.fault = "%s: %s" % (type(error).__name__, error)
     if crash:
         node.recorder.emit("crash", {"error": crash, "crashes": state["crashes"]}, FINAL)
     return node, state
@@ -51,13 +58,14 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
         crash = saved.get("crash")
     except (ValueError, KeyError, TypeError):
         state, crash = {"boot": random, "crashes": 0, "expected": True}, None
-    # An RP2040 restarts through its watchdog even on purpose, so we note when it was meant.
-    if board.reset_cause == "watchdog":
+    # A restart looks like the watchdog on an RP2040, and like a panic on an ESP32, so we note
+    # when one was meant.
+    if board.reset_cause in _ACCIDENTS:
         if state["expected"]:
             board.reset_cause = "restart"
         else:
             state["crashes"] += 1
-            crash = "the watchdog found the node hung"
+            crash = _ACCIDENTS[board.reset_cause]
     state["boot"] += 1
     state["expected"] = False
     try:
@@ -68,32 +76,49 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
 
 
 def _equip(node: Node, config: "dict[str, Any]") -> None:
-    board, options = node.board, config["sensor"]
+    """Keys that came after the first release are optional."""
+    board, options, mqtt = node.board, config["sensor"], config["mqtt"]
+    alarm = config.get("alarm") or {}
+    # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
+    wifi = mqtt and board.wifi(config["wifi"])
     node.deviations = config["deviations"]
-    node.health_ms = int(config["health_ms"])
-    table = Table(load_tuning(node)[1], node.recorder, config["timeout_ms"], config["interval_ms"])
-    sensor = sensors.load(options["name"])(table.take, options)
-    node.radar = board.radar(options.get("baud") or sensor.baud, sensor.parity, sensor.buffer)
-    sensor.attach(board.spare_uart(115200) if sensor.needs_spare_uart else node.radar)
-    node.chunk = bytearray(sensor.buffer // 4)
+    node.health.period_ms = int(config["health_ms"])
+    node.health.site = config.get("site", "").encode()
+
+    rules = None
+    if config.get("alerts"):
+        from .reporting.rules import Rules
+
+        rules = Rules(config["alerts"])
+    follower = load_tuning(node)[1]
+    times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or SLOTS
+    table = Table(follower, node.recorder, times[0], times[1], slots, rules)
+    sensor = getattr(board, "decoder", sensors.load)(options["name"])(table.take, options)
+    buffer = max(sensor.buffer, _TLS_BUFFER if mqtt and mqtt["tls"] else 0)
+    feed = Feed(board, sensor, table, options.get("baud") or sensor.baud, buffer)
+    node.alarm = Alarm(table, alarm.get("hold_ms", 30000), _alarm_pin(board, config))
+
     node.ports[0].reports = config["usb"]
     if config["uart_baud"]:
         node.ports.append(Serial(board.spare_port(config["uart_baud"])))
         node.recorder.destinations.append(node.ports[1])
-    if config["mqtt"]:
+    for port in node.ports:
+        port.size = max(port.size, 2 * slots + 8)
+        port.alert_room = 0 if mqtt else ALERTS_KEPT  # There is no heap for two such stores.
+    node.health.parts.append(feed)
+    if mqtt:
         from .net.network import Network
 
-        node.network = Network(node, config)
-    node.sensor, node.table = sensor, table
+        node.network = Network(board, wifi, mqtt, node.recorder, node.alarm)
+        node.health.parts.append(node.network)
+    node.feed, node.sensor, node.table = feed, sensor, table
 
 
-def load_tuning(node: Node) -> "tuple[dict[str, Any], Follower]":
-    """The model and confidence last tuned or, failing that, the flashed ones."""
-    for name in ("tuned.json", "model.json"):
-        try:
-            tuning = node.store.load(name)
-            if tuning is not None:
-                return tuning, Follower(tuning["model"], tuning["confidence"], node.deviations)
-        except (ValueError, KeyError, TypeError) as error:
-            node.fault = "%s: %s" % (name, error)
-    raise ValueError(node.fault or "model.json is missing")
+def load_tuning(node: Node) -> "tuple[dict[str, Any], Judge]":
+    found, follower, node.health.fault = tuning.load(node.store, node.deviations)
+    return found, follower
+
+
+def _alarm_pin(board: "Hardware", config: "dict[str, Any]") -> "Callable[[bool], None] | None":
+    alarm = config.get("alarm") or {}
+    return None if alarm.get("pin") is None else board.switch(alarm["pin"], alarm["active_low"])

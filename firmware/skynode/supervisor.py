@@ -1,7 +1,7 @@
 """Keep a node alive: feed it a watchdog, note its crashes, and restart it.
 
 state.json counts boots and crashes. Flash is written at boot, at a crash, and once when a node
-that had crashed proves stable, because an RP2040 drops UART bytes while it writes.
+that had crashed proves stable: no more, because an RP2040 drops UART bytes while it writes.
 """
 
 import io
@@ -27,6 +27,8 @@ def supervise(board: "Hardware") -> None:
         state["crashes"] = 0
     except KeyboardInterrupt:  # mpremote, or a person at the REPL.
         board.release_watchdog()
+        if node.alarm:
+            node.alarm.silence()
         _remember(node, state, True)
         raise
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Tell drones from birds by how steadily they hold their speed. See docs/api.md.
+"""Tell drones from birds by how steadily they hold their speed and course. See docs/api.md.
 
 Names are imported on first use, so that the command line starts quickly.
 """
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .classification import classify_file, classify_speeds
     from .errors import SkysiftError
     from .files.options import ReadOptions
+    from .learning.calibration import calibrate
     from .learning.evaluation import evaluate
     from .learning.fitting import learn
     from .models import constants, load_model, save_model
@@ -26,6 +27,7 @@ Forwarder(__name__, MOVED).install()
 _HOMES = {
     "ReadOptions": "files.options",
     "SkysiftError": "errors",
+    "calibrate": "learning.calibration",
     "classify_file": "classification",
     "classify_speeds": "classification",
     "constants": "models",
@@ -40,6 +42,7 @@ __all__ = [
     "ReadOptions",
     "SkysiftError",
     "__version__",
+    "calibrate",
     "classify_file",
     "classify_speeds",
     "constants",

@@ -9,10 +9,11 @@ from .desktop.launcher import DesktopNode
 from .errors import log
 from .runtimes import has_micropython
 from .settings.config import load_config
-from .simulation import simulate
+from .simulation import sky
+from .simulation.radars import load_radar
 
-TRACKS, SAMPLES = 3, 70  # Of each class, in a wave.
-_PERIOD = 0.5
+TRACKS, SAMPLES = 3, 60  # Of each class, in a wave.
+_RADAR = "noise,noise=0.1"
 
 
 @contextmanager
@@ -20,24 +21,22 @@ def demo_node(speed_up: float, endless: bool) -> Iterator[str]:
     """The port of a node whose radar sees one wave of tracks, or wave after wave."""
     runtime = "micropython" if has_micropython() else "cpython"
     log.info(
-        "simulated flights (Table I, %g times real time) through the firmware under %s",
+        "simulated flights (%g times real time) through the firmware under %s",
         speed_up,
         "the MicroPython unix port"
         if has_micropython()
         else "CPython: MicroPython has no wheel here",
     )
-    config = load_config(None, name="demo", model="paper", interval=0.5, timeout=1.5, health=1.0)
+    config = load_config(None, name="demo", interval=0.5, timeout=1.5, health=6.0)
     stop = threading.Event()
 
     def radar(node: DesktopNode) -> None:
         for wave in count() if endless else [0]:
-            rows = sorted(simulate("paper", TRACKS, SAMPLES, seed=wave), key=lambda row: row[1])
-            for at in range(0, len(rows), 2 * TRACKS):
-                if stop.wait(_PERIOD / speed_up if at else 2 * bool(wave) + 0.3):
+            tracks = list(sky.made_up(load_radar(_RADAR), TRACKS, SAMPLES, None, 12.0, wave))
+            for scan in range(SAMPLES):
+                if stop.wait(1 / speed_up if scan else 4 * bool(wave) + 0.3):
                     return
-                lines = (
-                    f"{name},{t},{speed:.3f}\n" for name, t, speed in rows[at : at + 2 * TRACKS]
-                )
+                lines = (sky.text_line(name, track[scan].tolist()) for name, track in tracks)
                 with suppress(OSError):
                     node.radar.sendall("".join(lines).encode())
 

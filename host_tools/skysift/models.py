@@ -1,10 +1,12 @@
-"""Model files: four kinds, and the one form in which a node takes any of them."""
+"""Model files: five kinds, and the one form in which a node takes any of them."""
 
 import json
+from base64 import b64encode
 from collections.abc import Sequence
 from dataclasses import asdict
 from hashlib import sha256
-from math import exp, floor, isclose, log
+from math import exp, floor, inf, isclose, log
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -12,6 +14,8 @@ from msgspec import Meta
 
 from skynode import SPEED_SCALE
 from skynode.detectors import model as node_model
+from skynode.detectors.motion import FEATURES
+from skynode.detectors.radar import KNOTS
 
 from .errors import SkysiftError, suggestion
 from .errors import log as logger
@@ -21,10 +25,12 @@ from .schema import Schema, check_format, validated
 
 FORMAT = 1
 BUILT_IN = Path(__file__).parent / "builtin"
-BUILT_IN_NAMES = ("paper", "field")
+BUILT_IN_NAMES = ("radar", "paper", "field")
+DEFAULT = "radar"
 
 Positive = Annotated[float, Meta(gt=0)]
 Spread = Annotated[float, Meta(ge=0, le=100)]
+Byte = Annotated[int, Meta(ge=0, le=255)]
 Name = Annotated[str, Meta(min_length=1, max_length=32)]
 
 
@@ -52,8 +58,16 @@ class Model(Schema, kw_only=True, frozen=True):
     def node_constants(self) -> dict[str, Any]:
         raise NotImplementedError
 
+    def largest_margin(self) -> float:
+        return inf
+
     def warn_if_unreachable(self, confidence: float) -> None:
-        """Only a model that limits its margin has a confidence that no track can reach."""
+        most = 1 / (1 + exp(min(abs(self.total_bias) - self.largest_margin(), 0) / 2))
+        if confidence > most:
+            logger.warning(
+                "model %s may never reach a confidence of %g. For its decisions, give %g or less",
+                *(self.name, confidence, floor(most * 10_000) / 10_000),
+            )
 
     def for_node(self) -> dict[str, Any]:
         """The constants that `flash` and `tune` send, checked by the node's own code."""
@@ -174,15 +188,37 @@ class FieldModel(Model, kw_only=True, frozen=True):
     def node_constants(self) -> dict[str, Any]:
         return {"detector": "field"} | self.as_dict("span", "limit", "offset", "units")
 
-    def warn_if_unreachable(self, confidence: float) -> None:
-        most = 1 / (1 + exp(min(abs(self.total_bias) - self.limit, 0) / 2))
-        if confidence > most:
-            logger.warning(
-                "model %s may never reach a confidence of %g. For its decisions, give %g or less",
-                self.name,
-                confidence,
-                floor(most * 10_000) / 10_000,
-            )
+    def largest_margin(self) -> float:
+        return self.limit
+
+
+class RadarModel(Model, kw_only=True, frozen=True):
+    """Each unit is a bias, a weight for each feature, and an output weight."""
+
+    kind: Literal["radar"] = "radar"
+    period: Annotated[float, Meta(ge=1, le=1)] = 1.0
+    knots: list[int]
+    drone_peaks: list[int] | None = None  # Quantiles of held-out drones' highest evidence.
+    envelope: tuple[list[Byte], list[Byte]]
+    offset: int
+    units: list[Annotated[list[int], Meta(min_length=FEATURES + 2, max_length=FEATURES + 2)]]
+
+    def __post_init__(self) -> None:
+        Model.__post_init__(self)
+        if any(abs(weight) > 127 for unit in self.units for weight in unit[1:-1]):
+            raise ValueError("a unit's weights must lie within ±127. Make the model again")
+
+    def node_constants(self) -> dict[str, Any]:
+        weights = bytes(weight + 128 for unit in self.units for weight in unit[1:-1])
+        return self.as_dict("knots", "offset") | {
+            "detector": "radar",
+            "units": [value for unit in self.units for value in (unit[0], unit[-1])],
+            "weights": b64encode(weights).decode(),
+            "envelope": b64encode(bytes(self.envelope[0] + self.envelope[1])).decode(),
+        }
+
+    def largest_margin(self) -> float:
+        return KNOTS[-1]
 
 
 KINDS: dict[str, type[Model]] = {
@@ -190,6 +226,7 @@ KINDS: dict[str, type[Model]] = {
     "ar1": Ar1Model,
     "boundary": BoundaryModel,
     "field": FieldModel,
+    "radar": RadarModel,
 }
 ModelLike = Model | str | Path
 M = TypeVar("M", bound=Model)
@@ -205,12 +242,14 @@ def constants(
 
 
 def load_model(source: ModelLike) -> Model:
-    """Load a model file, or the built-in `paper` or `field`."""
+    """Load a model file, or the built-in `radar`, `paper` or `field`."""
     if isinstance(source, Model):
         return source
+    if not isinstance(source, str | PathLike):
+        raise SkysiftError(f"a model is a name, a path or a Model, not {type(source).__name__}.")
     path = BUILT_IN / f"{source}.json" if source in BUILT_IN_NAMES else Path(source)
     if not path.exists():
-        raise SkysiftError(f"{source}: no such model. Give a file, or 'paper' or 'field'.")
+        raise SkysiftError(f"{source}: no such model. Give a file, or radar, paper or field.")
     try:
         data = json.loads(read_document(path))
     except (ValueError, RecursionError) as error:
@@ -226,8 +265,13 @@ def load_model(source: ModelLike) -> Model:
     return validated(KINDS[kind], data, str(source))
 
 
+def chosen_model(source: ModelLike | None, deviations: bool = False) -> Model:
+    """With none given it is the default or, for zero-mean speeds, the paper's."""
+    return load_model(("paper" if deviations else DEFAULT) if source is None else source)
+
+
 def dump_model(model: Model) -> str:
-    """One key a line, and one line for each unit of a field model."""
+    """One key a line, and one line for each unit of a network."""
     data = {key: value for key, value in model.as_dict().items() if value is not None}
     if isinstance(model, Gaussian):
         data["constants"] = model.summary()

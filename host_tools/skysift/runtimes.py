@@ -8,9 +8,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from .errors import SkysiftError
-from .installing.bundle import Target, compile_firmware, write_files
+import skynode
 
+from .errors import SkysiftError
+from .files.text import write_files
+
+SCRIPTS = Path(__file__).parent / "bench" / "onboard"
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
 
 
@@ -18,12 +21,18 @@ def has_micropython() -> bool:
     return find_spec("micropython_unix") is not None
 
 
-@cache
-def _compiled() -> dict[str, bytes]:
+def _require_micropython() -> None:
     if not has_micropython():
         raise SkysiftError(
             "the MicroPython unix port has no wheel for this platform. Use --runtime cpython."
         )
+
+
+@cache
+def _compiled() -> dict[str, bytes]:
+    from .installing.bundle import Target, compile_firmware
+
+    _require_micropython()
     probe = "import sys; print(sys.implementation._mpy)"
     answer = subprocess.run([*_MICROPYTHON, "-c", probe], capture_output=True, check=True)
     return compile_firmware(Target.from_mpy(int(answer.stdout)), network=True)
@@ -54,3 +63,17 @@ def run(runtime: str, script: Path, folder: Path, *args: str, heap: str = "512M"
     if process.returncode or "\nTraceback (" in "\n" + output:  # The unix port exits with 0.
         raise SkysiftError(f"{runtime} failed: {(errors or output).strip()[-500:]}")
     return output.removesuffix("\n").split("\n")
+
+
+def run_from_source(script: Path, folder: Path) -> None:
+    """Run `script` under MicroPython, which compiles the few modules that it imports itself."""
+    _require_micropython()
+    heap = 8_000_000 + 3 * sum(path.stat().st_size for path in folder.iterdir())
+    done = subprocess.run(
+        [*_MICROPYTHON, "-X", f"heapsize={min(heap, 200_000_000)}", str(script), str(folder)],
+        env=os.environ | {"MICROPYPATH": f".frozen:{Path(skynode.__file__).parents[1]}"},
+        capture_output=True,
+        text=True,
+    )
+    if done.returncode or done.stdout or done.stderr:
+        raise SkysiftError(f"micropython failed: {(done.stderr or done.stdout).strip()[-500:]}")

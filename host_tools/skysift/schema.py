@@ -67,8 +67,10 @@ def validated(schema: type[S], data: dict[str, Any], source: str) -> S:
         if key[1] == "missing required":
             raise SkysiftError(f"{source}: {name} is missing. Add it.")
         for part in filter(None, place.split(".")):
-            kind = next(f.type for f in msgspec.structs.fields(schema) if f.name == part)
-            schema = next(t for t in (kind, *get_args(kind)) if hasattr(t, "__struct_fields__"))
+            types = [f.type for f in msgspec.structs.fields(schema) if f.name == part.split("[")[0]]
+            while not hasattr(types[0], "__struct_fields__"):
+                types += get_args(types.pop(0))
+            schema = types[0]
         cure = suggestion(key[2], schema.__struct_fields__)
         raise SkysiftError(f"{source}: unknown key {name!r}. {cure}")
     if problem.startswith("Expected"):

@@ -10,7 +10,7 @@ from .errors import SkysiftError
 from .links.mqtt_link import MqttLink
 from .links.records import Record
 from .links.serial_link import SerialLink
-from .models import ModelLike, load_model
+from .models import ModelLike, chosen_model
 from .settings.config import MqttSettings
 
 _ROLL_CALL = 1.0  # Seconds without news, after which the retained messages have all come.
@@ -19,7 +19,7 @@ _ROLL_CALL = 1.0  # Seconds without news, after which the retained messages have
 def tune_command(model: ModelLike | None, confidence: float | None) -> dict[str, Any]:
     if model is None and confidence is None:
         raise SkysiftError("nothing to send. Give --model, --confidence or both.")
-    loaded = load_model(model or "field")  # A node that is sent none most likely runs the default.
+    loaded = chosen_model(model)  # A node that is sent none most likely runs the default.
     if confidence:
         loaded.warn_if_unreachable(confidence)
     parts = {"model": model and loaded.for_node(), "confidence": confidence}
@@ -40,18 +40,16 @@ def tune_mqtt(
     heard: Queue[Record] = Queue()
     ticket = secrets.token_hex(4)
     with MqttLink(settings, heard.put) as link:
-        known = -1
-        while known < (known := len(link.presence)):
-            time.sleep(_ROLL_CALL)
-        names = list(nodes) or sorted(link.presence)
+        known = roll_call(link)
+        names = list(nodes) or known
         if not names:
             raise SkysiftError(f"{link.name}: no node under {settings.prefix!r}. Check the prefix.")
         results, waiting = {}, set()
         for name in names:
-            obstacle = _obstacle(link.presence.get(name, {}))
-            error = obstacle or f"no answer in {timeout:g} s"
+            reason = obstacle(link.presence.get(name, {}))
+            error = reason or f"no answer in {timeout:g} s"
             results[name] = {"node": name, "ok": False, "error": error}
-            if not obstacle:
+            if not reason:
                 waiting.add(name)
                 link.send(name, command | {"id": ticket})
 
@@ -78,7 +76,15 @@ def tune_mqtt(
     return list(results.values())
 
 
-def _obstacle(presence: dict[str, Any]) -> str | None:
+def roll_call(link: MqttLink) -> list[str]:
+    """The nodes that the broker knows."""
+    known = -1
+    while known < (known := len(link.presence)):
+        time.sleep(_ROLL_CALL)
+    return sorted(link.presence)
+
+
+def obstacle(presence: dict[str, Any]) -> str | None:
     if "boot" not in presence:
         return "the broker does not know this node"
     if not presence.get("online"):

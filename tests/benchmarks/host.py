@@ -26,14 +26,18 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 """
 
 
-def command(title, *args, runs=1):
-    line = [sys.executable, "-c", _MEASURE, Path(sys.executable).with_name("skysift"), *args]
+def measure(title, *command, runs=1):
+    line = [sys.executable, "-c", _MEASURE, *command]
     cached = {name: text for name, text in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     found = [subprocess.check_output(line, env=cached).split() for _ in range(runs)]
     seconds, peak = (median(map(float, column)) for column in zip(*found, strict=True))
-    print(
-        f"{title}: {seconds:.2f} s, {peak / (2**20 if sys.platform == 'darwin' else 2**10):.0f} MB"
-    )
+    peak /= 2**20 if sys.platform == "darwin" else 2**10
+    print(f"{title}: {seconds:.2f} s, {peak:.0f} MB", flush=True)
+    return seconds
+
+
+def command(title, *args, runs=1):
+    return measure(title, Path(sys.executable).with_name("skysift"), *args, runs=runs)
 
 
 def against_gx2(n=1000):
@@ -55,33 +59,41 @@ def against_gx2(n=1000):
         print(f"error at n = {n}, {route.__name__}: {total:.9f} in {1000 * median(times):.0f} ms")
 
 
+def tracks_file(path, tracks, samples, spread):
+    """At 1 Hz, with course, and interleaved as a radar reports."""
+    rng = np.random.default_rng(0)
+    with path.open("w") as file:
+        file.write("track,t,speed,course\n")
+        for t in range(samples):
+            rows = enumerate(rng.normal((15, 90), (spread, 4 * spread), (tracks, 2)).tolist())
+            file.writelines(f"{i},{t},{speed:.3f},{course:.2f}\n" for i, (speed, course) in rows)
+    return path
+
+
 def long_files(folder):
-    for rows in (100_000, 1_000_000):
-        speeds = np.random.default_rng(0).normal(15, 0.5, rows)
-        with (folder / "long.csv").open("w") as file:
-            file.write("track,t,speed\n")
-            file.writelines(f"{i % 20},{i // 20},{speed:.3f}\n" for i, speed in enumerate(speeds))
-        command(f"classify, {rows:,} rows, field", "classify", folder / "long.csv", "--json")
-    subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "skysift",
-            "simulate",
-            "--samples",
-            "50000",
-            "-o",
-            folder / "long.csv",
-        ],
-        check=True,
+    birds, drones = (tracks_file(folder / f"{s}.csv", 1000, 1000, s) for s in (1.5, 0.2))
+    plain = measure(
+        "pandas", sys.executable, "-c", f"import pandas; pandas.read_csv({str(birds)!r})", runs=5
     )
+    ours = command("classify, 1,000,000 rows", "classify", birds, "--json", runs=3)
+    print(f"That is {ours / plain:.1f} times what pandas takes.")
+    command("classify, 1,000,000 rows, field", "classify", birds, "--json", "--model", "field")
+    both = "--bird", birds, "--drone", drones
+    command("evaluate, 2,000,000 rows", "evaluate", *both)
+    command("evaluate, field", "evaluate", *both, "--model", "field")
+    command("learn, 2,000,000 rows", "learn", *both, "-o", folder / "model.json")
+    for tracks in (3000, 30_000):
+        many = tracks_file(folder / "many.csv", tracks, 30, 0.5)
+        command(
+            f"classify, {tracks:,} tracks, MicroPython",
+            "classify",
+            many,
+            "--runtime",
+            "micropython",
+        )
+    command("constants with noise", "constants", "--noise", "0.1", "-o", folder / "noisy.json")
     command(
-        "classify, 1,000,000 rows, paper",
-        "classify",
-        folder / "long.csv",
-        "--model",
-        "paper",
-        "--json",
+        "error, 200,000 samples with noise", "error", folder / "noisy.json", "--samples", "200000"
     )
 
 

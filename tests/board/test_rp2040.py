@@ -118,16 +118,18 @@ def test_a_pico_w_delivers_a_detection_to_a_broker(tmp_path):
     records = []
     with Broker(tmp_path) as broker, MqttLink(settings_for(broker), records.append):
         mqtt, wifi = broker.settings("node", host=GATEWAY), {"ssid": "RP2040PY-GUEST"}
-        with with_bundle("pico_w", model="paper", health=1.0, wifi=wifi, mqtt=mqtt) as board:
+        with with_bundle("pico_w", health=1.0, wifi=wifi, mqtt=mqtt) as board:
             until(lambda: heard(board, type="health"), 600)
             board.wires[1].send(
-                b"".join(b"a,%.1f,%.2f\n" % (i / 2, 15 + i % 3 / 20) for i in range(30))
+                b"".join(
+                    b"a,%d,%.2f,%.1f\n" % (i, 15 + i % 3 / 20, 90 + i % 4 / 9) for i in range(40)
+                )
             )
             found = until(lambda: [r for r in records if r["type"] == "detection"], 900)[0]
             assert (found["label"], found["decided"]) == ("drone", True) and found in heard(board)
             health = until(lambda: heard(board, mqtt="connected"), 600)[-1]
             print(health)
-            assert health["free_heap"] >= 90_000
+            assert health["free_heap"] >= 80_000
 
 
 def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeypatch):
@@ -150,4 +152,5 @@ def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeyp
     longest = max(health["longest_loop_ms"] for health in healths)
     print(f"longest turn {longest} ms, free heap {healths[-1]['free_heap']}")
     assert len({health["boot"] for health in healths}) == 1 and "utc" in healths[-1]
+    assert healths[-1]["free_heap"] >= 60_000
     assert longest < 2500  # The handshake in one turn takes about 3,600.

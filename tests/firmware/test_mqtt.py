@@ -30,8 +30,7 @@ needs_unix_port = pytest.mark.skipif(
 def test_an_outage_loses_no_sample_and_no_final_record(tmp_path, fault, tls):
     here = outage(tmp_path, "micropython", fault, tls)
     assert here.during["outbox"] > 5
-    if not (tls and fault == "frozen"):  # With TLS, a node waits for longer than the freeze.
-        assert here.during["mqtt"] != "connected"
+    assert here.during["mqtt"] != "connected"
     assert (
         finals(here.by_mqtt)
         == finals(here.by_serial)
@@ -68,13 +67,13 @@ def test_status_discovery_and_time(tmp_path):
         def collect(client, _, message):
             if message.topic.startswith("homeassistant/"):  # amqtt sends other topics too.
                 entities.append(json.loads(message.payload))
-            if len(entities) == 5:
+            if len(entities) == 7:
                 client.disconnect()
 
         where = {"hostname": "127.0.0.1", "port": here.broker.port}
         subscribe.callback(collect, "homeassistant/#", auth=login, **where)
         chip = json.loads((here.node.folder / "desktop.json").read_text())["chip_id"]
-        assert len({e["uniq_id"] for e in entities if chip in e["uniq_id"]}) == 5
+        assert len({e["uniq_id"] for e in entities if chip in e["uniq_id"]}) == 7
         assert {entity["avty_t"] for entity in entities} == {"skysift/roof/status"}
 
         record = until(lambda: "utc" in here.health() and here.health())

@@ -1,5 +1,6 @@
 """Every decoder: the captures, chunking, resynchronisation, lengths and fuzz."""
 
+import math
 import random
 import struct
 
@@ -81,7 +82,7 @@ def test_ti_captures_are_read_or_named():
             )
             data = data.ljust(told["total_length"], b"\0")
         sensor, samples = decode("ti-mmwave", [data])
-        expected = [target["speed_mps"] for target in told.get("targets", [])]
+        expected = [math.hypot(*target["vel_mps"][:2]) for target in told.get("targets", [])]
         assert [sample[2] for sample in samples] == pytest.approx(expected, abs=1e-3)
         if not expected:
             assert (

@@ -43,7 +43,7 @@ def test_tuning_is_kept_and_never_mixes_models(board):
 
 SPOILT = [
     {"model": model | {key: value}}
-    for model in (OLD, NEW)
+    for model in (OLD, NEW, load_model("radar").for_node())
     for key in model
     for value in (None, float("nan"), [[1]], 1e300)
 ]

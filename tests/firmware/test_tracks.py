@@ -79,7 +79,8 @@ def test_bad_lines_are_counted_and_skipped(board):
         b"a,x,3",
         b"9" * 500,
         b"\xff\0",
-        b"a,1,2,3",
+        b"a,1,2,3,4,5,6",
+        b"a,1,2,361",
     ]
     bad += [b",3", b"n" * 37 + b",3"]
     for i, (speed, line) in enumerate(zip(DRONE, bad, strict=False)):
@@ -124,4 +125,4 @@ def test_an_unread_port_stalls_nothing_and_keeps_the_final_records(tmp_path):
 def test_a_node_and_the_laptop_agree_on_the_field_model(tmp_path):
     board = VirtualBoard(tmp_path, model="field").start()
     board.fly("a", DRONE, period=1)
-    assert board.finals()[0]["margin"] == classify_speeds(DRONE)["margin"]
+    assert board.finals()[0]["margin"] == classify_speeds(DRONE, "field")["margin"]

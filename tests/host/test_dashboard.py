@@ -2,16 +2,21 @@
 
 import csv
 import http.client
-import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from urllib.parse import urlsplit
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.rigs.records import detection, line, talker
+from skysift import SkysiftError
+from skysift.dashboard.history import History
+from skysift.watching.alerts import Alert
+from tests.rigs.network import until
+from tests.rigs.programs import running
+from tests.rigs.records import detection, health, line, talker
 
 NODE, TRACK = '<img src=x onerror="window.hacked=1">', "=1+1</b><script>window.hacked=1</script>"
 HEALTH = {
@@ -41,17 +46,6 @@ def dashboard():
             finally:
                 process.terminate()
     assert process.returncode == 0
-
-
-@pytest.fixture
-def page():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-    )
-    if not path:
-        pytest.skip("Chromium is not on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"]).new_page()
 
 
 def test_the_page_shows_the_fleet_and_hostile_names_stay_text(page):
@@ -93,3 +87,39 @@ def test_it_serves_only_its_own_files_under_its_own_name():
             status("/state", "elsewhere.test"),
         )
     assert found == (200, 404, 403)
+
+
+def test_an_operator_sees_acknowledges_and_finds_it_again_after_a_restart(page, tmp_path):
+    page.set_viewport_size({"width": 375, "height": 667})
+    zones = [{"name": "yard", "range": [0, 300]}]
+    birds = [detection(i, track=f"b{i}", label="bird", margin=-12.0) for i in range(1, 15)]
+    drone = detection(15, track="z", alert=1, speed=9, range=100, bearing=20)
+    flags = "--http-port", 0, "--history", tmp_path / "h.sqlite"
+    with (
+        talker(b"".join(map(line, [health(0, zones=zones), *birds, drone]))) as port,
+        running("dashboard", "--port", port, *flags) as server,
+    ):
+        page.goto(until(lambda: server.lines)[0].strip())
+        expect(page).to_have_title("(1) ▲ DRONE · skysift", timeout=20_000)
+        expect(page.locator("#tracks b").first).to_have_text("z")
+        expect(page.locator(".plan .watched text")).to_have_text("yard (watched)")
+        expect(page.locator("#alerts li")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        page.get_by_role("button", name="Acknowledge").click()
+        expect(page.locator("#banner")).to_be_hidden()
+    expect(page.locator("#word")).to_have_text("✕ BLIND", timeout=20_000)
+    with talker(b"") as port, running("dashboard", "--port", port, *flags) as server:
+        page.goto(until(lambda: server.lines)[0].strip())
+        expect(page.locator("#alerts li")).to_contain_text("acknowledged")
+        expect(page.locator("#causes")).to_contain_text("roof")
+
+
+def test_the_history_keeps_to_its_limit_and_leaves_other_files_alone(tmp_path):
+    history = History(tmp_path / "h", days=1)
+    for seq, days in enumerate((2, 0.5)):
+        history.add(Alert(time.time() - 86400 * days, detection(seq)))
+    history.close()
+    assert [alert["seq"] for alert in History(tmp_path / "h", days=1).latest(9)] == [1]
+    (tmp_path / "notes").write_text("mine, and not a database at all")
+    with pytest.raises(SkysiftError, match="--history"):
+        History(tmp_path / "notes")

@@ -25,7 +25,7 @@ def labelled(cli):
 
 
 def test_maximum_likelihood_recovers_table_i_and_wins_on_it(labelled):
-    model = learn(labelled(100)).model
+    model = learn(labelled(100), method="auto").model
     assert (model.kind, model.period) == ("ar1", 0.5)
     assert model.alpha == pytest.approx((0.5, 1 / 6), rel=0.12) and model.rho == pytest.approx(
         (0.607, 0.223), abs=0.05
@@ -50,7 +50,19 @@ def test_each_route_gives_a_calibrated_model_under_the_users_names(cli, labelled
 def test_learn_warns_of_little_data_overlap_and_unequal_rates(cli, labelled):
     cli("constants", "--k", "1,1", "--period", 0.25, "-o", "alike.json")
     labelled(tracks=3, samples=200, model="alike.json", seed=3)
-    cli("simulate", "--only", "bird", "--tracks", 3, "--samples", 100, "-o", "bird.csv")
+    cli(
+        "simulate",
+        "--only",
+        "bird",
+        "--model",
+        "paper",
+        "--tracks",
+        3,
+        "--samples",
+        100,
+        "-o",
+        "bird.csv",
+    )
     warnings = cli(
         "learn", "--bird", "bird.csv", "--drone", "drone.csv", "--method", "ar1", "-o", "m.json"
     ).err

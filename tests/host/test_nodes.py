@@ -135,8 +135,6 @@ def test_the_live_table_fits_and_shows_names_as_text():
 
 
 def test_one_node_on_two_transports_is_heard_once(tmp_path, runtime, cli, monkeypatch):
-    if runtime != "micropython":
-        pytest.skip("the node's sockets are MicroPython's")
     with site(tmp_path, runtime) as here:
         here.connected()
         copies = [line(r) for r in here.by_serial[-1:]]
@@ -227,7 +225,7 @@ def test_a_busy_web_port_is_named(cli):
 @pytest.mark.parametrize(("confidence", "reached"), [(0.9989, True), (0.999, False)])
 def test_a_confidence_that_field_cannot_reach_gets_a_warning(caplog, confidence, reached):
     circling = [12 + 4 * math.sin(i / 3) for i in range(60)]
-    assert classify_speeds(circling, confidence=confidence)["decided"] == reached
+    assert classify_speeds(circling, "field", confidence=confidence)["decided"] == reached
     load_config(None, confidence=confidence).files()
     tune_command(None, confidence)
     tune_command("paper", confidence)

@@ -20,6 +20,25 @@ def kld7(name, body):
     return name + struct.pack("<I", len(body)) + body
 
 
+def _block(category, record):
+    return struct.pack(">BH", category, 3 + len(record)) + record
+
+
+def cat048(track, t, metres, bearing, speed, course, last=False):
+    """Items 010, 140, 040, 161, 200 and 170."""
+    place = round(metres / 1852 * 256), round(bearing / 360 * 65536)
+    velocity = round(speed / 1852 * 16384), round(course / 360 * 65536)
+    items = b"\1\2" + round(128 * t).to_bytes(3) + struct.pack(">5H", *place, track, *velocity)
+    return _block(48, b"\xd1\x16" + items + (b"\1\x80" if last else b"\0"))
+
+
+def cat062(track, t, east, north, east_speed, north_speed):
+    """Items 010, 070, 100, 185 and 040."""
+    place = b"".join(round(2 * metres).to_bytes(3, signed=True) for metres in (east, north))
+    velocity = struct.pack(">hhH", round(4 * east_speed), round(4 * north_speed), track)
+    return _block(62, b"\x97\x08\1\2" + round(128 * t).to_bytes(3) + place + velocity)
+
+
 # Each takes a speed in whole km/h, which every format can carry.
 ENCODERS = {
     "text": lambda v: b"7,%.4f\r\n" % (v / 3.6),

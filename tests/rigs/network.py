@@ -49,7 +49,8 @@ def listening(port):
 class Broker:
     """Mosquitto, or amqtt where that is missing. Only Mosquitto keeps sessions over a restart."""
 
-    def __init__(self, folder, tls=False):
+    def __init__(self, folder, tls=False, persistent=True):
+        self.persistent = persistent
         self.folder, self.tls, self.port, self.process = folder, tls, free_port(), None
         self.ca = folder / "ca.pem"
         authority = trustme.CA()
@@ -102,9 +103,10 @@ class Broker:
                 else []
             ),
             f"password_file {folder}/users",
-            f"persistence true\npersistence_location {folder}/\nautosave_interval 1",
-            "max_queued_messages 0",
         ]
+        if self.persistent:
+            lines += ["persistence true", f"persistence_location {folder}/", "autosave_interval 1"]
+            lines += ["max_queued_messages 0"]
         (folder / "broker.conf").write_text("\n".join(lines) + "\n")
         return [MOSQUITTO, "-c", folder / "broker.conf"]
 

@@ -21,6 +21,11 @@ def detection(seq, **changes):
     return origin | verdict | {"reason": "decided"} | changes
 
 
+def health(seq, **changes):
+    origin = {"v": 1, "type": "health", "node": "roof", "boot": 1, "seq": seq}
+    return origin | {"mode": "run", "sensor_state": "ok"} | changes
+
+
 def line(record):
     return json.dumps(record).encode() + b"\n"
 
@@ -43,3 +48,21 @@ def talker(data):
             yield f"socket://127.0.0.1:{server.getsockname()[1]}"
         finally:
             done.set()
+
+
+@contextmanager
+def repeating(action, seconds):
+    """Do `action` again and again, on a thread."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.wait(seconds):
+            action()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()

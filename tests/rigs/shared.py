@@ -25,6 +25,10 @@ def flights():
     return {"bird": sorted(folder.glob("bird_*.csv")), "drone": [folder / "drone_m100_cmu.csv"]}
 
 
+def all_flights():
+    return {label: sorted(shared("flights").glob(f"{label}_*.csv")) for label in ("bird", "drone")}
+
+
 def captures(*sensors):
     """Each capture of these sensors that is sent to the host, with its bytes as `data`."""
     found = json.loads(shared("radar/captures.json").read_text())

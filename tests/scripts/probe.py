@@ -8,6 +8,7 @@ from binascii import unhexlify
 from skynode import sensors
 from skynode.detectors import sums
 from skynode.reporting.records import Recorder
+from skynode.tracking import follower_for
 from skynode.tracking.follower import Follower, new_state
 
 
@@ -60,6 +61,16 @@ def decisions(job, file):
                         announced.append(i)
                 found.append(announced)
             say(found)
+
+
+def courses(job, file):
+    """The margin of each track of (time, speed, course)."""
+    follower = follower_for(job["model"], 0.99)
+    for track in job["tracks"]:
+        state = follower.new_state()
+        for sample in track:
+            follower.follow(state, *sample)
+        say(follower.margin(state))
 
 
 def extremes(job, file):

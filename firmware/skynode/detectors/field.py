@@ -12,6 +12,7 @@ Finished spans are averaged, not added: one bird's spans are not independent evi
 from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
+from .logs import logs
 
 if TYPE_CHECKING:
     from typing import Any
@@ -37,7 +38,6 @@ _LOGS = const(17)  # For five window energies: Σ log, Σ below _STEADY, Σ abov
 _END = const(32)
 
 _ZERO = const(1 << 22)
-_FLOOR = const(10)  # Added to every energy: nothing is trusted below about 3 cm/s.
 _STEADY = const(8 * 64 + 16)  # Energies in (cm/s)², as 64 log2: about 0.18 m/s ...
 _WILD = const(12 * 64 + 16)  # ... and 0.7 m/s.
 _MAX_STEP = const(2000)
@@ -52,26 +52,6 @@ _OFFSET = const(4)
 _LENGTH = const(5)
 _UNITS = const(6)
 _SIGNED = const(1 << 29)
-
-
-@micropython.viper
-def _logs(values: ptr32, count: int) -> int:
-    """Replace each value by 64 log2(value + _FLOOR), straight between powers of two."""
-    while count:
-        count -= 1
-        x = values[count] + _FLOOR
-        power = 6 * 64
-        while x >= 1024:
-            x >>= 4
-            power += 4 * 64
-        while x >= 128:
-            x >>= 1
-            power += 64
-        while x < 64:
-            x <<= 1
-            power -= 64
-        values[count] = power + x - 64
-    return 0
 
 
 @micropython.viper
@@ -129,7 +109,7 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
     total = step + b + c + d + e
     squares = step * step + b * b + c * c + d * d + e * e
     scratch[4] = (squares - total * total // WINDOW) // WINDOW
-    _logs(scratch, 5)
+    logs(scratch, 5)
 
     state[_WINDOWS] = state[_WINDOWS] + 1
     i = 0
@@ -161,7 +141,7 @@ def describe(state: ptr32, features: ptr32) -> int:
     features[2] = state[_SQUARES + 2] // steps
     features[3] = state[_SQUARES + 3] // steps
     features[4] = windows * windows * windows
-    _logs(features, 5)
+    logs(features, 5)
     share = 16384 // windows
     i = 5
     while i < FEATURES:

@@ -7,11 +7,12 @@ if TYPE_CHECKING:
 
     from .field import Field
     from .paper import Paper
+    from .radar import Radar
 
 FORMAT = 1
 
 
-def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper | Field":
+def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper | Field | Radar":
     """Raise ValueError, naming the key, unless `model` is safe to run.
 
     With a `threshold`, the detector says after each sample whether |margin| may have reached it.
@@ -51,7 +52,27 @@ def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper |
             _check_list("units", unit, FEATURES + 2, -(1 << 28), 1 << 28, True)
             _check_list("units", unit[1:], FEATURES + 1, -MAX_WEIGHT, MAX_WEIGHT, True)
         return Field(model, threshold)
+    if model.get("detector") == "radar":
+        return _radar(model)
     raise ValueError("model: unknown detector")
+
+
+def _radar(model: "dict[str, Any]") -> "Radar":
+    from .radar import KNOTS, MAX_OUTPUT, MAX_UNITS, Radar
+
+    check("offset", model.get("offset"), -1000000, 1000000, True)
+    units, knots = model.get("units"), model.get("knots")
+    if not isinstance(units, list) or not 0 < len(units) <= 2 * MAX_UNITS or len(units) % 2:
+        raise ValueError("model: bad units")
+    for i, value in enumerate(units):
+        most = MAX_OUTPUT if i % 2 else 1 << 26
+        check("units", value, -most, most, True)
+    _check_list("knots", knots, len(KNOTS), -100000, 100000, True)
+    if not isinstance(knots, list) or knots != sorted(set(knots)):
+        raise ValueError("model: the knots must rise")
+    if not isinstance(model.get("weights"), str) or not isinstance(model.get("envelope"), str):
+        raise ValueError("model: bad weights or envelope")
+    return Radar(model)
 
 
 def check(key: str, value: "Any", low: float, high: float, whole: bool = False) -> None:

@@ -4,7 +4,7 @@ from collections import deque
 
 import chumicro_mqtt.client as library
 
-from ..compat import TYPE_CHECKING
+from ..compat import TYPE_CHECKING, const
 from ..reporting.serial import MAX_COMMAND
 from ..ticks import ticks_add, ticks_diff
 
@@ -15,9 +15,24 @@ if TYPE_CHECKING:
     from .sockets import Stream
 
 
-class _Ticks:
-    def __init__(self, ticks_ms: "Callable[[], int]") -> None:
-        self.ticks_ms, self.ticks_add, self.ticks_diff = ticks_ms, ticks_add, ticks_diff
+_HANDSHAKE_MS = const(30000)
+
+
+class Clock:
+    """The client's ticks. They stand still during a TLS handshake, which has its own limit."""
+
+    def __init__(self, ticks_ms: "Callable[[], int]", stream: "Stream") -> None:
+        self.ticks_add, self.ticks_diff = ticks_add, ticks_diff
+        self._ticks_ms, self._stream, self._start = ticks_ms, stream, ticks_ms()
+        self._shaking, self._lag = stream.shaking, 0
+
+    def ticks_ms(self) -> int:
+        now = self._ticks_ms()
+        if self._shaking:
+            self._shaking, self._lag = self._stream.shaking, ticks_diff(now, self._start)
+            if self._lag > _HANDSHAKE_MS:
+                raise OSError("the TLS handshake timed out")
+        return ticks_add(now, -self._lag)
 
 
 class _Queue(list):  # type: ignore[type-arg]
@@ -35,7 +50,8 @@ def open_client(
     settings: "dict[str, Any]",
     client_id: str,
     status_topic: str,
-    ticks_ms: "Callable[[], int]",
+    clock: Clock,
+    in_flight: int,
 ) -> "Any":
     if not hasattr(deque, "appendleft"):
         library._new_tx_queue = lambda size: _Queue()
@@ -45,14 +61,15 @@ def open_client(
         username=settings["username"],
         password=settings["password"],
         keep_alive_seconds=20,
-        ack_timeout_seconds=20 if settings["tls"] else 10,  # The first includes the handshake.
+        ack_timeout_seconds=10,
         publish_retry_max=0,
         will_topic=status_topic,
         will_message=b"offline",
         will_qos=1,
         will_retain=True,
         rx_buffer_size=MAX_COMMAND + 256 if settings["key"] else 256,
-        ticks=_Ticks(ticks_ms),
+        max_tx_queue_size=2 * in_flight + 12,
+        ticks=clock,
     )
     client.connect()
     return client

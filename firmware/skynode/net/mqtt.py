@@ -3,43 +3,59 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING, const
-from ..reporting.outbox import Outbox
+from ..reporting.outbox import ALERTS_KEPT, Outbox
+from ..reporting.records import ALERT
 from ..ticks import ticks_diff
-from .client import open_client
-from .sockets import Stream
+from .alerts import Alerts
+from .client import Clock, open_client
+from .sockets import open_stream, tls_context
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
     from typing import Any
 
-    from ..node import Node
+    from ..hardware import Hardware
+    from ..reporting.alarm import Alarm
+    from ..reporting.records import Recorder
     from .lookup import Name
 
 _RETRY_MS = const(3000)
 _IN_FLIGHT = const(4)
+_INBOX = const(2)
 _HOME_ASSISTANT = "homeassistant/status"
 
 
 class Mqtt(Outbox):
-    def __init__(self, node: "Node", settings: "dict[str, Any]", broker: "Name") -> None:
+    def __init__(
+        self,
+        board: "Hardware",
+        settings: "dict[str, Any]",
+        broker: "Name",
+        recorder: "Recorder",
+        alarm: "Alarm",
+    ) -> None:
         super().__init__(settings["outbox"])
-        self._node, self._settings, self._broker = node, settings, broker
-        self._topic = "%s/%s/" % (settings["prefix"], node.name)
+        self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
+        self._name, self._boot = recorder.node, recorder.boot
+        self._topic = "%s/%s/" % (settings["prefix"], self._name)
+        self.alerts = Alerts(board.folder + "alerts.log", settings.get("alerts", ALERTS_KEPT))
+        self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
         self._client: Any = None
         self._failed_at: int | None = None
         self._flying: list[bytes] = []
+        self._in_flight: int = getattr(board, "in_flight", _IN_FLIGHT)
         self._notices: Iterator[tuple[str, str]] | None = None
-        self._context: Any = None
-        self._serial = 0
+        self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
+        self._serial = self.connections = 0
+        self._summary: str | None = None
+        self._alert: tuple[bytes, int, bool] | None = None  # In flight: number, and if retained.
         self.state = "connecting"
-        self.connections = 0
-        if settings["tls"]:
-            import ssl
 
-            self._context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-            self._context.verify_mode = ssl.CERT_REQUIRED
-            with open(node.store.folder + "ca.der", "rb") as file:
-                self._context.load_verify_locations(cadata=file.read())
+    def put(self, kind: str, line: bytes, rank: int) -> None:
+        if rank == ALERT:
+            self.alerts.add(line)
+        else:
+            Outbox.put(self, kind, line, rank)
 
     def poll(self, now: int) -> bool:
         """Take one small step. Return whether another is ready at once."""
@@ -47,11 +63,12 @@ class Mqtt(Outbox):
             if self._client is None:
                 self._dial(now)
                 return False
+            waiting = len(self._flying)
             ready = self._client.state == "connected" and self._publish()
-            self._client.handle(now)
+            self._client.handle(self._clock.ticks_ms())
             if self._client.state == "failed":
                 raise OSError(str(self._client.last_error))
-            return ready
+            return ready or len(self._flying) < waiting
         except (OSError, MemoryError, ValueError) as error:
             self.hang_up(str(error) or type(error).__name__)
             self._failed_at = now
@@ -68,17 +85,19 @@ class Mqtt(Outbox):
     def _dial(self, now: int) -> None:
         if self._failed_at is not None and 0 <= ticks_diff(now, self._failed_at) < _RETRY_MS:
             return
-        broker, settings, board = self._broker, self._settings, self._node.board
+        broker, settings, board = self._broker, self._settings, self._board
         if not broker.address:
             self.state = "looking up the broker"
             return
-        self._stream = Stream(broker.address, settings["port"], self._context, broker.host)
+        self._stream = open_stream(broker.address, settings["port"], self._context, broker.host)
+        self._clock = Clock(board.ticks_ms, self._stream)
         self._client = client = open_client(
             self._stream,
             settings,
             "skysift-" + board.chip_id[-15:],
             self._topic + "status",
-            board.ticks_ms,
+            self._clock,
+            self._in_flight,
         )
         client.on_connect = self._connected
         client.on_message = self._message
@@ -92,34 +111,52 @@ class Mqtt(Outbox):
         self.state = "connected"
         self.connections += 1
         self._flying = []
+        self._alert = self._summary = None
         self._notices = self._introduce()
+        self.alerts.reconnected()
 
     def _introduce(self) -> "Iterator[tuple[str, str]]":
         """The retained messages, made one at a time to spare the heap."""
-        node = self._node
         if self._settings["home_assistant"]:
             from .discovery import entities
 
-            yield from entities(node.name, node.board.chip_id, node.board.name, self._topic)
-        yield (
-            self._topic + "info",
-            dumps({"boot": node.boot, "tunable": bool(self._settings["key"])}),
-        )
+            yield from entities(self._name, self._board.chip_id, self._board.name, self._topic)
+        tunable = bool(self._settings["key"])
+        yield self._topic + "info", dumps({"boot": self._boot, "tunable": tunable})
         yield self._topic + "status", "online"
 
     def _publish(self) -> bool:
-        if len(self._flying) >= _IN_FLIGHT:
-            return False
-        if self._notices:
+        """Send one message. Alerts keep a place of their own, and go one at a time."""
+        if self._notices and len(self._flying) < self._in_flight:
             for topic, text in self._notices:
                 self._send(topic, text.encode(), True)
                 return True
             self._notices = None
+        if self._alert is None and not self._notices and self._publish_alert():
+            return True
+        if len(self._flying) >= self._in_flight:
+            return False
+        if self._settings["home_assistant"] and self._summary != self._alarm.verdict():
+            self._summary = self._alarm.verdict()
+            summary = dumps({"drone": self._alarm.on, "verdict": self._summary})
+            self._send(self._topic + "summary", summary.encode(), True)
+            return True
         for _, kind, line in self.entries:
             if line not in self._flying:
                 self._send(self._topic + kind, line, False)
                 return True
         return False
+
+    def _publish_alert(self) -> bool:
+        alerts = self.alerts
+        if alerts.announced < alerts.count:
+            self._alert = alerts.line(alerts.announced), alerts.announced, False
+            self._send(self._topic + "detection", self._alert[0], False)
+        elif alerts.retained < alerts.count:
+            slot, line = alerts.for_slot(alerts.retained)
+            self._alert = line, alerts.retained, True
+            self._send("%salerts/%d" % (self._topic, slot), line, True)
+        return self._alert is not None
 
     def _send(self, topic: str, payload: bytes, retain: bool) -> None:
         self._flying.append(payload)
@@ -127,6 +164,13 @@ class Mqtt(Outbox):
 
     def _acknowledged(self, topic: str, payload: bytes) -> None:
         self._flying.remove(payload)
+        if self._alert and self._alert[0] == payload:
+            alerts, (_, number, retained), self._alert = self.alerts, self._alert, None
+            if retained:
+                alerts.retained = max(alerts.retained, number + 1)
+            else:
+                alerts.announced = max(alerts.announced, number + 1)
+            return
         for i, entry in enumerate(self.entries):
             if entry[2] == payload:
                 del self.entries[i]
@@ -137,11 +181,18 @@ class Mqtt(Outbox):
             if payload == b"online":
                 self._notices = self._introduce()
         elif self._settings["key"]:
-            from .signed import obey
+            from .signed import verified
 
-            self._serial = obey(self._node, self._settings["key"], bytes(payload), self._serial)
+            try:
+                stamp = self._name, self._boot, self._serial
+                text, self._serial = verified(self._settings["key"], bytes(payload), *stamp)
+                self.inbox.append((text, None))
+            except ValueError as error:
+                self._refuse(str(error))
 
     def _oversized(self, length: int, topic: str) -> None:
-        from ..commands import refuse
+        self._refuse("the command is too long")
 
-        refuse(self._node, "the command is too long")
+    def _refuse(self, reason: str) -> None:
+        if len(self.inbox) < _INBOX:
+            self.inbox.append((b"", reason))

@@ -7,25 +7,33 @@ from .mqtt import Mqtt
 if TYPE_CHECKING:
     from typing import Any
 
-    from ..node import Node
+    from ..hardware import Hardware, Wifi
+    from ..reporting.alarm import Alarm
+    from ..reporting.records import Recorder
 
 
 class Network:
-    def __init__(self, node: "Node", config: "dict[str, Any]") -> None:
-        settings = config["mqtt"]
-        self._wifi = node.board.wifi(config["wifi"])
-        self._broker = Name(settings["host"], self._wifi)
-        self._tls = settings["tls"]
+    def __init__(
+        self,
+        board: "Hardware",
+        wifi: "Wifi",
+        settings: "dict[str, Any]",
+        recorder: "Recorder",
+        alarm: "Alarm",
+    ) -> None:
+        self._wifi, self._tls = wifi, settings["tls"]
+        self._broker: Name = getattr(wifi, "resolver", Name)(settings["host"], wifi)
         self._clock = None
         if settings["time_server"]:
-            server = Name(settings["time_server"], self._wifi)
-            self._clock = Clock(server, settings["time_port"], node.board)
-            node.recorder.utc = self._clock.utc
-        self.mqtt = Mqtt(node, settings, self._broker)
-        node.recorder.destinations.append(self.mqtt)
+            self._clock = Clock(Name(settings["time_server"], wifi), settings["time_port"], board)
+            recorder.utc = self._clock.utc
+        self.mqtt = Mqtt(board, settings, self._broker, recorder, alarm)
+        self.inbox = self.mqtt.inbox
+        recorder.destinations.append(self.mqtt)
 
     def poll(self, now: int) -> bool:
         """Return whether there is more to do at once."""
+        self.mqtt.alerts.poll(now, self.mqtt.state == "connected")
         if not self._wifi.up(now):
             self.mqtt.hang_up("no Wi-Fi")
             return False
@@ -37,8 +45,22 @@ class Network:
                 return False
         return self.mqtt.poll(now)
 
+    def waiting(self) -> bool:
+        alerts = self.mqtt.alerts
+        return bool(self.mqtt.entries) or min(alerts.announced, alerts.retained) < alerts.count
+
+    def stop(self) -> None:
+        alerts = self.mqtt.alerts
+        if alerts.announced < alerts.count:
+            alerts.store(True)
+        self.mqtt.hang_up("stopped")
+
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
+        alerts = self.mqtt.alerts
         health["mqtt"] = self.mqtt.state
-        health["outbox"] = len(self.mqtt.entries)
-        counters["mqtt_dropped"] = self.mqtt.dropped
+        health["outbox"] = len(self.mqtt.entries) + alerts.count - alerts.announced
+        counters["mqtt_dropped"] = self.mqtt.dropped + alerts.dropped
+        counters["mqtt_alerts_dropped"] = alerts.dropped
         counters["mqtt_connections"] = self.mqtt.connections
+        if alerts.failed:
+            health["fault"] = "undelivered alerts cannot be written to flash"

@@ -8,12 +8,11 @@ import json
 from binascii import hexlify
 from hashlib import sha256
 
-from ..commands import refuse, run
 from ..compat import TYPE_CHECKING
 from ..reporting.serial import MAX_COMMAND
 
 if TYPE_CHECKING:
-    from ..node import Node
+    from typing import Any
 
 
 def signature(key: str, text: bytes) -> bytes:
@@ -29,25 +28,31 @@ def signature(key: str, text: bytes) -> bytes:
     return hexlify(text)
 
 
-def obey(node: "Node", key: str, message: bytes, serial: int) -> int:
-    """Run the command if it is genuine and new. Return the highest serial accepted so far."""
+def verified(key: str, message: bytes, node: str, boot: int, serial: int) -> "tuple[bytes, int]":
+    """The command and its serial, if it is genuine and new. Else ValueError, with the reason."""
     text = message[65:]
     difference = 0 if len(message) > 65 else 1
     for mine, theirs in zip(signature(key, text), message):  # The same time for any forgery.
         difference |= mine ^ theirs
     if len(text) > MAX_COMMAND:
-        refuse(node, "the command is too long")
-    elif difference:
-        refuse(node, "the signature is wrong: check the key")
+        raise ValueError("the command is too long")
+    if difference:
+        raise ValueError("the signature is wrong: check the key")
+    try:
+        command = json.loads(text)
+        if (command["node"], command["boot"]) == (node, boot) and command["serial"] > serial:
+            return text, command["serial"]
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise ValueError("the command is a replay, or meant for another node or boot")
+
+
+def obey(node: "Any", key: str, message: bytes, serial: int) -> int:
+    """Run the command if it is genuine and new. Return the highest serial accepted so far."""
+    try:
+        text, serial = verified(key, message, node.name, node.boot, serial)
+    except ValueError as error:
+        node.commands().refuse(str(error))
     else:
-        try:
-            command = json.loads(text)
-            fresh = (command["node"], command["boot"]) == (node.name, node.boot)
-            fresh = fresh and command["serial"] > serial
-        except (ValueError, KeyError, TypeError):
-            fresh = False
-        if fresh:
-            run(node, text)
-            return command["serial"]
-        refuse(node, "the command is a replay, or meant for another node or boot")
+        node.commands().run(text)
     return serial

@@ -4,6 +4,7 @@ import errno
 import io
 import select
 import socket
+import sys
 
 from ..compat import TYPE_CHECKING
 
@@ -81,6 +82,7 @@ class Stream:
         self._socket = self._raw = connect(address, port, socket.SOCK_STREAM)
         self._context, self._hostname = context, hostname
         self._valve: Valve | None = None  # While the handshake lasts.
+        self.shaking = bool(context)
         self._opening: Any = select.poll()
         self._opening.register(self._socket, select.POLLOUT)
 
@@ -109,6 +111,7 @@ class Stream:
         if count and self._valve:
             self._valve.reads = None
             self._valve = None
+            self.shaking = False
         return count or 0
 
     def recv_into(self, buffer: "Any", size: int) -> int:
@@ -120,3 +123,21 @@ class Stream:
     def close(self) -> None:
         self._socket.close()
         self._raw.close()
+
+
+def tls_context(path: str) -> "Any":
+    import ssl
+
+    context: Any = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.verify_mode = ssl.CERT_REQUIRED
+    with open(path, "rb") as file:
+        context.load_verify_locations(cadata=file.read())
+    return context
+
+
+def open_stream(address: str, port: int, context: "Any", hostname: str) -> "Any":
+    if sys.implementation.name == "micropython":
+        return Stream(address, port, context, hostname)
+    from .cpython import CPythonStream
+
+    return CPythonStream(address, port, context, hostname)

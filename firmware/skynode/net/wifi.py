@@ -12,7 +12,7 @@ _JOIN_MS = const(20000)
 class Station:
     def __init__(self, network: "Any", settings: "dict[str, Any]") -> None:
         self._settings = settings
-        if settings["country"]:
+        if settings["country"]:  # Only the radio of a Pico W reads it.
             network.country(settings["country"])
         self._wlan = network.WLAN(network.STA_IF)
         self._tried_at: int | None = None

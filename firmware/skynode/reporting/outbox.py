@@ -1,16 +1,20 @@
 """A bounded queue that keeps its order and, when full, gives up the least important entry."""
 
-from ..compat import TYPE_CHECKING
+from ..compat import TYPE_CHECKING, const
+from .records import ALERT
 
 if TYPE_CHECKING:
     Entry = tuple[int, str, bytes]
+
+ALERTS_KEPT = const(100)
 
 
 class Outbox:
     def __init__(self, size: int) -> None:
         self.size = size
         self.entries: list[Entry] = []
-        self.dropped = 0
+        self.alert_room = 0  # A queue of nothing but alerts may grow to this.
+        self.dropped = self.alerts_dropped = 0
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """When full, drop the oldest entry of the lowest rank, which may be this one."""
@@ -23,5 +27,7 @@ class Outbox:
                     break
                 if entries[i][0] < lowest:
                     victim, lowest = i, entries[i][0]
-            del entries[victim]
-            self.dropped += 1
+            if lowest < ALERT or len(entries) > self.alert_room:
+                del entries[victim]
+                self.dropped += 1
+                self.alerts_dropped += lowest == ALERT

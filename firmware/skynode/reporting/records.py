@@ -3,7 +3,7 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING, const
-from ..sensors.base import NO_BEARING, NO_RANGE
+from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -17,14 +17,20 @@ if TYPE_CHECKING:
 ROUTINE = const(0)
 DECISION = const(1)
 FINAL = const(2)
+ALERT = const(3)
+
+_DETECTION = (
+    b'{"v":1,"type":"detection%s%d,"track":%s,"n":%d,"label":%s,"p_error":%.6g,"margin":%.7g,'
+    b'"decided":%s,"final":%s,"reason":"%s","speed":%.2f,"model":%s%s%s%s%s}'
+)
 
 
 class Recorder:
     """It works in bytes: MicroPython looks every new str up among its names, which is slow."""
 
     def __init__(self, node: str, boot: int, destinations: "list[Destination]") -> None:
+        self.node, self.boot, self.destinations = node, boot, destinations
         self._origin = b'","node":%s,"boot":%d,"seq":' % (dumps(node).encode(), boot)
-        self.destinations = destinations
         self.seq = 0
         self.utc: Callable[[], bytes] = bytes  # The `utc` field, once a clock is set.
 
@@ -37,33 +43,33 @@ class Recorder:
         model_id: bytes,
         reach: int,
         bearing: int,
+        course: int = NO_COURSE,
+        alert: "int | None" = None,
     ) -> None:
-        """The verdict's label and `model_id` come as JSON."""
+        """The verdict's label and `model_id` come as JSON. `alert` is its number, or 0."""
         n, label, p_error, decided, speed, warning = verdict
         rank = ROUTINE if reason == b"update" else DECISION if reason == b"decided" else FINAL
         # fmt: off
-        self.write(
-            "detection", rank,
-            b'"track":', quote(name),
-            b',"n":%d,"label":' % n, label,
-            b',"p_error":%.6g' % p_error,
-            b',"margin":%.7g' % margin,
-            b',"decided":true' if decided else b',"decided":false',
-            b',"final":true,"reason":"' if rank == FINAL else b',"final":false,"reason":"', reason,
-            b'","speed":%.2f,"model":' % speed, model_id,
+        line = _DETECTION % (
+            self._origin, self.seq, quote(name), n, label, p_error, margin,
+            b"true" if decided else b"false", b"true" if rank == FINAL else b"false", reason,
+            speed, model_id,
             b',"warning":"%s"' % warning if warning else b"",
-            place(reach, bearing),
+            place(reach, bearing, course),
+            b"" if alert is None else b',"alert":%d' % alert,
+            self.utc(),
         )
         # fmt: on
+        self._deliver("detection", line, ALERT if alert else rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])
 
     def write(self, kind: str, rank: int, *pieces: bytes) -> None:
-        parts = [b'{"v":1,"type":"', kind.encode(), self._origin, b"%d," % self.seq]
-        parts += pieces
-        parts += self.utc(), b"}"
-        line = b"".join(parts)
+        fields = kind.encode(), self._origin, self.seq, b"".join(pieces), self.utc()
+        self._deliver(kind, b'{"v":1,"type":"%s%s%d,%s%s}' % fields, rank)
+
+    def _deliver(self, kind: str, line: bytes, rank: int) -> None:
         self.seq += 1
         for destination in self.destinations:
             destination.put(kind, line, rank)
@@ -80,7 +86,11 @@ def quote(name: bytes) -> bytes:
     return dumps(text).encode()
 
 
-def place(reach: int, bearing: int) -> bytes:
-    """The `range` and `bearing` fields, where they are known."""
-    fields = b"" if reach == NO_RANGE else b',"range":%.2f' % (reach / 100)
-    return fields if bearing == NO_BEARING else fields + b',"bearing":%.2f' % (bearing / 100)
+def place(reach: int, bearing: int, course: int = NO_COURSE) -> bytes:
+    """The `range`, `bearing` and `course` fields, where they are known."""
+    fields = b"" if reach == NO_RANGE else b',"range":%d.%02d' % (reach // 100, reach % 100)
+    if bearing != NO_BEARING:
+        fields += b',"bearing":%.2f' % (bearing / 100)
+    if course != NO_COURSE:
+        fields += b',"course":%d.%02d' % (course // 100, course % 100)
+    return fields

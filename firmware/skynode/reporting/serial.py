@@ -2,13 +2,14 @@
 
 from ..compat import TYPE_CHECKING, const
 from .outbox import Outbox
-from .records import DECISION
+from .records import ALERT, DECISION
 
 if TYPE_CHECKING:
     from ..hardware import Port
 
 MAX_COMMAND = const(2560)
 _QUEUE = const(40)  # Room for every track to decide and end at once.
+_TRIES = const(20)
 _PADDING = b" " * 31 + b"\n"
 
 
@@ -20,13 +21,15 @@ class Serial(Outbox):
         self.listening = False  # A command is arriving, so `receive` should be called again soon.
         self.line = b""
         self.sent = 0
+        self._tries = 0
+        self.moving = False  # Someone is taking the bytes, so `send` should be called again soon.
         self._command = b""
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """A port that `reports` nothing still carries health and the results of commands."""
         if self.reports or kind != "detection":
             Outbox.put(self, kind, line, rank)
-            if rank == DECISION:
+            if rank == DECISION or rank == ALERT:  # noqa: SIM109
                 self.send()
 
     def send(self) -> bool:
@@ -41,6 +44,8 @@ class Serial(Outbox):
         self.sent = end = port.write(self.line, start)
         if end == len(self.line):
             self.line, self.sent = b"", 0
+        self._tries = 0 if end > start else min(self._tries + 1, _TRIES)
+        self.moving = self._tries < _TRIES
         return end > start
 
     def receive(self) -> "bytes | None":

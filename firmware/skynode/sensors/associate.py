@@ -8,7 +8,7 @@ from a frame. Any other detection starts a track. Targets that cross can swap nu
 from .. import MAX_SPEED
 from ..compat import TYPE_CHECKING, const
 from ..ticks import ticks_diff
-from .base import NO_BEARING, NO_RANGE
+from .base import NO_BEARING, NO_RANGE, NO_TIME
 
 if TYPE_CHECKING:
     from .base import Sensor
@@ -29,8 +29,8 @@ class Associator:
         self.count = 0
 
     def frame(self, time: int, detections: "list[Detection]") -> None:
-        now = self.sensor.now
-        waiting = [track for track in self.tracks if 0 <= ticks_diff(now, track[1]) <= _HOLD_MS]
+        now = self.sensor.now if time == NO_TIME else time
+        waiting = [track for track in self.tracks if abs(ticks_diff(now, track[1])) <= _HOLD_MS]
         heard = []
         for detection in detections:
             speed, reach, bearing = detection
@@ -38,7 +38,7 @@ class Associator:
                 continue
             nearest, least = None, 3000
             for track in waiting:
-                distance = _distance(track[2], detection, ticks_diff(now, track[1]))
+                distance = _distance(track[2], detection, abs(ticks_diff(now, track[1])))
                 if distance < least:
                     nearest, least = track, distance
             if nearest:

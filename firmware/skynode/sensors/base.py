@@ -7,6 +7,10 @@ A decoder calls `take(name, size, time, speed, reach, bearing)` for each sample:
     speed        in 0.1 mm/s
     reach        range in cm, or NO_RANGE
     bearing      in hundredths of a degree, or NO_BEARING
+
+A decoder that knows the course calls `take_course`, which has it as a seventh argument, from 0 to
+36000 hundredths of a degree, or NO_COURSE. Speed is then the speed over the ground, without any
+climb. A decoder that is told that a target is gone calls `end(name, size)`.
 """
 
 from ..compat import TYPE_CHECKING, const
@@ -23,8 +27,10 @@ if TYPE_CHECKING:
 NO_TIME = const(-1)
 NO_RANGE = const(-1)
 NO_BEARING = const(-36001)
+NO_COURSE = const(-1)
 _PAUSE_MS = const(300)  # Silence this long lies between frames, not within one.
 _COMMAND_MS = const(100)
+_PROBE_MS = const(2000)
 
 
 class Sensor:
@@ -34,6 +40,7 @@ class Sensor:
     needs_spare_uart = False
     script: "tuple[bytes, ...]" = ()  # Sent at start-up, and again after `patience_ms`
     patience_ms = 10000  # without a valid frame.
+    probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
@@ -44,6 +51,19 @@ class Sensor:
         self._described = (0, 0)
         self._bytes_seen = self._frames_seen = self._line = 0
         self._bytes_at = self._frames_at = self._sent_at = -1
+
+    def deliver_to(self, tracks: "Any") -> None:
+        """`tracks` has a `take`, a `take_course` and an `end`."""
+        self.take = tracks.take
+        self.take_course = tracks.take_course  # type: ignore[method-assign]
+        self.end = tracks.end  # type: ignore[method-assign]
+
+    def take_course(self, *sample: "Any") -> object:
+        """Until `deliver_to`, there is only `take`."""
+        return self.take(*sample[:6])
+
+    def end(self, name: "Any", size: int) -> None:
+        """Until `deliver_to`, nobody needs to know."""
 
     def feed(self, data: "Any", size: int) -> int:
         """Decode the first `size` bytes of `data`, however they divide into frames."""
@@ -78,6 +98,12 @@ class Sensor:
         elif ticks_diff(now, self._frames_at) >= self.patience_ms:
             self._line = 0
             self._frames_at = self._sent_at = now
+        elif (
+            self.probe
+            and min(ticks_diff(now, self._sent_at), ticks_diff(now, self._frames_at)) >= _PROBE_MS
+        ):
+            self.send(self.probe)
+            self._sent_at = now
 
     def configured(self) -> bool:
         """Whether valid frames show that the script has done its work."""

@@ -1,6 +1,6 @@
 """The base of sensors that send binary frames.
 
-No length is trusted. The buffer has a fixed size, and after any failed check the search goes on
+No length is trusted. The buffer has a limit, and after any failed check the search goes on
 from the byte after the supposed start, so a false header cannot swallow a real frame.
 """
 
@@ -29,6 +29,15 @@ class Frames(Sensor):
     def frame(self, at: int, have: int) -> int:
         """Decode the frame at `self.data[at]`. Return its size, MORE or INVALID."""
         raise NotImplementedError
+
+    def grow(self, size: int) -> None:
+        """Make room for frames of `size` bytes, if the heap has it."""
+        try:
+            data = bytearray((size + 1023) // 1024 * 1024)
+        except MemoryError:
+            return
+        data[: self.longest] = self.data
+        self.data, self._view, self.longest = data, memoryview(data), len(data)
 
     def feed(self, data: "Any", size: int) -> int:
         source, done = memoryview(data), 0

@@ -21,6 +21,8 @@ _SPEEDS = {
     "mph": (1397, 3125),
     "fps": (381, 1250),
 }
+_REPLIES = {"m-per-sec": "mps", "cm-per-sec": "cmps", "ft-per-sec": "fps", "km-per-hr": "kmph"}
+_REPLIES.update({unit: unit for unit in _SPEEDS})
 _RANGES = {"m": (1, 1), "cm": (1, 100), "ft": (381, 1250), "in": (127, 5000), "yd": (1143, 1250)}
 
 
@@ -29,14 +31,30 @@ class Ops24x(Lines):
     buffer = 512
     longest = 400
     # Metres a second, two decimals, one speed a report, both directions, JSON with time, run.
-    # Nothing is saved to the sensor's flash. Its replies prove it alive when the sky is empty.
-    script = (b"UM", b"F2", b"O1", b"R|", b"OJ", b"OT", b"PA")
+    # Then undo what a user may have saved: object mode, binary output, speeds turned off, blank
+    # reports and speed filters. Nothing is saved to the sensor's flash.
+    script: "tuple[bytes, ...]" = (b"UM", b"F2", b"O1", b"R|", b"OJ", b"OT", b"PA")
+    script += (b"On", b"Ob", b"OS", b"BV", b"R>0\r", b"R<0\r")
     patience_ms = 30000
+    probe = b"U?"
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         super().__init__(take, options)
         self.associator = Associator(self)
         self.reach = NO_RANGE
+        self._unit = "mps"
+        self._json_seen = False
+        self._clock = NO_TIME  # The last time that the sensor has given.
+        self._unsure: list[str] | None = []  # Lone numbers that may yet prove to be its clock.
+
+    def configured(self) -> bool:
+        """An answer to the probe shows life. Only speeds in JSON show that the script holds."""
+        seen, self._json_seen = self._json_seen, False
+        return seen
+
+    def finish(self) -> None:
+        super().finish()
+        self._release()
 
     def parse(self, size: int) -> int:
         try:
@@ -62,31 +80,74 @@ class Ops24x(Lines):
         if "range" in report:
             self._range(_listed(report["range"])[:1], unit if unit in _RANGES else "m")
         if "speed" not in report:
+            self._unit = _REPLIES.get(str(report.get("Units")), self._unit)
+            if "DetectedObjectVelocity" in report:
+                self.note = "Detected Object mode (ON) gives no speed series: send On"
+            elif "range" not in report and ("time" in report or "count" in text.lower()):
+                self.note = "reports hold no speed: send OS, and turn counting and summaries off"
             return 1
-        time = NO_TIME
-        if "tick" in report:
-            time = _read(report["tick"], 0, 1)
-        elif "time" in report:
-            time = _read(report["time"], 3, 1)
-        return self._speeds(_listed(report["speed"]), unit or "mps", time)
+        time = _read(report["time"], 3, 1) if "time" in report else NO_TIME
+        if "tick" in report:  # The milliseconds of that second, or since power-up.
+            tick = _read(report["tick"], 0, 1)
+            time = time - time % 1000 + tick if time >= 0 and 0 <= tick < 1000 else tick
+        self.note, self._json_seen = None, True
+        return self._speeds(_listed(report["speed"]), unit or self._unit, time)
 
     def _columns(self, fields: "list[str]") -> int:
         """The value comes last. Before it may stand a time, a quoted unit and a magnitude."""
-        unit, time = "mps", NO_TIME
+        unit, time = self._unit, NO_TIME
+        places = [len(field.partition(".")[2]) for field in fields]
         labels = [i for i, field in enumerate(fields) if field[:1] == '"']
         if labels:
             unit = fields[labels[0]].strip('"')
             if labels[0] == 1:
                 time = _read(fields[0], 3, 1)
-        elif len(fields) > 3 or BAD in [_read(field, 0, 1) for field in fields]:
+        elif len(fields) > 10 or BAD in [_read(field, 0, 1) for field in fields]:
             return 0
-        elif len(fields) == 3:  # Of two bare numbers, the first may be a time or a magnitude.
-            time = _read(fields[0], 3, 1)
+        elif len(fields) == 1:
+            if places == [3] and fields[0][0] != "-" and self._is_clock(fields[0]):
+                return 1
+        elif places[0] == 3 and (places[-1] != 3 or self._ticks_on(fields[0])):
+            time = self._clock = _read(fields[0], 3, 1)
+            self._unsure = None
+            if len(fields) > 3:
+                return self._speeds(fields[1:], unit, time)
+        elif len(fields) > 2:  # Several speeds, the strongest first.
+            return min(places) == max(places) > 0 and self._speeds(fields, unit, time)
+        else:
+            self.note = "lines of two numbers are read as magnitude and speed: send OJ to be sure"
         if fields[-1].lstrip("-").find(".") < 1:  # Hex mode, or the tail of a line.
             return 0
         if unit in _RANGES:
             return self._range(fields[-1:], unit)
+        if self._unsure:
+            self._release()
         return self._speeds(fields[-1:], unit, time)
+
+    def _ticks_on(self, field: str) -> bool:
+        """Whether a number with as many decimals as the speeds is a time, not one of them."""
+        time = _read(field, 3, 1)
+        return time > 200000 or self._clock < 0 or time > self._clock
+
+    def _is_clock(self, field: str) -> bool:
+        """In an empty sky the sensor may send its time alone. Unlike a speed, it rises evenly."""
+        unsure, time = self._unsure, _read(field, 3, 1)
+        if unsure is None:
+            return self._clock >= 0
+        unsure.append(field)
+        times = [_read(text, 3, 1) for text in unsure]
+        if len(times) == 4 or times != sorted(set(times)):
+            steps = [b - a for a, b in zip(times, times[1:])]
+            if min(steps) >= 20 and max(steps) - min(steps) <= 3 + min(steps) // 20:
+                self._clock, self._unsure = time, None
+            else:
+                self._release()
+        return True
+
+    def _release(self) -> None:
+        unsure, self._unsure = self._unsure, None
+        for field in unsure or ():
+            self._speeds([field], self._unit, NO_TIME)
 
     def _range(self, values: "list[Any]", unit: str) -> int:
         reach = _read(values[0], 2, 0) if values else BAD

@@ -1,6 +1,8 @@
-"""Lines of `speed`, `track,speed` or `track,t,speed`, in m/s and seconds."""
+"""Lines of `speed`, `track,speed` or `track,t,speed`, then any of `course,range,bearing`."""
 
-from ..compat import TYPE_CHECKING, const, micropython, ptr8
+from array import array
+
+from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
 from .lines import Lines, number
 
 if TYPE_CHECKING:
@@ -13,42 +15,71 @@ _MAX_SPEED = const(2000000)
 _MAX_NAME = const(36)
 _NONE = const(-1)
 _NO_BEARING = const(-36001)
+_CIRCLE = const(36000)
+_COLUMNS = const(6)
 
 
 class Text(Lines):
+    longest = 160
+
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         super().__init__(take, options)
         self.slowest = -_MAX_SPEED if options.get("signed") else 0
+        self._ends = array("i", [0] * _COLUMNS)
 
     @micropython.viper
     def parse(self, size: int) -> int:
         text = self.line
         line = ptr8(text)
-        first = _NONE
-        last = _NONE
+        ends = ptr32(self._ends)
+        last = 0
         i = 0
         while i < size:
-            if line[i] == 44:
-                if first < 0:
-                    first = i
-                last = i
-            elif line[i] < 32:
+            byte = line[i]
+            if byte == 44:
+                if last == _COLUMNS - 1:
+                    return 0
+                ends[last] = i
+                last += 1
+            elif byte < 32:
                 return 0
             i += 1
-        speed = int(number(line, last + 1, size, 4, 0))
-        if speed < int(self.slowest) or speed > _MAX_SPEED:
+        ends[last] = size
+
+        column = last if last < 2 else 2
+        speed = int(number(line, ends[column - 1] + 1 if last else 0, ends[column], 4, 0))
+        if speed > _MAX_SPEED or (speed < 0 and speed < int(self.slowest)):
             return 0
         time = _NONE
-        if last != first:
-            time = int(number(line, first + 1, last, 3, 1))
+        if last >= 2 and ends[1] > ends[0] + 1:
+            time = int(number(line, ends[0] + 1, ends[1], 3, 1))
             if time < 0:
                 return 0
-        if first < 0:
+        course = _NONE
+        reach = _NONE
+        bearing = _NO_BEARING
+        while column < last:  # An empty cell is a value that the radar does not know.
+            column += 1
+            if ends[column] > ends[column - 1] + 1:
+                value = int(number(line, ends[column - 1] + 1, ends[column], 2, 0))
+                if column == 4:
+                    if value < 0:
+                        return 0
+                    reach = value
+                elif value > _CIRCLE or value < 0 - _CIRCLE:
+                    return 0
+                elif column == 3:
+                    course = value + _CIRCLE if value < 0 else value
+                else:
+                    bearing = value
+
+        size = ends[0]
+        if last == 0:
             line[0] = 48  # A bare speed belongs to track "0".
-            first = 1
-        while first > 0 and line[first - 1] == 32:
-            first -= 1
-        if first == 0 or first > _MAX_NAME:
+            size = 1
+        while size > 0 and line[size - 1] == 32:
+            size -= 1
+        if size == 0 or size > _MAX_NAME:
             return 0
-        self.take(text, first, time, speed, _NONE, _NO_BEARING)
+        self.take_course(text, size, time, speed, reach, bearing, course)
         return 1

@@ -1,11 +1,9 @@
 """TI IWR6843 and IWR1843 running a tracker demo from the Radar Toolbox."""
 
-from math import atan2, sqrt
 from struct import unpack_from
 
-from .. import MAX_SPEED
-from ..compat import TYPE_CHECKING, const
-from .base import NO_TIME
+from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from .fixed import OUT_OF_RANGE, polar, read_float, workspace
 from .frames import INVALID, MORE, Frames
 
 if TYPE_CHECKING:
@@ -14,7 +12,11 @@ if TYPE_CHECKING:
     from .base import Take
 
 _HEADER = const(40)
-_TARGET_LIST = const(1010)
+_TARGET_LISTS = (1010, 308)  # The IWRL6432 has the same records under another number.
+_POINT_LISTS = (1, 301)
+_LARGEST = const(32768)
+_MAX_SPEED = const(2000000)
+_ANGLE = const(0)  # As in `fixed`: viper folds only this module's constants.
 _TARGET = const(112)
 _MAX_TLVS = const(32)
 _PADDING = const(32)
@@ -32,7 +34,10 @@ class TiMmwave(Frames):
         self.script = tuple(line.encode() + b"\n" for line in options.get("setup", ()))
         self.needs_spare_uart = bool(self.script)
         self.lost = 0
+        self._work, self._name = workspace(), bytearray(10)
         self._number = 0
+        self._tracker = False
+        self._most = options.get("max_frame") or _LARGEST
 
     def poll(self, now: int) -> None:
         super().poll(now)
@@ -50,6 +55,8 @@ class TiMmwave(Frames):
         if have < _HEADER:
             return MORE
         total, _, number, _, _, count = unpack_from("<6I", self.data, at + 12)
+        if self.longest < total <= self._most and count <= _MAX_TLVS:
+            self.grow(total)
         if not _HEADER <= total <= self.longest:
             return self._diagnose(at, have, total) if have >= 52 else MORE
         if have < total:
@@ -61,10 +68,13 @@ class TiMmwave(Frames):
             self.lost += number - self._number - 1
         self._number = number
         for kind, start, length in tlvs:
-            if kind == _TARGET_LIST:
+            if kind in _TARGET_LISTS:
+                self._tracker, self.note = True, None
                 self._targets(start, length)
-            elif kind == 1:
-                self.note = "this demo sends points, not tracks: flash a tracker demo"
+            elif kind < 1000 and not self._tracker and (kind in _POINT_LISTS or not self.note):
+                self.note = "frames hold no target list (type 1010)%s: flash a tracker demo" % (
+                    ", only points" if kind in _POINT_LISTS else ""
+                )
         return total
 
     def _tlvs(self, at: int, end: int, count: int) -> "list[tuple[int, int, int]] | None":
@@ -85,21 +95,47 @@ class TiMmwave(Frames):
             self.note = "target records are not 112 bytes: flash a Radar Toolbox 3-D tracker"
             return
         for at in range(start, start + length, _TARGET):
-            target, x, y, z, vx, vy, vz = unpack_from("<I6f", self.data, at)
-            speed = (vx * vx + vy * vy + vz * vz) * 1e8
-            reach = (x * x + y * y + z * z) * 1e4
-            if not (speed <= 4e12 and reach <= 1e14):  # NaN fails too.
+            if not self._target(at):
                 self.garbage += 1
-                continue
-            name = b"%d" % target
-            self.take(
-                name,
-                len(name),
-                NO_TIME,
-                min(round(sqrt(speed)), MAX_SPEED),
-                round(sqrt(reach)),
-                round(atan2(x, y) * 5729.578),
-            )
+
+    @micropython.viper
+    def _target(self, at: int) -> int:
+        """A record starts with its id, x, y, z, vx and vy. The sensor looks along y."""
+        data = ptr8(self.data)
+        work = ptr32(self._work)
+        read = read_float
+        x = int(read(data, at + 4, 11))
+        y = int(read(data, at + 8, 11))
+        z = int(read(data, at + 12, 11))
+        vx = int(read(data, at + 16, 20))
+        vy = int(read(data, at + 20, 20))
+        bad = int(OUT_OF_RANGE)
+        if x == bad or y == bad or z == bad or vx == bad or vy == bad or data[at + 3] > 63:
+            return 0
+        speed = int(polar(vy, vx, work))
+        speed = ((speed >> 12) * 625 + (((speed & 4095) * 625) >> 12) + 8) >> 4
+        if speed > _MAX_SPEED:
+            return 0
+        course = work[_ANGLE] if speed else -1
+        reach = int(polar(y, x, work))
+        bearing = work[_ANGLE] if work[_ANGLE] <= 18000 else work[_ANGLE] - 36000
+        reach = ((int(polar(reach, z, work)) >> 3) * 25 + 32) >> 6
+
+        number = data[at] | (data[at + 1] << 8) | (data[at + 2] << 16) | (data[at + 3] << 24)
+        name = ptr8(self._name)
+        size = 1
+        rest = number
+        while rest > 9:
+            rest //= 10
+            size += 1
+        i = size
+        while i > 1:
+            i -= 1
+            name[i] = 48 + number % 10
+            number //= 10
+        name[0] = 48 + number
+        self.take_course(self._name, size, -1, speed, reach, bearing, course)
+        return 1
 
     def _diagnose(self, at: int, have: int, total: int) -> int:
         """Name an older layout that shares the magic word, so that it is never misread."""
@@ -114,6 +150,8 @@ class TiMmwave(Frames):
                     return INVALID
         if have == total and self._tlvs(at + 44, at + total, self.data[at + 32]) is not None:
             self.note = "older 44-byte header (Area Scanner): flash a Radar Toolbox tracker"
+        elif have == total and self._tlvs(at + 36, at + total, self.data[at + 32]) is not None:
+            self.note = "older 36-byte header, points only (SDK 1 to 2.1): flash a tracker demo"
         elif self.longest < total < 65536:
             self.note = "a frame of %d bytes is over max_frame" % total
         return INVALID

@@ -1,31 +1,30 @@
-"""Follow one track: bring its samples to the model's period, and give its verdict.
-
-A track's state is one array of `WORDS` words. The detector owns the first 32, this module the
-next nine, and the track table the rest.
-"""
+"""Follow a track for a model with a fixed period, by taking the sample nearest each period."""
 
 from array import array
-from json import dumps
-from math import exp, log
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
+from .verdict import COUNTERS as COUNTERS
+from .verdict import Judge
 
 if TYPE_CHECKING:
     from typing import Any
 
-WORDS = const(56)
 MAX_SAMPLES = const(2000000)
-COUNTERS = ("samples", "repeated", "thinned", "gaps", "stuck", "off_rate")
 
-_N = const(32)
-_HEARD = const(33)  # Time of the last sample,
-_TAKEN = const(34)  # and of the last that was used.
-_SPEED = const(35)  # Above _ZERO.
-_REPEATS = const(36)  # How many samples in a row have equalled the one before.
-_MOVED = const(37)
-_MISFIT = const(38)  # Rises with each interval that is off the period, falls with the others.
-_LAG = const(39)  # The last such interval.
-_ANNOUNCED = const(40)  # The class last reported as decided: 0, 1 or 2.
+# A track's state: the detector's words, and then ours.
+DETECTOR_WORDS = const(32)
+_N = const(DETECTOR_WORDS)
+_HEARD = const(DETECTOR_WORDS + 1)  # Time of the last sample,
+_TAKEN = const(DETECTOR_WORDS + 2)  # and of the last that was used.
+_SPEED = const(DETECTOR_WORDS + 3)  # Above _ZERO.
+_REPEATS = const(DETECTOR_WORDS + 4)  # How many samples in a row have equalled the one before.
+_MOVED = const(DETECTOR_WORDS + 5)
+_MISFIT = const(
+    DETECTOR_WORDS + 6
+)  # Rises with each interval that is off the period, falls with the others.
+_LAG = const(DETECTOR_WORDS + 7)  # The last such interval.
+_ANNOUNCED = const(DETECTOR_WORDS + 8)  # The class last reported as decided: 0, 1 or 2.
+WORDS = const(DETECTOR_WORDS + 9)
 
 # The follower's words: COUNTERS, then settings.
 _SAMPLES = const(0)
@@ -39,53 +38,42 @@ _CUT = const(7)
 _MAX_REPEATS = const(8)
 
 _ZERO = const(1 << 22)
-_MASK = const(0x3FFFFFFF)
+_TICKS = const(0x3FFFFFFF)
 _HALF = const(0x20000000)
 _MISFITS = const(5)
+_LEANING = const(1)  # As in `verdict`: viper folds only this module's constants.
+_FULL = const(2)
+_BOTH_CLASSES = const(3)
 
 
 def new_state() -> "array[int]":
     return array("i", bytes(4 * WORDS))
 
 
-class Follower:
-    """One model and one confidence, applied to any number of track states.
-
-    With `watch` off, nothing is worked out until `verdict` is asked.
-    """
+class Follower(Judge):
+    state_words = WORDS
+    announced_at = _ANNOUNCED
 
     def __init__(
         self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
     ) -> None:
-        from ..detectors.model import build, check
-
-        check("confidence", confidence, 0.501, 0.999999)
-        self.threshold = 2 * log(confidence / (1 - confidence))
-        self.detector = build(model, deviations, self.threshold if watch else None)
-        self.confidence = confidence
-        self.deviations = deviations
-        self.model_id: str = model["id"]
-        self.quoted_id = dumps(model["id"]).encode()
-        self._labels = [dumps(name).encode() for name in model["classes"]]
-        self.period: int = model["period_ms"]
-        self.prior: float = model["bias"]
-        self.words = array("i", [0] * 6 + [self.period, model["cut"], self.detector.repeats])
+        super().__init__(model, confidence, deviations, watch)
+        self.words.extend(array("i", (self.period, model["cut"], self.detector.repeats)))
 
     @micropython.viper
-    def advance(self, track: object, time: int, speed: int) -> int:
-        """Offer a sample. Return 1 if `decision` may now have news, 2 if the track is full."""
+    def follow(self, track: object, time: int, speed: int, course: int) -> int:
         state = ptr32(track)
         k = ptr32(self.words)
         k[_SAMPLES] = k[_SAMPLES] + 1
         period = k[_PERIOD]
         n = state[_N]
         if n:
-            interval = ((time - state[_HEARD] + _HALF) & _MASK) - _HALF
+            interval = ((time - state[_HEARD] + _HALF) & _TICKS) - _HALF
             if interval <= 0 and interval + period > 0:
                 k[_REPEATED] = k[_REPEATED] + 1
                 return 0
             state[_HEARD] = time
-            lag = (time - state[_TAKEN]) & _MASK
+            lag = (time - state[_TAKEN]) & _TICKS
             if interval > 0 and lag + (interval >> 1) < period:  # The next will be nearer.
                 k[_THINNED] = k[_THINNED] + 1
                 return 0
@@ -120,17 +108,9 @@ class Follower:
         else:
             lean = int(self.detector.add(track, speed))
         if n + 1 >= MAX_SAMPLES:
-            return 2
-        return 1 if lean & (3 ^ state[_ANNOUNCED]) else 0
-
-    def decision(self, state: ptr32) -> "float | None":
-        """The margin, if the track is decided for a class that has not been announced yet."""
-        margin = self.margin(state)
-        label = 2 if margin > 0 else 1
-        if label == state[_ANNOUNCED] or not self._decided(state, margin):
-            return None
-        state[_ANNOUNCED] = label
-        return margin
+            return _FULL
+        unannounced = _BOTH_CLASSES ^ state[_ANNOUNCED]
+        return _LEANING if lean & unannounced else 0
 
     def margin(self, state: ptr32) -> float:
         """A track that has only ever repeated one value is no evidence for either class."""
@@ -139,30 +119,13 @@ class Follower:
             return margin
         return self.prior
 
-    def verdict(
-        self, state: ptr32, margin: float
-    ) -> "tuple[int, bytes, float, bool, float, bytes | None]":
-        """Return n, the label as JSON, p_error, decided, the last speed, and any warning."""
-        n = state[_N]
-        warning = None
+    def speed(self, state: ptr32) -> int:
+        return state[_SPEED] - _ZERO
+
+    def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
+        n, warning = state[_N], None
         if state[_REPEATS] > self.detector.repeats or (n > 2 and not state[_MOVED]):
             warning = b"stuck"
         elif state[_MISFIT] >= _MISFITS or (n > 2 and state[_MISFIT] == n - 1):
             warning = b"slow" if state[_LAG] > self.period else b"off_rate"
-        odds = exp(-abs(margin) / 2)
-        return (
-            n,
-            self._labels[1 if margin > 0 else 0],
-            odds / (1 + odds),
-            self._decided(state, margin),
-            (state[_SPEED] - _ZERO) / 10000,
-            warning,
-        )
-
-    def describe(self, fields: "dict[str, Any]") -> None:
-        fields["model"] = self.model_id
-        fields["confidence"] = round(self.confidence, 6)
-        fields["period_ms"] = self.period
-
-    def _decided(self, state: ptr32, margin: float) -> bool:
-        return state[_MOVED] == 1 and abs(margin) >= self.threshold
+        return n, state[_MOVED] == 1, warning

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skynode.tracking.follower import Follower
+from skynode.tracking import follower_for
 
+from ..classification import engine
 from ..errors import log
 from ..learning.flights import feed
 from ..models import Gaussian, Model, ModelLike, at_period, gaussian
+from ..progress import counted
 from ..simulation import Floats, draw
+from ..tracks import as_track
 
 _MEAN_SPEED = 15.0
 
@@ -46,20 +49,24 @@ class Trials:
 
     def margins(self, label: int, count: int, samples: int, every: bool = False) -> Floats:
         """Each trial's final margin or, with `every`, a row of its margins after each sample."""
-        follower = Follower(self.model.for_node(), 0.99, self.deviations, watch=False)
+        if not every:
+            times = np.arange(samples) * self.model.period
+            tracks = (as_track(times, speeds) for speeds in self.speeds(label, count, samples))
+            records = engine.finals(self.model, tracks, deviations=self.deviations)[0]
+            return np.array([record["margin"] for record in records])
+        follower = follower_for(self.model.for_node(), 0.99, self.deviations, watch=False)
         found = [
             follower.margin(state)
-            for speeds in self.speeds(label, count, samples)
-            for n, state, _ in feed(follower, speeds)
-            if every or n == samples
+            for speeds in counted(list(self.speeds(label, count, samples)), "Simulating")
+            for _, state, _ in feed(follower, speeds)
         ]
-        return np.reshape(found, (count, -1) if every else count)
+        return np.reshape(found, (count, -1))
 
     def stops(
         self, label: int, count: int, samples: int, confidence: float
     ) -> Iterator[tuple[int, float]]:
         """The samples taken and the margin, for each trial that reaches `confidence` in time."""
-        follower = Follower(self.model.for_node(), confidence, self.deviations)
+        follower = follower_for(self.model.for_node(), confidence, self.deviations)
         for speeds in self.speeds(label, count, samples):
             for n, state, news in feed(follower, speeds):
                 if news and (margin := follower.decision(state)) is not None:

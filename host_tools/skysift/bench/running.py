@@ -19,7 +19,6 @@ from .workload import STAGES, stage_files
 
 Results = dict[str, dict[str, Any]]
 FOLDER = "skysift_bench"
-_ONBOARD = Path(__file__).parent / "onboard"
 _SCRIPTS = ("bench", "bench_stage", "bench_parts", "bench_load", "baseline")
 _REMOVE = f"""
 import os
@@ -40,7 +39,7 @@ def board_files(board: Board, target: Target, seconds: float, samples: int) -> d
     files = compile_firmware(target, network=False) | stage_files(seconds, samples)
     files["board.json"] = compact(board.for_node())
     for name in _SCRIPTS:
-        source = (_ONBOARD / f"{name}.py").read_text(encoding="utf-8")
+        source = (runtimes.SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
         files[f"{name}.mpy"] = compile_source(f"{name}.py", source, target)
     return {f"{FOLDER}/{name}": data for name, data in files.items()}
 
@@ -67,7 +66,7 @@ def on_board(
 
 def on_unix_port(samples: int) -> tuple[str, Results]:
     with tempfile.TemporaryDirectory() as name:
-        folder, script = Path(name), _ONBOARD / "bench.py"
+        folder, script = Path(name), runtimes.SCRIPTS / "bench.py"
         write_files(folder, stage_files(1, samples) | desktop_file()[0])
         write_files(folder, {LOOPBACK.name: LOOPBACK.read_bytes()})
         results = _gather(

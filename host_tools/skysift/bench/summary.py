@@ -1,19 +1,21 @@
 """Turn the benchmark's raw numbers into a table."""
 
-import json
 from typing import Any
 
 from .running import Results
-from .workload import BAUD, RATE, TRACKS, sweeps, text_burst
+from .workload import RATE, TRACKS
 
 _PAIRS = (
     ("Sums, one sample a call", "sums", "float_sums"),
     ("Sums, blocks of 64, a sample", "block_sums", "float_sums"),
+    ("Line to decision, radar, reports at 20 Hz", "fast_line", "plain_fast"),
+    ("Line to decision, radar, reports at 1 Hz", "slow_line", "plain_slow"),
     ("Line to decision, paper", "paper_line", "plain_line"),
     ("Line to decision, field", "field_line", "plain_line"),
     ("One record", "record", "plain_record"),
     ("Line to decision, against dense n=20", "paper_line", "dense"),
 )
+_LOADS = {"text": "text", "radar": "ti-mmwave", "paper": "text, paper model"}
 TITLES = ("", "µs", "baseline µs", "times faster", "bytes", "baseline bytes")
 
 
@@ -26,17 +28,6 @@ def comparisons(results: Results) -> list[tuple[str, ...]]:
     return rows
 
 
-def latencies(stage: dict[str, Any]) -> list[float]:
-    """Milliseconds from the last byte of each deciding line to the first byte of its record."""
-    flights, found = sweeps(max(stage["bursts"], 24)), []
-    for left_at, line in stage["decisions"]:
-        record = json.loads(line)
-        burst = record["n"] - 1
-        size = len(text_burst(flights[burst][: int(record["track"])]))
-        found.append((left_at - stage["sent"][burst]) / 1000 - size * 10_000 / BAUD)
-    return found
-
-
 def facts(results: Results, samples: int) -> list[str]:
     early, late = results["parts"]["state"]
     lines = [
@@ -45,15 +36,20 @@ def facts(results: Results, samples: int) -> list[str]:
     ]
     if not results["text"]["wired"]:
         return [*lines, "Lines were read from memory, and no load was run: TX is not wired to RX."]
-    for name, stage in (("text", results["text"]), ("ti-mmwave", results["radar"])):
+    for name, stage in ((title, results[key]) for key, title in _LOADS.items()):
         lost = stage["bursts"] * TRACKS - stage["samples"] + stage["dropped"]
         lines.append(
             f"{name}, {TRACKS} tracks at {RATE} Hz: {stage['busy']:.1%} of the processor, "
             f"{lost} samples lost"
         )
-    if waits := sorted(latencies(results["text"])):
-        lines.append(
-            f"Deciding byte to record: {waits[len(waits) // 2]:.1f} ms median, "
-            f"{waits[-1]:.1f} ms at worst, over {len(waits)} decisions"
-        )
-    return lines
+    middle, high, worst = latencies(results["latency"])
+    return [
+        *lines,
+        f"Deciding byte to record: {middle:.1f} ms median, {high:.1f} at the 99th percentile, "
+        f"{worst:.1f} at worst",
+    ]
+
+
+def latencies(stage: dict[str, Any]) -> list[float]:
+    """The median, 99th percentile and worst, in ms."""
+    return [wait / 1000 for wait in stage["waits"]]

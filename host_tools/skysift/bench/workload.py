@@ -13,7 +13,7 @@ from ..settings.config import compact, load_config
 from ..simulation import simulate
 
 TRACKS, RATE, BAUD = 16, 20, 115200
-STAGES = ("heap", "parts", "text", "radar")
+STAGES = ("heap", "parts", "text", "radar", "paper", "latency")
 
 
 def ti_frame(number: int, targets: Sequence[Sequence[float]]) -> bytes:
@@ -36,19 +36,24 @@ def sweeps(count: int) -> list[list[float]]:
     return [[row[2] for row in same] for _, same in groupby(rows, key=lambda row: row[1])]
 
 
-def text_burst(speeds: list[float], t: float | None = None) -> str:
-    time = "" if t is None else f"{t:g},"
+def text_burst(speeds: list[float], t: float | None = None, course: bool = False) -> str:
+    time = "," * course if t is None else f"{t:g},"
+    if course:
+        return "".join(f"{n},{time}{v:.2f},{6 * v:.1f}\n" for n, v in enumerate(speeds, 1))
     return "".join(f"{track},{time}{speed:.2f}\n" for track, speed in enumerate(speeds, 1))
 
 
 def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     count = round(seconds * RATE)
-    models = {name: load_model(name) for name in ("paper", "field")}
+    models = {name: load_model(name) for name in ("paper", "field", "radar")}
     flights = sweeps(max(count, 24))
 
     def lines(period: float) -> list[str]:
         singles = [text_burst(speeds, i * period) for i, speeds in enumerate(flights[:24])]
         return [a + b for a, b in zip(singles[::2], singles[1::2], strict=True)]
+
+    def with_course(period: float, count: int) -> list[str]:
+        return [text_burst(flights[i % 24], i * period, True) for i in range(count)]
 
     def traffic(bursts: list[bytes], number_at: int = 0) -> dict[str, Any]:
         encoded = [b64encode(burst).decode() for burst in bursts]
@@ -60,22 +65,30 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
         )
         for sweep in flights[:3]
     ]
+    # Four whole seconds of each track settle it. A whole second at 20 Hz is then timed.
+    fast = [text_burst(flights[i], 3 + (i + 1) / RATE, True) for i in range(RATE)]
+    steady = [f"1,{i},{12 + i * i % 7 / 50:.2f},{90 + i * i % 5 / 10:.1f}\n" for i in range(60)]
     parts = {
         "speeds": [speed for sweep in flights[:4] for speed in sweep],
         "constants": quick_model().summary(),
         "models": {name: model.for_node() for name, model in models.items()},
-        "lines": {name: lines(model.period) for name, model in models.items()},
+        "lines": {name: lines(model.period) for name, model in models.items()}
+        | {"slow": with_course(1, 12), "fast": with_course(1, 4) + fast},
         "samples": samples,
     }
     stages: dict[str, tuple[str, ModelLike, dict[str, Any]]] = {
-        "heap": ("text", "field", {}),
+        "heap": ("text", "radar", {}),
         "parts": ("text", "paper", parts),
-        "text": ("text", quick_model(), traffic([text_burst(s).encode() for s in flights])),
-        "radar": ("ti-mmwave", "field", traffic(frames, number_at=20)),
+        "text": ("text", "radar", traffic([text_burst(s, None, True).encode() for s in flights])),
+        "latency": ("text", "radar", {"lines": steady, "trials": round(seconds * 1000 / 3)}),
+        "paper": ("text", quick_model(), traffic([text_burst(s).encode() for s in flights])),
+        "radar": ("ti-mmwave", "radar", traffic(frames, number_at=20)),
     }
     files = {}
     for stage, (sensor, model, job) in stages.items():
-        config = load_config(None, name="bench", sensor=sensor, interval=1.0, health=2.0)
+        config = load_config(
+            None, name="bench", sensor=sensor, interval=1.0 if stage == "paper" else 5.0, health=2.0
+        )
         files[f"{stage}-config.json"] = config.files()["config.json"]
         tuning = {"model": load_model(model).for_node(), "confidence": 0.99}
         files |= {f"{stage}-model.json": compact(tuning), f"{stage}-job.json": compact(job)}

@@ -1,88 +1,98 @@
-"""Classify stored tracks with the firmware's own modules."""
+"""A verdict for each track of a file, or for one list of speeds."""
 
-import json
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from skynode import MAX_SPEED, SPEED_SCALE
-from skynode.tracking.follower import COUNTERS
+import numpy as np
 
 from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
-from ..files.tracks import Row, read_tracks
-from ..links.records import Record
-from ..models import Model, ModelLike, load_model
-from .replay import replay
+from ..files.tracks import open_tracks
+from ..models import Model, ModelLike, chosen_model
+from ..tracks import BEARING, RANGE, Floats, as_track
+from . import engine
 
-TICKS_MASK = (1 << 30) - 1
+Record = dict[str, Any]
 _WARNINGS = {
     "slow": "are sampled too slowly for the model, so they gather little or no evidence",
     "off_rate": "cannot be brought within a sixth of the model's period",
     "stuck": "end by repeating one speed, which is not counted as steadiness",
+    "at_rest": "never fly anywhere, so they stay undecided",
+    "unfamiliar": "are unlike anything that the model was fitted to, so they stay undecided",
 }
 
 
 def classify_file(
     path: str | Path,
-    model: ModelLike = "field",
+    model: ModelLike | None = None,
     *,
     deviations: bool = False,
     confidence: float = 0.99,
-    runtime: str = "cpython",
+    runtime: str | None = None,
     options: ReadOptions | None = None,
 ) -> list[Record]:
     """The final record of each track in a file. `-` is standard input."""
-    loaded = load_model(model)
-    job = _job(loaded, confidence, deviations)
-    return read_tracks(path, options, loaded.period, lambda rows: _classify(rows, job, runtime))
+    loaded = chosen_model(model, deviations)
+    with open_tracks(path, options, loaded.period) as tracks:
+        return _classify(loaded, tracks, confidence, deviations, runtime)
 
 
 def classify_speeds(
     speeds: Sequence[float],
-    model: ModelLike = "field",
+    model: ModelLike | None = None,
     *,
     times: Sequence[float] | None = None,
+    courses: Sequence[float] | None = None,
     deviations: bool = False,
     confidence: float = 0.99,
-    runtime: str = "cpython",
+    runtime: str | None = None,
 ) -> Record:
-    """The final record of one track, in m/s. Without `times` it is at the model's period."""
-    loaded = load_model(model)
-    if times is None:
-        times = [i * loaded.period for i in range(len(speeds))]
-    if len(times) != len(speeds) or not len(speeds):
-        raise SkysiftError("give at least one speed, and one time for each.")
-    rows = [("0", float(t), float(speed)) for t, speed in zip(times, speeds, strict=True)]
-    if not all(abs(speed) * SPEED_SCALE <= MAX_SPEED and abs(t) < 1e15 for _, t, speed in rows):
+    """The final record of one track, in m/s and degrees.
+
+    Without `times` it is at the model's period. A course that is not known is NaN or None.
+    """
+    loaded = chosen_model(model, deviations)
+    try:
+        count = len(speeds)
+        columns = [
+            np.arange(count) * loaded.period if times is None else np.array(times, float),
+            np.array(speeds, float),
+            np.full(count, np.nan) if courses is None else np.array(courses, float),
+        ]
+    except (TypeError, ValueError):
+        raise SkysiftError("speeds, times and courses must be lists of numbers.") from None
+    if not count or any(column.shape != (count,) for column in columns):
+        raise SkysiftError("give at least one speed, and one time and course for each.")
+    if not (all(abs(columns[1]) <= 200) and all(abs(columns[0]) < 1e15)) or any(
+        np.isinf(columns[2])
+    ):
         raise SkysiftError("speeds must be within ±200 m/s, and times finite.")
-    return _classify(rows, _job(loaded, confidence, deviations), runtime)[-1]
+    return _classify(loaded, [("0", as_track(*columns))], confidence, deviations, runtime)[-1]
 
 
-def _job(model: Model, confidence: float, deviations: bool) -> dict[str, Any]:
-    if not 0.501 <= confidence <= 0.999999:
-        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+def _classify(
+    model: Model,
+    tracks: Iterable[tuple[str, Floats]],
+    confidence: float,
+    deviations: bool,
+    runtime: str | None,
+) -> list[Record]:
+    known: list[Record] = []
+
+    def noted() -> Iterator[Floats]:
+        for name, track in tracks:
+            place = zip(("range", "bearing"), track[-1, [RANGE, BEARING]].tolist(), strict=True)
+            known.append({"track": name} | {key: round(v, 2) for key, v in place if v == v})
+            yield track
+
+    records, counts = engine.finals(
+        model, noted(), confidence=confidence, deviations=deviations, runtime=runtime
+    )
     model.warn_if_unreachable(confidence)
-    return {"model": model.for_node(), "confidence": confidence, "deviations": deviations}
-
-
-def _classify(rows: Iterable[Row], job: dict[str, Any], runtime: str) -> list[Record]:
-    numbers: dict[str, int] = {}
-
-    def samples() -> Iterator[tuple[int, int, int]]:
-        for track, t, speed in rows:
-            number = numbers.setdefault(track, len(numbers))
-            yield number, round(t * 1000) & TICKS_MASK, round(speed * SPEED_SCALE)
-
-    lines = replay(job, samples()) if runtime == "cpython" else _elsewhere(runtime, job, samples())
-    names = list(numbers)
-    records = [json.loads(line) for line in lines[1:]]
     for record in records:
-        record["track"] = names[int(record["track"])]
-
-    counts = dict(zip(COUNTERS, json.loads(lines[0]), strict=False))
+        record |= known[int(record["track"])]
     if counts["repeated"]:
         log.warning("skipped %d rows that repeat a time in their track", counts["repeated"])
     if counts["gaps"]:
@@ -90,16 +100,3 @@ def _classify(rows: Iterable[Row], job: dict[str, Any], runtime: str) -> list[Re
     for warning, count in Counter(r["warning"] for r in records if "warning" in r).items():
         log.warning("%d of %d tracks %s", count, len(records), _WARNINGS[warning])
     return records
-
-
-def _elsewhere(
-    runtime: str, job: dict[str, Any], samples: Iterable[tuple[int, int, int]]
-) -> list[str]:
-    from .. import runtimes
-
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "samples.txt"
-        with path.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(job, ensure_ascii=False) + "\n")
-            file.writelines(f"{track} {ticks} {speed}\n" for track, ticks, speed in samples)
-        return runtimes.run(runtime, Path(__file__).with_name("replay.py"), Path(folder), str(path))

@@ -8,10 +8,10 @@ from typing import NoReturn
 
 import click
 
-from .. import __version__
+from .. import __version__, progress
 from ..errors import SkysiftError, log
 from ..files.text import printable
-from . import design, nodes, tracks
+from . import design, nodes, setup, site, tracks
 
 
 class _Group(click.Group):
@@ -21,12 +21,18 @@ class _Group(click.Group):
 
 @click.group(
     cls=_Group,
-    commands=[*nodes.COMMANDS, *tracks.COMMANDS, *design.COMMANDS],
+    commands=[
+        *setup.COMMANDS,
+        *nodes.COMMANDS,
+        *tracks.COMMANDS,
+        *site.COMMANDS,
+        *design.COMMANDS,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, prog_name="skysift")
 def skysift() -> None:
-    """Tell drones from birds by how steadily they hold their speed."""
+    """Tell drones from birds by how steadily they hold their speed and course."""
 
 
 class _Messages(logging.Handler):
@@ -45,6 +51,7 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 def main(args: list[str] | None = None) -> None:
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
+    progress.wanted = True
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")

@@ -3,19 +3,22 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
-from functools import wraps
+from functools import partial, wraps
 from math import isfinite
 from pathlib import Path
 from typing import Any, TextIO
 
 import click
 
+from ..files.columns import SOURCES
 from ..files.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from ..files.text import printable, replacing
+from ..watching.words import percent as percent
 
 Command = Callable[..., Any]
+Outputs = Callable[..., AbstractContextManager[Iterator[Any]]]
 
 
 class Real(click.FloatRange):
@@ -34,6 +37,15 @@ SHARE = Real(0, 1, min_open=True, max_open=True)
 CONFIDENCE = Real(0.501, 0.999999)
 FILE = click.Path(dir_okay=False, path_type=Path)
 
+RADAR_HELP = (
+    "A simulated radar: clean, noise, doppler, rotating, marine or radial, "
+    "then any changes, as in rotating,period=2."
+)
+
+PORT_HELP = "A serial port, as mpremote names it."
+
+port = click.option("--port", default="auto", help=PORT_HELP)
+seconds = click.option("--seconds", type=POSITIVE, help="Stop after this long, not at Ctrl-C.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
 deviations = click.option("--deviations", is_flag=True, help="Speeds are already zero-mean.")
@@ -44,7 +56,12 @@ confidence = click.option(
 
 
 def model(default: str | None) -> Callable[[Command], Command]:
-    return click.option("--model", default=default, help="A model file, `paper` or `field`.")
+    return click.option(
+        "--model",
+        default=default,
+        help="A model file, `radar`, `paper` or `field`."
+        + "  [default: radar]" * (default is None),
+    )
 
 
 def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
@@ -70,15 +87,17 @@ def reads_tracks(command: Command) -> Command:
         click.option("--track-column", help="By title, or by number from 1."),
         click.option("--time-column"),
         click.option("--speed-column"),
-        click.option(
-            "--speed-from", type=click.Choice(["speed", "velocity", "position", "coordinates"])
-        ),
+        click.option("--course-column", help="Or `none`, to judge by speed alone."),
+        click.option("--speed-from", type=click.Choice(list(SOURCES))),
         click.option("--speed-unit", type=click.Choice(list(SPEED_UNITS))),
         click.option("--time-unit", type=click.Choice(list(TIME_UNITS))),
         click.option("--length-unit", type=click.Choice(list(LENGTH_UNITS))),
         click.option("--time-format", help="For strptime, such as '%d/%m/%Y %H:%M:%S'."),
         click.option(
             "--sample-period", type=POSITIVE, help="Seconds a row, if there are no times."
+        ),
+        click.option(
+            "--split-gap", type=POSITIVE, help="After this many silent seconds, a name is reused."
         ),
         click.option("--delimiter", callback=_delimiter),
         click.option("--decimal", type=click.Choice([".", ","])),
@@ -110,6 +129,23 @@ def takes_labelled(command: Command) -> Command:
     return wrapper
 
 
+def outputs(command: Command) -> Command:
+    """Add the flags that pass alerts on, as one `outputs` to wrap a fleet's records in."""
+
+    @click.option(
+        "--webhook", metavar="URL", envvar="SKYSIFT_WEBHOOK", help="POST each alert here."
+    )
+    @click.option("--webhook-format", type=click.Choice(["json", "ntfy", "slack"]), default="json")
+    @click.option("--tak", metavar="URL", help="Send Cursor on Target to tcp://, tls:// or udp://.")
+    @wraps(command)
+    def wrapper(webhook: str | None, webhook_format: str, tak: str | None, **given: Any) -> Any:
+        from ..outputs import passed_on
+
+        return command(outputs=partial(passed_on, webhook, webhook_format, tak), **given)
+
+    return wrapper
+
+
 @contextmanager
 def output_to(path: Path | None) -> Iterator[TextIO]:
     if path is None or str(path) == "-":
@@ -121,12 +157,6 @@ def output_to(path: Path | None) -> Iterator[TextIO]:
 
 def print_json(value: object) -> None:
     print(json.dumps(value))
-
-
-def percent(share: float | None) -> str:
-    if share is None:
-        return "-"
-    return "<0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
 
 
 def print_table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

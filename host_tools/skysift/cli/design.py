@@ -1,6 +1,5 @@
 """Commands that need no data: constants, simulate, error, plan and report."""
 
-import csv
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -8,9 +7,9 @@ from typing import Any
 import click
 
 from ..errors import log
-from ..files.text import spreadsheet_safe
 from . import common
-from .common import FILE, POSITIVE, SHARE, SPREAD, percent, print_json
+from .common import FILE, POSITIVE, SHARE, percent, print_json
+from .simulate import simulate
 
 _flights = click.option("--flights", metavar="MODEL", help="How targets fly, if not as MODEL says.")
 
@@ -53,29 +52,6 @@ def constants(samples: int | None, output: Path | None, as_json: bool, **keys: A
         print_json(summary)
     elif str(output) != "-":
         print("\n".join(f"{key} = {value:.8g}" for key, value in summary.items()))
-
-
-@click.command()
-@common.model("paper")
-@click.option("--tracks", type=click.IntRange(1), default=10, help="Of each class.")
-@click.option("--samples", type=click.IntRange(1, 2_000_000), default=60, help="In each track.")
-@click.option("--only", metavar="CLASS", help="Leave the other class out.")
-@click.option("--mean", type=common.Real(-200, 200), default=15.0, help="The mean speed, in m/s.")
-@common.deviations
-@click.option("--noise", type=SPREAD, help="In m/s, in place of the model's.")
-@click.option("--speed-step", type=SPREAD, help="In m/s, in place of the model's.")
-@click.option("--dropout", type=common.Real(0, 1), default=0.0, help="The share of samples lost.")
-@common.seed
-@click.option("-o", "--output", type=FILE, help="In place of standard output.")
-def simulate(output: Path | None, deviations: bool, mean: float, **settings: Any) -> None:
-    """Write synthetic flights as a track file."""
-    from .. import simulation
-
-    rows = simulation.simulate(mean=0.0 if deviations else mean, **settings)
-    with common.output_to(output) as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("track", "t", "speed"))
-        writer.writerows((spreadsheet_safe(name), t, f"{speed:.4f}") for name, t, speed in rows)
 
 
 @click.command()
@@ -199,6 +175,11 @@ def plan(
     if as_json:
         print_json(answers)
     else:
+        if not labelled:
+            lines.append(
+                "This holds only if targets fly as the model says. Real ones turn, brake and "
+                "hover: check it on labelled tracks with skysift evaluate."
+            )
         print("\n".join(lines))
 
 

@@ -9,10 +9,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ..files.export import DETECTION, RecordWriter, received
+from ..files.export import RECEIVED, RecordWriter, received
 from ..files.text import printable
 from ..links.records import Record
 from ..watching.fleet import Fleet
+from ..watching.words import describe
 from .common import percent, print_json
 
 Records = Iterable[Record | None]
@@ -25,7 +26,7 @@ def show_json(records: Records) -> None:
 
 
 def show_csv(records: Records) -> None:
-    writer = RecordWriter(sys.stdout, (*DETECTION, "received"))
+    writer = RecordWriter(sys.stdout, RECEIVED)
     for record in filter(None, records):
         if record["type"] == "detection":
             writer.write(received(record))
@@ -47,16 +48,20 @@ def show(fleet: Fleet, records: Records) -> None:
 
 def _show_lines(fleet: Fleet, records: Records) -> None:
     states: dict[str, str] = {}
-    for record in filter(None, records):
-        node = record["node"]
-        if record["type"] == "detection":
-            line = "{}: track {}, n={}, {}, p_error {}, margin {}, {}".format(node, *_cells(record))
-        elif record["type"] == "health" and states.get(node) != fleet.state(node):
-            states[node] = fleet.state(node)
-            line = f"{node}: {states[node]}, model {record.get('model')}"
-        else:
-            continue
-        print(printable(line), flush=True)
+    checked = 0.0
+    for record in records:
+        if record and record["type"] == "detection":
+            line = "{}: track {}, n={}, {}, p_error {}, margin {}, {}"
+            alert = ", ALERT" if fleet.alerts and fleet.alerts[-1][1] is record else ""
+            print(printable(line.format(record["node"], *_cells(record)) + alert), flush=True)
+        if time.monotonic() > checked + 0.5 or (record and record["node"] not in states):
+            checked = time.monotonic()
+            for name, node in fleet.nodes.items():
+                state = fleet.state(name)
+                if states.get(name) != state and (node.health or state in ("offline", "silent")):
+                    states[name] = state
+                    model = f", model {node.health.get('model')}" if node.health else ""
+                    print(printable(f"{name}: {state}{model}"), flush=True)
 
 
 def _cells(record: Record) -> tuple[object, ...]:
@@ -78,12 +83,17 @@ def tables(fleet: Fleet, height: int) -> Group:
         _add(nodes, (name, *facts, node.missing, state), "" if state == "ok" else "yellow")
     tracks = _table("node", "track", "n", "label", "p_error", "margin", "state")
     latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
-    room = max(1, height - nodes.row_count - 5)
-    for record in sorted(latest[:room], key=lambda r: (r["final"], r["node"], r["track"])):
+    latest.sort(key=lambda record: not (record["decided"] and record["margin"] > 0))
+    notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
+    for moment, alert in list(fleet.alerts)[:-4:-1]:
+        line = f"ALERT {time.strftime('%H:%M:%S', time.localtime(moment))} {describe(alert)}"
+        notices.append(Text(line, "bold red", no_wrap=True))
+    room = max(1, height - nodes.row_count - len(notices) - 5)
+    for record in sorted(latest[:room], key=lambda r: (r["margin"] <= 0, r["node"], r["track"])):
         colour = "dim" if not record["decided"] else "bold red" if record["margin"] > 0 else "cyan"
         _add(tracks, (record["node"], *_cells(record)), colour)
     hidden = len(names) - nodes.row_count + sum(not r["final"] for r in latest[room:])
-    return Group(nodes, "", tracks, *([f"and {hidden} more"] if hidden else []))
+    return Group(*notices, nodes, "", tracks, *([f"and {hidden} more"] if hidden else []))
 
 
 def _table(*titles: str) -> Table:

@@ -1,4 +1,4 @@
-"""Commands that work with nodes: demo, flash, monitor, dashboard, tune and record."""
+"""Commands that work with nodes: demo, monitor, dashboard, tune and record."""
 
 import re
 import sys
@@ -10,22 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from skynode.sensors import SENSORS
-
 from ..errors import SkysiftError, log
 from ..files.text import printable
 from . import common
 from .common import FILE, POSITIVE
+from .setup import flash as flash
 
 if TYPE_CHECKING:
     from ..settings.config import MqttSettings
 
-_PORT_HELP = "A serial port, as mpremote names it."
-_port = click.option("--port", default="auto", help=_PORT_HELP)
 _baud = click.option(
     "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
 )
-_seconds = click.option("--seconds", type=POSITIVE, help="Stop after this long, not at Ctrl-C.")
 _broker = common.stacked(
     click.option(
         "--mqtt", metavar="URL", help="mqtt[s]://[user@]host[:port][/prefix], or a node's .toml."
@@ -33,7 +29,9 @@ _broker = common.stacked(
     click.option("--ca", type=FILE, help="The authority that signed the broker's certificate."),
 )
 _sources = common.stacked(
-    click.option("--port", "ports", multiple=True, help=f"{_PORT_HELP} Repeatable."), _baud, _broker
+    click.option("--port", "ports", multiple=True, help=f"{common.PORT_HELP} Repeatable."),
+    _baud,
+    _broker,
 )
 _http_port = click.option(
     "--http-port", type=click.IntRange(0, 65535), default=8765, help="0 takes any free one."
@@ -70,7 +68,7 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
 
     with (
         suppress(KeyboardInterrupt),
-        demo_node(2 if dashboard else 8, endless=dashboard) as port,
+        demo_node(2 if dashboard else 12, endless=dashboard) as port,
         listen(fleet, [port], seconds=None if dashboard else 60) as records,
     ):
         if dashboard:
@@ -85,50 +83,9 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
 
 
 @click.command()
-@click.argument("config", type=FILE, required=False)
-@_port
-@click.option("--board", help="A built-in board or a board file.  [default: ask the board]")
-@click.option("--sensor", type=click.Choice(list(SENSORS)))
-@common.model(None)
-@click.option("--confidence", type=common.CONFIDENCE)
-@click.option("--name", help="The node's name.  [default: from the chip's id]")
-@click.option(
-    "-o",
-    "--output",
-    type=click.Path(file_okay=False, path_type=Path),
-    help="Write the bundle to this folder, not to a board.",
-)
-@click.option(
-    "--mpy",
-    type=click.Choice(["6.3", "6.2"]),
-    default="6.3",
-    help="For --output: 6.3 is MicroPython 1.23 and later, 6.2 is 1.22.",
-)
-@click.option("--timeout", type=POSITIVE, default=30.0, help="Seconds to wait for the board.")
-def flash(
-    config: Path | None, port: str, output: Path | None, mpy: str, timeout: float, **overrides: Any
-) -> None:
-    """Install the firmware on a board. CONFIG is a node's .toml; flags override it."""
-    from ..installing import bundle, flashing
-    from ..settings import boards
-    from ..settings.config import load_config
-
-    settings = load_config(config, **overrides)
-    if output is None:
-        health = flashing.flash(settings, port, timeout)
-        print(printable("{node} is running: sensor {sensor}, model {model}".format(**health)))
-    elif settings.board is None:
-        raise click.UsageError(f"--output needs --board: {', '.join(boards.board_names())}.")
-    else:
-        board = boards.load_board(settings.board)
-        files = bundle.build_bundle(settings, board, bundle.Target(board.arch, mpy))
-        bundle.write_bundle(output, files)
-        print(f"wrote {len(files)} files to {output}. Copy them to the top of the board's drive.")
-
-
-@click.command()
 @_sources
-@_seconds
+@common.seconds
+@common.outputs
 @common.as_json
 @common.as_csv
 def monitor(
@@ -137,6 +94,7 @@ def monitor(
     mqtt: str | None,
     ca: Path | None,
     seconds: float | None,
+    outputs: common.Outputs,
     as_json: bool,
     as_csv: bool,
 ) -> None:
@@ -147,7 +105,8 @@ def monitor(
     fleet = Fleet()
     with (
         suppress(KeyboardInterrupt),
-        listen(fleet, ports, _settings(mqtt, ca), baud, seconds) as heard,
+        listen(fleet, ports, _settings(mqtt, ca), baud, seconds) as records,
+        outputs(fleet, records) as heard,
     ):
         if as_json:
             live.show_json(heard)
@@ -157,13 +116,21 @@ def monitor(
             live.show(fleet, heard)
     if not fleet.nodes:
         log.warning("no node was heard")
+    for name, node in fleet.nodes.items():
+        if node.ledger.missing:
+            log.warning("%s: %d alerts never came", name, node.ledger.missing)
+    if skipped := sum(link.skipped for link in fleet.brokers):
+        log.warning("skipped %d malformed or oversized records", skipped)
 
 
 @click.command()
 @_sources
 @click.option("--host", default="127.0.0.1", help="The address to serve on. There is no login.")
 @_http_port
-@_seconds
+@common.seconds
+@click.option("--history", type=FILE, help="An SQLite file.  [default: one for these sources]")
+@click.option("--keep-days", type=POSITIVE, default=30.0, help="How long alerts are kept there.")
+@common.outputs
 def dashboard(
     ports: tuple[str, ...],
     baud: int,
@@ -172,23 +139,31 @@ def dashboard(
     host: str,
     http_port: int,
     seconds: float | None,
+    history: Path | None,
+    keep_days: float,
+    outputs: common.Outputs,
 ) -> None:
-    """Serve a live web page of nodes, tracks and alerts."""
+    """Serve a live web page that says drone, clear or blind."""
+    from ..dashboard.history import History
     from ..dashboard.server import serve
+    from ..places import state_folder
     from ..watching.fleet import Fleet, listen
 
-    fleet = Fleet()
+    fleet, broker = Fleet(), _settings(mqtt, ca)
+    sources = sorted(ports), broker and (broker.address, broker.prefix)
+    kept = History(history or state_folder("dashboard", sources) / "history.sqlite", keep_days)
     with (
         suppress(KeyboardInterrupt),
-        listen(fleet, ports, _settings(mqtt, ca), baud, seconds) as heard,
+        listen(fleet, ports, broker, baud, seconds) as records,
+        outputs(fleet, records) as heard,
     ):
-        serve(fleet, heard, host, http_port)
+        serve(fleet, heard, host, http_port, kept)
 
 
 @click.command()
 @common.model(None)
 @click.option("--confidence", type=common.CONFIDENCE)
-@_port
+@common.port
 @_baud
 @_broker
 @click.option("--node", "nodes", multiple=True, help="With --mqtt: a node's name. Repeatable.")
@@ -230,27 +205,29 @@ def tune(
 
 
 @click.command()
-@click.option("--label", required=True, help="What is flying, such as bird or drone.")
-@_port
+@click.option("--label", default="site", help="What is flying, such as bird or drone, if known.")
+@common.port
 @_baud
-@_seconds
+@_broker
+@click.option("--node", help="With --mqtt: the node's name, if there are several.")
+@common.seconds
 @click.option("--track", "only", multiple=True, help="Keep only this track. Repeatable.")
 @click.option("-o", "--output", type=FILE, help="A new file.  [default: LABEL-TIME.csv]")
-def record(label: str, output: Path | None, **settings: Any) -> None:
-    """Save a live node's samples under a label, ready for learn."""
+def record(
+    label: str, output: Path | None, mqtt: str | None, ca: Path | None, **settings: Any
+) -> None:
+    """Save a live node's samples as a track file, for label, learn and calibrate."""
     from ..watching.recording import record_samples
 
     stem = re.sub(r"\W+", "_", label)
     path = output or Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}.csv")
     log.info("recording to %s. Ctrl-C stops", path)
-    samples, tracks = record_samples(label=label, path=path, **settings)
-    if not samples:
-        log.warning("the node sent no samples. skysift monitor shows the state of its radar")
+    samples, tracks = record_samples(label=label, path=path, broker=_settings(mqtt, ca), **settings)
     print(f"{path}: {samples} samples in {tracks} tracks")
 
 
 @click.command()
-@click.option("--port", help=f"{_PORT_HELP}  [default: no board, the unix port]")
+@click.option("--port", help=f"{common.PORT_HELP}  [default: no board, the unix port]")
 @click.option("--board", help="A built-in board or a board file.  [default: ask the board]")
 @click.option("--seconds", type=common.Real(0.5, 10), default=3.0, help="Of each load.")
 @click.option("--samples", type=click.IntRange(10, 10**6), default=100_000, help="For one track.")
@@ -277,4 +254,4 @@ def bench(
         print("\n".join(summary.facts(results, samples)))
 
 
-COMMANDS = [demo, flash, monitor, dashboard, tune, record, bench]
+COMMANDS = [demo, monitor, dashboard, tune, record, bench]

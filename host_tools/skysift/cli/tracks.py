@@ -6,16 +6,15 @@ from typing import Any, BinaryIO
 
 import click
 
-from skynode.sensors import SENSORS
-
 from ..errors import log
 from ..files.export import RecordWriter
 from ..files.text import printable
+from ..radars.decoders import names
 from . import common
 from .common import FILE, POSITIVE, percent, print_json, print_table
 
 _cuts_pieces = common.stacked(
-    click.option("--seconds", type=POSITIVE, help="The length of a piece.  [default: 30 samples]"),
+    click.option("--seconds", type=POSITIVE, help="The length of a piece.  [default: 30 periods]"),
     click.option("--min-speed", type=common.Real(0), help="Leave out pieces with a slower median."),
     click.option(
         "--group",
@@ -30,10 +29,12 @@ _cuts_pieces = common.stacked(
 
 @click.command()
 @click.argument("file")
-@common.model("field")
+@common.model(None)
 @common.deviations
 @common.confidence
-@click.option("--runtime", type=click.Choice(["cpython", "micropython"]), default="cpython")
+@click.option(
+    "--runtime", type=click.Choice(["cpython", "micropython"]), help="[default: the faster]"
+)
 @common.as_json
 @common.as_csv
 @common.reads_tracks
@@ -61,15 +62,16 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
 
 @click.command()
 @click.argument("file", type=click.File("rb"))
-@click.option("--sensor", type=click.Choice(list(SENSORS)), required=True)
+@click.option("--sensor", type=click.Choice(names()), required=True)
+@click.option("--frame-period", type=POSITIVE, help="Seconds a frame, if the sensor sends no time.")
 @common.as_json
-def decode(file: BinaryIO, sensor: str, as_json: bool) -> None:
+def decode(file: BinaryIO, sensor: str, frame_period: float | None, as_json: bool) -> None:
     """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
     from .. import decoding
 
-    columns = ("track", "t", "speed", "range", "bearing")
+    columns = ("track", "t", "speed", "range", "bearing", "course")
     write = print_json if as_json else RecordWriter(sys.stdout, columns).write
-    for sample in decoding.decode(file, sensor):
+    for sample in decoding.decode(file, sensor, frame_period):
         write(sample)
 
 
@@ -78,10 +80,13 @@ def decode(file: BinaryIO, sensor: str, as_json: bool) -> None:
 @click.option("-o", "--output", type=FILE, required=True, help="The model file to write.")
 @click.option(
     "--method",
-    type=click.Choice(["auto", "field", "ar1", "boundary"]),
-    default="auto",
-    help="`auto` tries all three, and keeps the best on held-out tracks.",
+    type=click.Choice(["radar", "auto", "field", "ar1", "boundary"]),
+    help="`auto` keeps the best of the last three, which have a fixed period.  [default: radar]",
 )
+@click.option(
+    "--radar", multiple=True, help=f"{common.RADAR_HELP} Or `varied`. It sees the flights first."
+)
+@click.option("--from-scratch", is_flag=True, help="Do not start from the built-in radar model.")
 @click.option("--period", type=common.Real(0.001, 3600), help="[default: from the files]")
 @click.option("--prior", type=common.SHARE, default=0.5, help="Class 1's share of all targets.")
 @click.option("--name", default="learned", help="Shown in the model's id.")
@@ -92,7 +97,7 @@ def decode(file: BinaryIO, sensor: str, as_json: bool) -> None:
     default=None,
     help="Vary the training pieces, to meet unseen species.  [default: for bird and drone]",
 )
-@click.option("--plot", type=FILE, help="A PNG of the two autocorrelation points.")
+@click.option("--plot", type=FILE, help="A PNG of how the classes separate.")
 @_cuts_pieces
 @common.as_json
 @common.reads_tracks
@@ -109,7 +114,10 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
         from ..figures import scores as figures
         from ..figures.style import save
 
-        save(figures.scatter(model, learned.pieces), plot)
+        if learned.margins is None:
+            save(figures.scatter(model, learned.pieces), plot)
+        else:
+            save(figures.separation(model, learned.pieces, learned.margins), plot)
     if as_json:
         print_json({"method": model.kind, "scores": {k: vars(s) for k, s in scores.items()}})
     else:
@@ -120,9 +128,10 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
 
 
 @click.command()
-@common.model("field")
+@common.model("radar")
 @common.takes_labelled
 @common.confidence
+@click.option("--radar", help=f"{common.RADAR_HELP} It sees the flights first.")
 @click.option("--plot", type=FILE, help="A PNG of the ROC, reliability and time to decide.")
 @_cuts_pieces
 @common.as_json
@@ -162,19 +171,62 @@ def _print_scores(summary: dict[str, Any], one: str, two: str) -> None:
     )
     print("\nWhole tracks")
     print_table(
-        ("file", "tracks", "decided", "median s", "first wrong", "last wrong", "alerts/hour"),
+        ("file", "tracks", "decided", "median s", "first wrong", "last wrong", "hours", "alerts"),
         (
             (
                 *(Path(f["file"]).name, f["tracks"], f["decided"]),
                 "-" if not f["decided"] else f"{f['median_seconds_to_decide']:g}",
                 *(f["first_decision_wrong"], f["ends_decided_wrong"]),
-                f"{f['alerts'] / f['hours']:.2f}",
+                *(f"{f['hours']:.2f}", f["alerts"]),
             )
             for f in summary["files"]
         ),
     )
     if summary["false_alerts_per_hour"] is not None:
-        print(f"{summary['false_alerts_per_hour']:.2f} false alerts in each {printable(one)}-hour.")
+        low, high = summary["false_alerts_interval"]
+        print(
+            f"{summary['false_alerts_per_hour']:.2f} false alerts in each {printable(one)}-hour, "
+            f"over {summary['hours_watched']:.2f} hours (95% interval {low:.2f} to {high:.2f})."
+        )
 
 
-COMMANDS = [classify, decode, learn, evaluate]
+@click.command()
+@click.argument("file")
+@click.option("--plot", type=FILE, help="A PNG of the first tracks' speeds and paths.")
+@common.as_json
+@common.reads_tracks
+def inspect(file: str, plot: Path | None, as_json: bool, options: Any) -> None:
+    """Show how FILE is read: its columns, units, rate and tracks, and what is skipped."""
+    from ..files.inspection import inspect_file
+
+    facts, first = inspect_file(file, options)
+    if plot:
+        from ..figures.style import save
+        from ..figures.tracks import overview
+
+        save(overview(first), plot)
+    if as_json:
+        print_json(facts)
+        return
+    print(
+        "{format}, {encoding}: {tracks} tracks, {samples} samples, {interval:.3g} s apart, "
+        "{seconds:.0f} s in all".format(**facts)
+    )
+    origins = ", ".join(facts["speed_from"]), facts["course_from"] or "nothing"
+    print("Speed from {}. Course from {}.\n".format(*origins))
+    print_table(
+        ("read as", "column", "unit"), ((r, *c.values()) for r, c in facts["columns"].items())
+    )
+    print()
+    print_table(
+        ("track", "samples", "seconds", "median m/s"),
+        (
+            (t["track"], t["samples"], f"{t['seconds']:.1f}", f"{t['speed']:.2f}")
+            for t in facts["first_tracks"]
+        ),
+    )
+    for reason, count in facts["skipped"].items():
+        print(f"Skipped {count} rows {reason}.")
+
+
+COMMANDS = [classify, inspect, decode, learn, evaluate]

@@ -1,29 +1,28 @@
-// Names come from radars and brokers. They reach the page only as text nodes, never as markup.
+import { evidence, plan, speed } from "./charts.js";
+import { MARKS, element, isNumber, text, tone } from "./dom.js";
 
-const SURE = 2 * Math.log(99); // The margin at which p_error is 1%.
-const CHART = { width: 240, height: 72, left: 24, reach: 1.6 * SURE };
+const WORDS = { drone: "▲ DRONE", clear: "✓ Clear", blind: "✕ BLIND" };
+const MAX_PLANS = 4;
+const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
+const part = (id) => document.getElementById(id);
 
-function element(tag, className, ...children) {
-  const made = document.createElement(tag);
-  made.className = className;
-  made.append(...children.map((child) => (child instanceof Node ? child : text(child))));
-  return made;
-}
-
-function shape(tag, attributes, ...children) {
-  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
-  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
-  made.append(...children);
-  return made;
-}
-
-const text = (value) => (typeof value === "object" ? JSON.stringify(value) : String(value));
 const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
 const percent = (p) => (p < 1e-4 ? "<0.01%" : `${Number((100 * p).toPrecision(2))}%`);
 const fact = (value, before, after = "") => value != null && before + text(value) + after;
+const whole = (value) => (isNumber(value) ? Math.round(value) : null);
 const facts = (...parts) => element("small", "", parts.filter(Boolean).join(" · "));
 const heading = (name, verdict) =>
   element("p", "", element("b", "", name), element("strong", "", verdict));
+const place = (record) => [
+  fact(whole(record.speed), "", " m/s"),
+  fact(whole(record.range), "", " m"),
+  fact(whole(record.bearing), "bearing ", "°"),
+];
+
+function clock(ago) {
+  const moment = new Date(Date.now() - 1000 * ago);
+  return ago < 43200 ? moment.toLocaleTimeString() : moment.toLocaleString();
+}
 
 function duration(seconds) {
   if (seconds < 120) return `${Math.round(seconds)} s`;
@@ -31,91 +30,139 @@ function duration(seconds) {
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
 }
 
-// Confidence over time: up is class 2, down is class 1, and the middle is a coin toss.
-function chart(margins) {
-  const { width, height, left, reach } = CHART;
-  const [first, last] = [margins[0][0], margins.at(-1)[0]];
-  const span = Math.max(first - last, 10);
-  const x = (ago) => left + ((first - ago) / span) * (width - left - 4);
-  const y = (margin) => height / 2 - (Math.max(-1, Math.min(1, margin / reach)) * (height - 8)) / 2;
-  const rules = [[SURE, "99%"], [0, "50%"], [-SURE, "99%"]].flatMap(([margin, label]) => [
-    shape("line", { x1: left, x2: width, y1: y(margin), y2: y(margin) }),
-    shape("text", { x: 0, y: y(margin) + 3 }, label),
-  ]);
-  return shape(
-    "svg",
-    { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "Confidence over time" },
-    ...rules,
-    shape("polyline", { points: margins.map(([ago, margin]) => `${x(ago)},${y(margin)}`).join(" ") }),
-    shape("circle", { cx: x(last), cy: y(margins.at(-1)[1]), r: 3 }),
-  );
-}
-
 function trackCard(track) {
-  const tone = track.decided ? (track.margin > 0 ? "two" : "one") : "";
+  const verdict = track.decided ? track.label : `${track.label}?`;
   return element(
     "article",
-    `${tone} ${track.final ? "ended" : ""}`,
-    heading(track.track, track.decided ? track.label : `${track.label}?`),
-    element("small", "", `${percent(track.p_error)} chance of error, ${count(track.n, "sample")}`),
-    chart(track.margins),
-    facts(
-      track.node,
-      fact(track.speed, "", " m/s"),
-      fact(track.range, "", " m"),
-      fact(track.bearing, "", "°"),
-      fact(track.warning, ""),
-      track.final && "ended",
-    ),
+    `${tone(track)} ${track.final ? "ended" : ""}`,
+    heading(track.track, `${MARKS[tone(track)]} ${verdict}`),
+    facts(`${percent(track.p_error)} chance of error`, fact(track.warning, ""), track.final && "ended"),
+    evidence(track.margins),
+    speed(track.speeds),
+    facts(track.node, ...place(track), `since ${clock(track.margins[0][0])}`),
   );
 }
 
-function nodeItem({ name, state, missing, heard, health }) {
-  const number = (key) => (typeof health[key] === "number" ? health[key] : null);
+function nodeItem({ name, state, blind, since, missing, heard, health }) {
+  const forget = ["offline", "silent"].includes(state) && element("button", "", "Forget this node");
+  if (forget) forget.dataset.node = name;
   return element(
     "li",
-    state === "ok" ? "good" : "trouble",
+    blind ? "trouble" : state === "ok" ? "good" : "",
     heading(name, state),
-    facts(fact(health.board, ""), fact(health.sensor, ""), fact(health.model, "")),
     facts(
-      number("uptime") !== null && `up ${duration(health.uptime)}`,
-      number("free_heap") && `${Math.round(health.free_heap / 1000)} kB free`,
-      `heard ${duration(heard)} ago`,
+      state !== "ok" && `since ${clock(since)}`,
+      isNumber(health.uptime) && `up ${duration(health.uptime)}`,
+      heard > 10 && `heard ${duration(heard)} ago`,
       missing > 0 && `${count(missing, "record")} missing`,
     ),
+    facts(fact(health.board, ""), fact(health.sensor, ""), fact(health.model, "")),
+    forget,
   );
 }
 
 function alertItem(alert) {
   return element(
     "li",
-    "two",
-    heading(alert.track, alert.label),
-    facts(alert.node, `${percent(alert.p_error)} chance of error`, `${duration(alert.ago)} ago`),
+    alert.acknowledged ? "" : "two",
+    heading(alert.track, `${alert.old ? "before " : ""}${clock(alert.ago)}`),
+    facts(
+      `${alert.label} at ${alert.node}`,
+      ...place(alert),
+      `${percent(alert.p_error)} chance of error`,
+      alert.acknowledged ? "acknowledged" : "new",
+    ),
   );
 }
 
-function render({ nodes, live, tracks, alerts }) {
-  const order = (a, b) =>
-    a.final - b.final || a.node.localeCompare(b.node) || a.track.localeCompare(b.track);
+function plans(nodes, tracks) {
+  const placed = tracks.filter((track) => track.trail.length);
+  const zoned = nodes.filter((node) => node.health.zones).map((node) => node.name);
+  const names = [...new Set([...placed.map((track) => track.node), ...zoned])].slice(0, MAX_PLANS);
+  return nodes
+    .filter((node) => names.includes(node.name))
+    .map((node) => {
+      const own = placed.filter((track) => track.node === node.name);
+      return element("figure", "", plan(node, own), element("figcaption", "", node.name));
+    });
+}
+
+function showSky(sky, since, causes, waiting) {
+  document.body.dataset.sky = sky;
+  part("word").textContent = WORDS[sky];
+  part("since").textContent = `since ${clock(since)} (${duration(since)})`;
+  const shown = causes.slice(0, 3).join("; ") + (causes.length > 3 ? ` and ${causes.length - 3} more` : "");
+  part("causes").textContent = causes.length && sky === "drone" ? `Also blind: ${shown}` : shown;
+  document.title = `${waiting ? `(${waiting}) ` : ""}${WORDS[sky]} · skysift`;
+}
+
+let audio = null;
+let newest = 0;
+let waiting = 0;
+let beeped = 0;
+
+function beep(pitch) {
+  if (!part("sound").checked || Date.now() - beeped < 2000) return;
+  beeped = Date.now();
+  audio ??= new AudioContext();
+  const note = new OscillatorNode(audio, { frequency: pitch });
+  note.connect(audio.destination);
+  note.start();
+  note.stop(audio.currentTime + 0.3);
+}
+
+function render(state) {
+  const { nodes, live, tracks, alerts } = state;
+  if (state.sky === "blind" && document.body.dataset.sky !== "blind") beep(330);
+  [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
+  showSky(state.sky, state.since, state.causes, waiting);
+  part("notes").textContent = state.notes.slice(0, 3).join("; ");
+  part("banner").hidden = !waiting;
+  if (waiting && alerts.length) {
+    const [{ label, node, track, ago }] = alerts;
+    part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${label} at ${node}, track ${track}, ${clock(ago)}`;
+    beep(880);
+  }
+  const rank = (track) => 2 * (tone(track) !== "two") + track.final;
+  tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
+  part("tracks").replaceChildren(...tracks.map(trackCard));
+  part("plans").replaceChildren(...plans(nodes, tracks));
+  part("nodes").replaceChildren(...nodes.sort((a, b) => b.blind - a.blind).map(nodeItem));
+  part("alerts").replaceChildren(...alerts.map(alertItem));
   const shown = live > tracks.length ? ` (${tracks.length} shown)` : "";
-  document.querySelector("#tracks").replaceChildren(...tracks.sort(order).map(trackCard));
-  document.querySelector("#nodes").replaceChildren(...nodes.map(nodeItem));
-  document.querySelector("#alerts").replaceChildren(...alerts.map(alertItem));
   return `${count(nodes.length, "node")}, ${count(live, "live track")}${shown}`;
 }
 
+let fresh = { now: 0, at: Date.now() };
+
 async function refresh() {
-  const summary = document.querySelector("#summary");
   try {
-    const response = await fetch("state", { signal: AbortSignal.timeout(5000) });
-    summary.textContent = render(await response.json());
+    const state = await (await fetch("state", { signal: AbortSignal.timeout(5000) })).json();
+    if (state.now !== fresh.now) fresh = { now: state.now, at: Date.now() };
+    if (Date.now() - fresh.at > FROZEN_MS) throw new Error("frozen");
+    part("summary").textContent = render(state);
     document.body.classList.remove("lost");
   } catch {
-    summary.textContent = "No connection to skysift. What you see is out of date.";
+    if (!document.body.classList.contains("lost")) beep(330);
+    showSky("blind", (Date.now() - fresh.at) / 1000, ["this page has lost its server"], waiting);
+    part("summary").textContent = "No connection to skysift. What you see is out of date.";
     document.body.classList.add("lost");
   }
-  setTimeout(refresh, 500);
+  setTimeout(refresh, 250);
 }
 
+const post = (path, wish) =>
+  fetch(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(wish),
+  }).catch(() => {});
+
+part("acknowledge").addEventListener("click", () => post("acknowledge", { id: newest }));
+part("sound").addEventListener("change", () => beep(660));
+// The list is redrawn between a press and its release, so a click would never come.
+part("nodes").addEventListener("pointerdown", ({ target }) => {
+  const { node } = target.dataset;
+  if (node !== undefined && confirm(`Stop expecting ${node}?`)) post("forget", { node });
+});
 refresh();

@@ -132,6 +132,9 @@ class Desktop:
     def name_server(self) -> "tuple[str, int]":
         return "127.0.0.1", self._settings["dns"]
 
+    def switch(self, pin: int, active_low: bool) -> "Any":
+        return self._absent
+
     def reset(self) -> None:
         self.reset_cause = "restart"
 

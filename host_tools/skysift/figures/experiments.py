@@ -17,7 +17,7 @@ from ..models import Quadratic
 from ..physics import Detector, Process
 from ..simulation import Floats
 from . import scores
-from .style import COLOURS, INK, PERCENT, PLAIN, log_axis, panels
+from .style import COLOURS, INK, PERCENT, PLAIN, legend, log_axis, panels
 
 Result = tuple[Figure, str]
 
@@ -76,7 +76,7 @@ class Experiments:
             axes.scatter(own + 1, margins[own] + z, s=10, color=COLOURS[label], label=name)
         axes.axhline(z, color=INK, lw=1, label="threshold")
         axes.set(xlabel="trial", ylabel="statistic", title="The statistic against its threshold")
-        axes.legend(ncols=3, loc="lower left")
+        legend(axes)
         wrong = int(np.sum((margins > 0) != labels))
         return figure, f"{wrong} of {len(labels)} trials fall on the wrong side of z = {z:.4g}."
 
@@ -93,9 +93,13 @@ class Experiments:
             settled += list((((paths > 0) != label) * n).max(axis=1) + 1)
         axes.axhline(0, color=INK, lw=1)
         axes.hlines([-bound, bound], 1, n[-1], color=INK, lw=1, ls=":", label="p_error = 1%")
-        axes.set(xlim=(1, n[-1]), xlabel=f"samples, {model.period:g} s apart", ylabel="margin")
+        axes.set(
+            xlim=(1, n[-1]),
+            xlabel=f"samples, {model.period:g} s apart",
+            ylabel="margin (twice the log odds)",
+        )
         axes.set_title("The decision as a track streams in (simulated flights)")
-        axes.legend(loc="lower left")
+        legend(axes)
         return figure, (
             "Three tracks of each class, the median, and the middle 80%. The label is right and "
             f"stays right from sample 7 in {np.mean(np.less_equal(settled, 7)):.0%} of "
@@ -118,7 +122,7 @@ class Experiments:
         axes.yaxis.set_major_formatter(PERCENT)
         axes.set(xlabel="trials", ylabel="error so far", ylim=(0, None))
         axes.set_title("Monte Carlo" + (" and the exact error (dashed)" if exact else ""))
-        axes.legend(ncols=3)
+        legend(axes)
         theory = f"Theorem 3 gives {series[0][3]:.2%}." if exact else "There is no exact form."
         return figure, f"{len(wrong)} trials through the firmware err {wrong.mean():.2%}. {theory}"
 
@@ -143,7 +147,7 @@ class Experiments:
         lines.plot(grid, errors.diagonal(), color=COLOURS[0], label="k differs")
         lines.plot(grid, errors[:, ::-1].diagonal(), color=COLOURS[1], label="m differs")
         lines.set(xlabel="class 2 over class 1", title="One parameter at a time")
-        lines.legend()
+        legend(lines, 2)
         for axes, formatter in ((plane, PLAIN), (lines, PERCENT)):
             log_axis(axes, "x")
             log_axis(axes, "y", formatter)
@@ -173,7 +177,7 @@ class Experiments:
         if len(seen) or horizons:
             log_axis(axes, "y", PERCENT)
         axes.set(xlabel="samples", ylabel="total error", title="Error against the horizon")
-        axes.legend()
+        legend(axes, 2)
         return figure, caption
 
     def roc(self) -> Result:

@@ -9,7 +9,7 @@ from ..learning.evaluation import Evaluation, roc
 from ..learning.flights import Pieces
 from ..learning.routes import autocorrelations
 from ..models import Model, Quadratic
-from .style import COLOURS, INK, PERCENT, log_axis, panels
+from .style import COLOURS, INK, PERCENT, legend, log_axis, panels
 
 
 def scatter(model: Model, pieces: Pieces, deviations: bool = False) -> Figure:
@@ -34,10 +34,23 @@ def scatter(model: Model, pieces: Pieces, deviations: bool = False) -> Figure:
             spread.plot(r0, r1 / r0, color=INK, lw=1)
     plain.set(xlim=(0, top), ylim=(-0.25 * top, top), xlabel="R(0), (m/s)²", ylabel="R(1), (m/s)²")
     plain.set_title(f"The two autocorrelation points, {n} samples")
-    plain.legend(markerscale=2, loc="upper left")
+    legend(plain, markerscale=2)
     log_axis(spread, "x")
     spread.set(ylim=(-0.7, 1), xlabel="R(0), (m/s)²", ylabel="R(1) / R(0)")
     spread.set_title("The same, as variance and correlation")
+    return figure
+
+
+def separation(model: Model, pieces: Pieces, margins: Any) -> Figure:
+    figure, axes = panels()
+    for label, name in enumerate(model.classes):
+        own = pieces.label == label
+        style = {"weights": 2 * pieces.weights()[own], "color": COLOURS[label], "alpha": 0.6}
+        axes.hist(margins[own], np.arange(-14, 14.1), label=name, **style)
+    axes.yaxis.set_major_formatter(PERCENT)
+    axes.set(xlabel=f"margin (twice the log odds of {model.classes[1]})", ylabel="share of pieces")
+    axes.set_title("Held-out pieces of up to 30 s")
+    legend(axes)
     return figure
 
 
@@ -48,7 +61,7 @@ def draw_roc(axes: Any, model: Model, false_alarms: Any, detections: Any, label:
     one, two = model.classes
     axes.set(xlim=(1e-3, 1), ylim=(0, 1.01), xlabel=f"{one} called {two}", ylabel=f"{two} found")
     axes.set_title("ROC")
-    axes.legend(loc="lower right")
+    legend(axes, 2)
 
 
 def evaluation(scored: Evaluation) -> Figure:
@@ -56,6 +69,8 @@ def evaluation(scored: Evaluation) -> Figure:
     summary = scored.summary
     if "auc" in summary:
         name = f"{summary['seconds']:g} s pieces"
+        point = max(summary["false_alarm_rate"], 1e-3), summary["detection_rate"]
+        curve.plot(*point, "o", color=INK, clip_on=False, zorder=3, label="operating point")
         draw_roc(curve, scored.model, *roc(scored.margins, scored.pieces), name)
     else:
         curve.set_axis_off()
@@ -69,7 +84,7 @@ def evaluation(scored: Evaluation) -> Figure:
         log_axis(honesty, which, PERCENT)
     honesty.set(xlim=(1e-4, 1), ylim=(1e-4, 1), xlabel="p_error claimed", ylabel="share wrong")
     honesty.set_title("Reliability: below the line is cautious")
-    honesty.legend()
+    legend(honesty)
 
     for label, name in enumerate(scored.model.classes):
         tracks = sum(file["tracks"] for file in summary["files"] if file["class"] == name)
@@ -79,7 +94,7 @@ def evaluation(scored: Evaluation) -> Figure:
             waiting.step(waits, shares, where="post", color=COLOURS[label], label=name)
     waiting.yaxis.set_major_formatter(PERCENT)
     waiting.set(xlim=(0, 3 * summary["seconds"]), ylim=(0, 1.01))
-    waiting.set(xlabel="seconds of track", ylabel="tracks decided")
+    waiting.set(xlabel="time in view, s", ylabel="tracks decided")
     waiting.set_title("Time to the first decision")
-    waiting.legend(loc="lower right")
+    legend(waiting)
     return figure

@@ -39,6 +39,11 @@ def log_axis(axes: Any, which: str, formatter: FuncFormatter = PLAIN) -> None:
     axis.set_minor_formatter("")
 
 
+def legend(axes: Any, columns: int = 3, **style: Any) -> None:
+    """Below the axes, where it covers no data."""
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=columns, **style)
+
+
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A class name may need glyphs we lack.

@@ -49,6 +49,7 @@ def number_parser(cells: list[str], decimal: str | None) -> Parser:
             cell = cell.replace("." if decimal == "," else ",", "").replace(",", ".")
         return float(cell)
 
+    parse.reads_numbers = True  # type: ignore[attr-defined]
     return parse
 
 

@@ -2,23 +2,35 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
 
-from ..errors import SkysiftError, log, suggestion
-from .options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
+from ..errors import SkysiftError, suggestion
+from .cells import is_number
+from .options import ANGLE_UNITS, LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 
 # Names are compared in lower case with only letters and digits kept. Earlier names win.
 _NAMES = {
-    "track": "track trackid trackname tracknumber targetid target individuallocalidentifier "
-    "taglocalidentifier flightid flight tid objectid id name",
-    "time": "t time timestamp elapsed elapsedtime flighttime seconds datetime utc date",
+    "track": "track trackid trackname tracknumber trackno tracknum trk trkid targetid target "
+    "targetnumber individuallocalidentifier taglocalidentifier flightid flight tid objectid "
+    "icao24 icao mmsi callsign birdid animalid individualid deviceid tagid id name",
+    "time": "t time timestamp elapsed elapsedtime flighttime flytime seconds datetime utc "
+    "timeboot timeutc utctime gpstime epoch date",
+    "date": "date utcdate localdate",
     "speed": "speed groundspeed horizontalspeed hspeed gpsspeed sog speedoverground velocity "
-    "radialspeed radialvelocity vel spd v",
-    "vx": "vx velx velocityx xspeed speedx xvelocity veast ve",
-    "vy": "vy vely velocityy yspeed speedy yvelocity vnorth vn",
+    "radialspeed radialvelocity vel spd gspd gs speed2d v",
+    "course": "course cog courseoverground gcrs crs groundcourse gpscourse truetrack trackangle "
+    "groundtrack",
+    "heading": "heading hdg direction",
+    "range": "range slantrange rho",
+    "bearing": "bearing azimuth theta",
+    "vx": "vx velx velocityx xspeed speedx xvelocity veast ve vele",
+    "vy": "vy vely velocityy yspeed speedy yvelocity vnorth vn veln",
     "x": "x posx positionx east easting",
     "y": "y posy positiony north northing",
     "latitude": "latitude lat locationlat",
     "longitude": "longitude lon lng long locationlong",
+    "fix": "gps",  # Latitude and longitude in one cell.
     "visible": "visible",
 }
 NAMES = {role: names.split() for role, names in _NAMES.items()}
@@ -27,6 +39,7 @@ SOURCES = {
     "velocity": ("vx", "vy"),
     "position": ("x", "y"),
     "coordinates": ("latitude", "longitude"),
+    "polar": ("range", "bearing"),
 }
 _SPELLINGS = {
     "m/s": "ms mps ms1 msec meterspersecond metrespersecond",
@@ -45,11 +58,64 @@ _SPELLINGS = {
     "cm": "cm",
     "km": "km",
     "ft": "ft feet",
+    "nm": "nm nmi",
+    "deg": "deg degree degrees",
+    "cdeg": "cdeg",
+    "rad": "rad radian radians",
 }
-_UNITS = {"time": TIME_UNITS, "x": LENGTH_UNITS, "y": LENGTH_UNITS} | dict.fromkeys(
-    ("speed", "vx", "vy"), SPEED_UNITS
+UNITS = (
+    {"time": TIME_UNITS}
+    | dict.fromkeys(("x", "y", "range"), LENGTH_UNITS)
+    | dict.fromkeys(("speed", "vx", "vy"), SPEED_UNITS)
+    | dict.fromkeys(("course", "heading", "bearing", "latitude", "longitude"), ANGLE_UNITS)
 )
-_STATED_BY_FORMAT = {"t", "speed", "x", "y"}  # The plain track file: seconds, m/s and metres.
+# A longer title may end in a role's name, as `OSD.hSpeed` does, unless it has one of these words.
+_OTHER_THINGS = set(
+    [
+        "vertical",
+        "vert",
+        "air",
+        "wind",
+        "max",
+        "min",
+        "avg",
+        "average",
+        "mean",
+        "home",
+        "climb",
+        "z",
+        "v",
+        "ascent",
+        "descent",
+        "error",
+        "err",
+        "acc",
+        "accuracy",
+        "std",
+        "sigma",
+        "var",
+        "gimbal",
+        "target",
+        "desired",
+        "setpoint",
+        "rc",
+        "remote",
+        "app",
+        "limit",
+        "motor",
+        "rotor",
+        "shutter",
+        "battery",
+        "start",
+        "end",
+        "total",
+        "mag",
+        "accel",
+        "gyro",
+    ]
+)
+_DATUM = re.compile(r"\d{4}-\d\d-\d\d|-?\d+\.\d+$")  # No title looks like this.
+_ONLY_WHOLE = {"id", "name", "t", "v", "x", "y", "target", "flight", "track", "gps", "seconds"}
 
 
 @dataclass(frozen=True)
@@ -59,86 +125,126 @@ class Column:
     unit: str  # As the header spells it, or empty.
 
 
-def _key(text: str) -> str:
+def key(text: str) -> str:
     return re.sub(r"[\W_]", "", text.lower().replace("µ", "u").replace("⁻¹", "1"))
 
 
-def _unit_named(spelling: str, role: str) -> str | None:
-    units = _UNITS.get(role, {})
+def unit_named(spelling: str, role: str) -> str | None:
+    units = UNITS.get(role, {})
     return next((unit for unit in units if spelling in _SPELLINGS[unit].split()), None)
 
 
+@lru_cache(4096)
 def _split(title: str, role: str) -> tuple[str, str]:
     """A title's name and unit: `speed (mph)`, `speed_mph`, or a bare `km/h`."""
     bracketed = re.fullmatch(r"(.*?)[(\[](.*)[)\]]\s*", title)
     if bracketed:
-        return _key(bracketed[1]), _key(bracketed[2])
-    key = _key(title)
+        return key(bracketed[1]), "deg" if "°" in bracketed[2] else key(bracketed[2])
+    whole = key(title)
     for name in ("", *NAMES[role]):
-        unit = key.removeprefix(name).removeprefix("in" if name else "")
+        unit = whole.removeprefix(name).removeprefix("in" if name else "")
         bare_is_clear = name or (role == "speed" and title.strip().lower() != "ms")
-        if key.startswith(name) and bare_is_clear and _unit_named(unit, role):
+        if whole.startswith(name) and bare_is_clear and unit_named(unit, role):
             return name or role, unit
-    return key, ""
+    return whole, ""
+
+
+def _endings(title: str, role: str) -> list[tuple[str, str]]:
+    """The names and units that `title` has once some of its first words are dropped."""
+    bare = re.split(r"[(\[]", title)[0]
+    words = list(re.finditer(r"[A-Z]?[a-z]+\d*|[A-Z]+(?![a-z])\d*", bare[:120]))
+    found = []
+    for before, word in pairwise(words):
+        if before[0].lower() in _OTHER_THINGS:
+            break
+        name, unit = _split(title[word.start() :], role)
+        if name not in _ONLY_WHOLE and key(title[word.start() :]) != unit:
+            found.append((name, unit))
+    return found
+
+
+def ranked(header: list[str], role: str) -> list[list[Column]]:
+    """The columns that could fill `role`, in sets of equal claim, the best first."""
+    whole = [[_split(title, role)] for title in header]
+    found = []
+    for readings in (whole, [_endings(title, role) for title in header]):
+        for name in NAMES[role]:
+            columns = [
+                Column(i, header[i].strip(), unit)
+                for i, parts in enumerate(readings)
+                for part, unit in parts
+                if part == name
+            ]
+            found += [columns] if columns else []
+    return found
 
 
 def candidates(header: list[str], role: str) -> list[Column]:
-    """The columns that bear the best name for `role`."""
-    parts = [_split(title, role) for title in header]
-    for name in NAMES[role]:
-        found = [Column(i, header[i].strip(), u) for i, (key, u) in enumerate(parts) if key == name]
-        if found:
-            return found
-    return []
+    return next(iter(ranked(header, role)), [])
 
 
 def is_header(cells: list[str], options: ReadOptions) -> bool:
-    if options.speed_column and _key(options.speed_column) in map(_key, cells):
+    if options.speed_column and key(options.speed_column) in map(key, cells):
         return not options.speed_column.isdigit()
-    return any(all(candidates(cells, role) for role in roles) for roles in SOURCES.values())
+    wanted = (*SOURCES.values(), ("fix",))
+    short = [cell for cell in cells if len(cell.split()) < 5]  # The others are sentences.
+    if 2 * sum(map(is_number, cells)) >= len(cells) or any(_DATUM.match(c) for c in cells):
+        return False
+    return any(all(candidates(short, role) for role in roles) for roles in wanted)
 
 
-def find(header: list[str], role: str, chosen: str | None, source: str) -> Column | None:
-    flag = f"--{role}-column" if role in ("track", "time", "speed") else "--speed-column"
-    if chosen is None:
-        found = candidates(header, role)
-        if len(found) > 1:
-            titles = " and ".join(f"{c.index + 1} ({c.title!r})" for c in found)
-            raise SkysiftError(
-                f"{source}: columns {titles} could be the {role}. Choose with {flag}."
-            )
-        return found[0] if found else None
-    keys = [_key(title) for title in header]
-    if _key(chosen) in keys:
-        index = keys.index(_key(chosen))
+def named(header: list[str], role: str, chosen: str, source: str) -> Column:
+    """The column that a flag names."""
+    keys = [key(title) for title in header]
+    if chosen.strip() in header:
+        index = header.index(chosen.strip())
+    elif key(chosen) in keys:
+        index = keys.index(key(chosen))
     elif chosen.isdecimal() and 0 < int(chosen) <= len(header):
         index = int(chosen) - 1
     else:
         cure = suggestion(chosen, [title.strip() or str(i) for i, title in enumerate(header, 1)])
-        raise SkysiftError(f"{source}: {flag} {chosen!r} is not a column. {cure}")
-    return Column(index, header[index].strip(), _split(header[index], role)[1])
+        raise SkysiftError(f"{source}: --{role}-column {chosen!r} is not a column. {cure}")
+    title = header[index]
+    units = [unit for _, unit in (_split(title, role), *_endings(title, role)) if unit]
+    return Column(index, title.strip(), units[0] if units else "")
+
+
+def only_one(found: list[Column], role: str, source: str) -> Column:
+    if len({column.index for column in found}) > 1:
+        titles = " and ".join(f"{c.index + 1} ({c.title!r})" for c in found)
+        flag = role if role in ("track", "time") else "speed"
+        raise SkysiftError(
+            f"{source}: columns {titles} could be the {role}. Choose with --{flag}-column."
+        )
+    return found[0]
+
+
+def find(header: list[str], role: str, chosen: str | None, source: str) -> Column | None:
+    if chosen is not None:
+        return named(header, role, chosen, source)
+    found = candidates(header, role)
+    return only_one(found, role, source) if found else None
 
 
 def scale(column: Column, role: str, chosen: str | None, source: str) -> float:
-    """What turns a column's numbers into SI units."""
-    units = _UNITS.get(role)
-    if units is None:
-        return 1.0
-    flag = {"time": "--time-unit", "x": "--length-unit", "y": "--length-unit"}.get(
+    """What turns a column's numbers into SI units, by its title or a flag."""
+    return UNITS.get(role, {}).get(stated_unit(column, role, chosen, source) or "", 1.0)
+
+
+def unit_flag(role: str) -> str:
+    return {"time": "--time-unit", "x": "--length-unit", "y": "--length-unit"}.get(
         role, "--speed-unit"
     )
-    unit = chosen or _unit_named(column.unit, role)
-    if unit in units:
-        return units[unit]
-    if chosen or column.unit:
+
+
+def stated_unit(column: Column, role: str, chosen: str | None, source: str) -> str | None:
+    """The unit that a flag or the title gives, if either does."""
+    units = UNITS.get(role, {})
+    unit = chosen or unit_named(column.unit, role)
+    if unit not in units and (chosen or column.unit) and units and units is not ANGLE_UNITS:
         raise SkysiftError(
             f"{source}: column {column.title!r} has a unit that is not known. "
-            f"Give {flag}: {', '.join(units)}."
+            f"Give {unit_flag(role)}: {', '.join(units)}."
         )
-    if _key(column.title) not in _STATED_BY_FORMAT:
-        name = repr(column.title) if column.title else column.index + 1
-        log.warning(
-            "%s: column %s names no unit, so it is read as %s. %s changes that",
-            *(source, name, next(iter(units)), flag),
-        )
-    return 1.0
+    return unit

@@ -11,10 +11,12 @@ DETECTION = (
     *("track", "n", "label", "p_error", "margin", "decided", "final", "reason", "speed"),
     *("range", "bearing", "model", "warning", "node", "boot", "seq", "utc"),
 )
+# New columns go last, so that the others keep their places.
+RECEIVED = (*DETECTION, "received", "course", "alert")
 
 
 class RecordWriter:
-    def __init__(self, file: TextIO, columns: Sequence[str] = DETECTION) -> None:
+    def __init__(self, file: TextIO, columns: Sequence[str] = (*DETECTION, "course")) -> None:
         self._columns, self._writer = columns, csv.writer(file, lineterminator="\n")
         self._writer.writerow(columns)
 
@@ -28,6 +30,7 @@ def _cell(value: object) -> object:
     return value if isinstance(value, int | float) else spreadsheet_safe(printable(value))
 
 
-def received(record: Mapping[str, Any]) -> dict[str, Any]:
+def received(record: Mapping[str, Any], moment: float | None = None) -> dict[str, Any]:
     """The record with the laptop's time added, for nodes that have no clock."""
-    return {**record, "received": datetime.now(UTC).isoformat(timespec="milliseconds")}
+    when = datetime.now(UTC) if moment is None else datetime.fromtimestamp(moment, UTC)
+    return {**record, "received": when.isoformat(timespec="milliseconds")}

@@ -1,19 +1,27 @@
-"""From the first lines of a track file: its delimiter, its header and how to read each row."""
+"""From the first lines of a track file: which columns to read, and how to read each."""
 
-import csv
-from contextlib import suppress
+import re
 from dataclasses import dataclass
 from itertools import pairwise
-from math import isfinite
-from statistics import median
 
 from ..errors import SkysiftError, log
 from . import columns
-from .cells import Ambiguous, Parser, date_parser, is_number, number_parser
-from .options import TIME_UNITS, ReadOptions
+from .cells import Parser, is_number, number_parser
+from .clocks import Clock, choose_clock
+from .columns import Column
+from .header import find_header, split
+from .options import ANGLE_UNITS, ReadOptions
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_TITLE_LINES = 50
+_IDENTITIES = ("icao24", "icao", "mmsi", "callsign", "flightid", "trackid", "targetid")
+
+
+@dataclass
+class Field:
+    """A numeric column. `unit` is None until the title, a flag or the data gives it."""
+
+    column: Column
+    unit: str | None
+    parse: Parser
 
 
 @dataclass(frozen=True)
@@ -21,160 +29,182 @@ class Layout:
     delimiter: str
     skip: int  # Lines before the first row.
     width: int
-    track: int | None
-    time: int | None
-    time_scale: float
-    parse_time: Parser
-    speed_from: str
-    values: list[tuple[int, float]]  # The columns that give the speed, and their scales.
-    parse: Parser
-    visible: int | None
+    track: Column | None
+    clock: Clock | None
+    visible: Column | None
+    fields: dict[str, Field]  # By role.
+    sources: list[str]  # Where speed can come from, the best first.
+    plain_numbers: bool  # `float` reads them.
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+class _Sample:
+    """The first rows, for telling columns apart by what they hold."""
 
+    def __init__(self, header: list[str], rows: list[list[str]], source: str) -> None:
+        self.header, self.source = header, source
+        self.rows = [row for row in rows if "".join(row).strip() and row != header]
 
-def _find_header(lines: list[str], options: ReadOptions, source: str) -> tuple[str, int, list[str]]:
-    """The delimiter, the lines to skip, and the titles, which are empty if there are none."""
-    delimiters = (options.delimiter,) if options.delimiter else _DELIMITERS
-    filled = [(i, line.strip("\r\n")) for i, line in enumerate(lines) if line.strip(" ,;\t\r\n")]
-    if not filled:
-        raise SkysiftError(f"{source}: the file is empty. It should start with track,t,speed.")
-    for position, (i, line) in enumerate(filled[:_TITLE_LINES]):
-        below = [text for _, text in filled[position + 1 : position + 4] if text[0] != "#"]
-        line = line.lstrip("#\ufeff")
-        fits = []
-        for delimiter in delimiters:
-            cells = _split(line, delimiter)
-            rows = [_split(text, delimiter) for text in below]
-            # A title may mention speed too, but it is not followed by numbers in as many columns.
-            data = not rows or any(any(map(is_number, row)) for row in rows)
-            again = any(len(row) > 1 and columns.is_header(row, options) for row in rows[:1])
-            even = delimiter != " " or all(len(row) == len(cells) for row in rows)
-            if data and even and not again and columns.is_header(cells, options):
-                fits.append((delimiter == " ", -len(cells), delimiter, cells))
-        if fits:
-            *_, delimiter, cells = min(fits)
-            if delimiter == " " and any(mark in line for mark in _DELIMITERS[:-1]):
-                continue
-            return (delimiter if len(cells) > 1 else options.delimiter or ";"), i + 1, cells
+    def cells(self, column: Column) -> list[str]:
+        found = (row[column.index].strip() for row in self.rows if len(row) > column.index)
+        return [cell for cell in found if cell and cell != column.title]
 
-    first, line = filled[0]
-    if all(is_number(text) and " " not in text.strip() for _, text in filled[:5]):
-        if "," in line and not (options.decimal or options.delimiter or options.speed_column):
-            raise SkysiftError(
-                f"{source}, line {first + 1}: {line!r} could be one number or two. "
-                "Give --decimal , or --speed-column 2."
-            )
-        if not options.speed_column:
-            return ";", first, [""]
-    delimiter = max(delimiters, key=lambda mark: (mark != " " and mark in line, line.count(mark)))
-    cells = _split(line, delimiter)
-    if options.speed_column is None and not columns.is_header(cells, options):
-        raise SkysiftError(
-            f"{source}, line {first + 1}: no speed column in {line[:80]!r}. "
-            "Start the file with track,t,speed, or give --speed-column with a name or number."
-        )
-    if any(map(is_number, cells)):
-        return delimiter, first, [""] * len(cells)
-    return delimiter, first + 1, cells
+    def numeric(self, column: Column) -> bool:
+        return any(map(is_number, self.cells(column)))
 
 
 def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
-    delimiter, skip, header = _find_header(lines, options, source)
-    rows = [_split(line, delimiter) for line in lines[skip:] if not line.startswith("#")]
+    delimiter, skip, header = find_header(lines, options, source)
+    rows = [split(line, delimiter) for line in lines[skip:] if not line.startswith("#")]
+    sample = _Sample(header, rows, source)
+    found, sources = _motion_columns(sample, options, skip)
+    numbers = [cell for column in found.values() for cell in sample.cells(column)]
+    clock = choose_clock(header, sample.cells, numbers, options, source)
+    if clock and clock.numeric:
+        numbers += sample.cells(clock.column)
+    parse = number_parser(numbers, options.decimal)
+    if clock and clock.numeric:
+        clock.parse = parse
 
-    def cells(column: columns.Column) -> list[str]:
-        found = (row[column.index].strip() for row in rows if len(row) > column.index)
-        return [cell for cell in found if cell and cell != column.title]
-
-    speed_column = options.speed_column or ("1" if header == [""] else None)
-    usable: dict[str, bool] = {}
-    for speed_from, roles in columns.SOURCES.items():
-        if options.speed_from in (None, speed_from) and not any(usable.values()):
-            chosen = speed_column if speed_from == "speed" else None
-            found = [c for role in roles if (c := columns.find(header, role, chosen, source))]
-            if len(found) == len(roles):
-                usable[speed_from] = bool(chosen) or any(map(is_number, cells(found[0])))
-                if len(usable) == 1 or usable[speed_from]:
-                    best = speed_from, found
-    if not usable:
-        wanted = " and ".join(columns.SOURCES.get(options.speed_from or "", ("speed",)))
-        raise SkysiftError(f"{source}, line {skip}: no {wanted} column. Check --speed-from.")
-    speed_from, found = best
-    if speed_from != "speed":
-        log.info("%s: speed is derived from %s", source, " and ".join(repr(c.title) for c in found))
-    unit = options.length_unit if speed_from == "position" else options.speed_unit
-    values = [
-        (column.index, columns.scale(column, role, unit, source))
-        for column, role in zip(found, columns.SOURCES[speed_from], strict=True)
-    ]
-
-    track = columns.find(header, "track", options.track_column, source)
-    if track and not options.track_column and track.title.lower() in ("id", "name"):
-        names = cells(track)
-        if len(set(names)) == len(names) > 5:
-            raise SkysiftError(
-                f"{source}: column {track.title!r} differs on every row. If it names tracks, "
-                f"give --track-column {track.title}; if not, rename it."
-            )
-    time = columns.find(header, "time", options.time_column, source)
-    _mention_unused(header, source, time=time, track=track)
-    times = cells(time) if time else []
-    numeric = not options.time_format and sum(map(is_number, times)) * 2 >= len(times)
-    sample = [cell for column in found for cell in cells(column)] + (times if numeric else [])
-    parse = number_parser(sample, options.decimal)
-    time_scale = 1.0
-    if time and numeric:
-        if not (time.unit or options.time_unit or time.title.lower() == "t"):
-            _refuse_unlikely_seconds(time, _numbers(times, parse), source)
-        time_scale = columns.scale(time, "time", options.time_unit, source)
-    visible = columns.find(header, "visible", None, source)
+    track, course = _track_column(sample, options, clock, found)
+    if options.course_column is None:
+        courses = (c for role in ("course", "heading") for c in columns.candidates(header, role))
+        course = course or next(courses, None)
+    elif options.course_column != "none":
+        course = columns.named(header, "course", options.course_column, source)
+    if course and options.course_column != "none":
+        pointing = not options.course_column and course in columns.candidates(header, "heading")
+        found["heading" if pointing else "course"] = course
+    fields = {}
+    for role, column in found.items():
+        flag = {"speed": options.speed_unit, "x": options.length_unit}.get(
+            {"vx": "speed", "vy": "speed", "y": "x"}.get(role, role)
+        )
+        needed = role in columns.SOURCES[sources[0]] or columns.UNITS[role] is ANGLE_UNITS
+        if needed or not column.unit or columns.unit_named(column.unit, role):
+            unit = columns.stated_unit(column, role, flag, source)
+            fields[role] = Field(column, unit, parse)
+    if "latitude" in found and found["latitude"] == found["longitude"]:
+        for part, role in enumerate(columns.SOURCES["coordinates"]):
+            fields[role].parse = _part_of_fix(part)
+    _mention_unused(header, source, time=clock.column if clock else None, track=track)
     return Layout(
         delimiter=delimiter,
         skip=skip,
         width=len(header),
-        track=track.index if track else None,
-        time=time.index if time else None,
-        time_scale=time_scale,
-        parse_time=parse if numeric else date_parser(options.time_format),
-        speed_from=speed_from,
-        values=values,
-        parse=parse,
-        visible=visible.index if visible else None,
+        track=track,
+        clock=clock,
+        visible=next(iter(columns.candidates(header, "visible")), None),
+        fields=fields,
+        sources=[name for name in sources if set(columns.SOURCES[name]) <= set(fields)],
+        plain_numbers=options.decimal == "."
+        or (options.decimal is None and "." in "".join(numbers)),
     )
 
 
-def _mention_unused(header: list[str], source: str, **found: columns.Column | None) -> None:
+def _part_of_fix(part: int) -> Parser:
+    return lambda cell: float(cell.replace(",", " ").split()[part])
+
+
+def _motion_columns(
+    sample: _Sample, options: ReadOptions, skip: int
+) -> tuple[dict[str, Column], list[str]]:
+    """Every column that tells of motion, and the sources of speed among them."""
+    header, source = sample.header, sample.source
+    if options.speed_from not in (None, *columns.SOURCES):
+        raise SkysiftError(f"--speed-from takes one of: {', '.join(columns.SOURCES)}.")
+    chosen = options.speed_column or ("1" if header == [""] else None)
+    claims = {r: columns.candidates(header, r) for roles in columns.SOURCES.values() for r in roles}
+    if chosen:
+        claims["speed"] = [columns.named(header, "speed", chosen, source)]
+    if not claims["latitude"]:
+        fixes = columns.candidates(header, "fix")
+        claims["latitude"] = claims["longitude"] = [c for c in fixes if not sample.numeric(c)]
+    present = [name for name, roles in columns.SOURCES.items() if all(claims[r] for r in roles)]
+    sources = [name for name in present if options.speed_from in (None, name)]
+    if not sources:
+        wanted = " and ".join(columns.SOURCES.get(options.speed_from or "", ("speed",)))
+        raise SkysiftError(f"{source}, line {skip}: no {wanted} column. Check --speed-from.")
+    for role in columns.SOURCES[sources[0]]:
+        columns.only_one(claims[role], role, source)
+    roles = [role for name in present for role in columns.SOURCES[name]] + ["range", "bearing"]
+    found = {role: claims[role][0] for role in roles if claims[role]}
+    return found, sources[:1] if chosen and sources[0] == "speed" else sources
+
+
+def _track_column(
+    sample: _Sample, options: ReadOptions, clock: Clock | None, used: dict[str, Column]
+) -> tuple[Column | None, Column | None]:
+    """The column that names tracks, and any that is called `track` but holds a course."""
+    header, source = sample.header, sample.source
+    if options.track_column:
+        return columns.named(header, "track", options.track_column, source), None
+    course = None
+    for claim in columns.ranked(header, "track"):
+        column = columns.only_one(claim, "track", source)
+        names = sample.cells(column)
+        if _is_course(column, names, sample, clock):
+            log.info("%s: column %r holds a course, not a name", source, column.title)
+            course = column
+        elif len(set(names)) == len(names) > 5 and column.title.lower() in ("id", "name"):
+            raise SkysiftError(
+                f"{source}: column {column.title!r} differs on every row. If it names tracks, "
+                f"give --track-column {column.title}; if not, rename it."
+            )
+        elif names or not sample.rows:
+            return column, course
+    return _separator(sample, clock, used) if clock else None, course
+
+
+def _is_course(column: Column, cells: list[str], sample: _Sample, clock: Clock | None) -> bool:
+    if not re.fullmatch(r"(track|trk)\W*(deg\w*)?\W*", column.title.lower()):
+        return False
+    if not cells or not all(is_number(c) and 0 <= number_parser([], None)(c) <= 360 for c in cells):
+        return False
+    if column.unit or any(columns.key(title) in _IDENTITIES for title in sample.header):
+        return True
+    values = [number_parser([], None)(cell) for cell in cells]
+    if len({value for value in values if not value.is_integer()}) > 5:
+        return True
+    # Whole degrees: one target at a time, whose "name" creeps up and down.
+    times = sample.cells(clock.column) if clock else []
+    changes = [b - a for a, b in pairwise(values) if a != b]
+    if len(set(values)) < 4 or len(set(times)) != len(values) or len(sample.header) < 4:
+        return False
+    small = sum(abs(change) <= 10 for change in changes)
+    return min(changes) < 0 < max(changes) and small > max(0.8 * len(changes), len(values) / 5)
+
+
+def _separator(sample: _Sample, clock: Clock, used: dict[str, Column]) -> Column | None:
+    """Where rows share times, a spare column that tells them apart must name the targets."""
+    times = sample.cells(clock.column)
+    if len(set(times)) > 0.8 * len(times):
+        return None
+    taken = {clock.column.index, *(column.index for column in used.values())}
+    for index, title in enumerate(sample.header):
+        column = Column(index, title.strip(), "")
+        names = sample.cells(column)
+        few = index not in taken and len(names) == len(times) >= 4 * len(set(names))
+        if few and len(set(zip(times, names, strict=True))) == len(times):
+            if re.search(r"milli|msec|frac|(\b|_)ms\b", title.lower()):
+                continue
+            log.warning(
+                "%s: rows share their times, so column %r is taken to name the tracks. "
+                "--track-column changes that",
+                *(sample.source, column.title or index + 1),
+            )
+            return column
+    return None
+
+
+def _mention_unused(header: list[str], source: str, **found: Column | None) -> None:
     """Say so when a role is unfilled although the file has a column to spare."""
     known = {c.index for role in columns.NAMES for c in columns.candidates(header, role)}
     spare = [title.strip() for i, title in enumerate(header) if i not in known and title.strip()]
     for role, column in found.items():
-        if column is None and 0 < len(spare) <= 5:
+        naming = [
+            title for title in spare if re.search(r"(?i:id|name|track|target|tag)\b|_id", title)
+        ]
+        if column is None and spare and (role == "time" or naming or len(spare) <= 2):
             log.warning(
-                "%s: no %s column among %s. --%s-column names one", source, role, spare, role
+                "%s: no %s column among %s. --%s-column names one", source, role, spare[:12], role
             )
-
-
-def _numbers(cells: list[str], parse: Parser) -> list[float]:
-    found = []
-    for cell in cells:
-        with suppress(ValueError, Ambiguous):  # The row's turn will come, with its line number.
-            found.append(parse(cell))
-    return found
-
-
-def _refuse_unlikely_seconds(time: columns.Column, values: list[float], source: str) -> None:
-    """Milliseconds would be whole and far apart, and a spreadsheet's days very close."""
-    values = sorted(set(filter(isfinite, values)))
-    if len(values) < 2:
-        return
-    step = median(b - a for a, b in pairwise(values))
-    coarse = step >= 20 and all(value.is_integer() for value in values)
-    if coarse or values[-1] > 1e11 or (step < 2e-4 and 1e4 < values[0] < 1e5):
-        raise SkysiftError(
-            f"{source}: column {time.title!r} names no unit, and {values[0]:.12g}, "
-            f"{values[1]:.12g}, ... do not look like seconds. "
-            f"Give --time-unit: {', '.join(TIME_UNITS)}."
-        )

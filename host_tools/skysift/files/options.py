@@ -12,7 +12,8 @@ SPEED_UNITS = {
     "ft/s": 0.3048,
 }
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
-LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "km": 1000.0, "ft": 0.3048}
+LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "nm": 1852.0}
+ANGLE_UNITS = {"deg": 1.0, "cdeg": 0.01, "rad": 57.29577951308232}
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class ReadOptions:
     track_column: str | None = None
     time_column: str | None = None
     speed_column: str | None = None
-    speed_from: str | None = None  # "speed", "velocity", "position" or "coordinates".
+    speed_from: str | None = None  # "speed", "velocity", "position", "coordinates" or "polar".
     speed_unit: str | None = None
     time_unit: str | None = None
     length_unit: str | None = None
@@ -32,3 +33,5 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     progress: bool = False
+    course_column: str | None = None  # Or "none".
+    split_gap: float | None = None  # Seconds of silence after which a name is another target's.

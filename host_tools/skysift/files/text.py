@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TextIO
 
-from ..errors import SkysiftError
+from ..errors import SkysiftError, log
 
 MAX_DOCUMENT = 1 << 20
 _MARKS = (
@@ -52,7 +52,10 @@ def read_document(path: Path) -> str:
             data = io.BytesIO(file.read(MAX_DOCUMENT + 1))
         if len(data.getvalue()) > MAX_DOCUMENT:
             raise SkysiftError(f"{path}: over 1 MB, so not the kind of file expected here.")
-        return io.TextIOWrapper(data, detect_encoding(data)).read()
+        encoding = detect_encoding(data)
+        if encoding == "cp1252":
+            log.warning("%s: not UTF-8, so read as Windows-1252. Save it as UTF-8", path)
+        return io.TextIOWrapper(data, encoding).read()
     except OSError as error:
         raise SkysiftError(f"{path}: {error.strerror}. Check the path.") from None
     except UnicodeError:
@@ -102,3 +105,12 @@ def spreadsheet_safe(value: object) -> object:
 def printable(value: object) -> str:
     """Text for a terminal, with control characters spelt out."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(value))
+
+
+def write_files(folder: Path, files: dict[str, bytes]) -> None:
+    """Only their owner may read them: config.json can hold passwords."""
+    for name, data in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.touch(0o600)
+        path.write_bytes(data)

@@ -16,6 +16,7 @@ from skynode.moved import MOVED
 from skynode.sensors import SENSORS
 
 from ..errors import SkysiftError
+from ..files.text import write_files as write_files
 from ..settings.boards import BUNDLED, Board
 from ..settings.config import NodeConfig, compact
 
@@ -23,7 +24,7 @@ MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
 _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 _VIPER = "@micropython.viper"
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
-_HOST_ONLY = ("hardware.py", "moved.py")
+_HOST_ONLY = ("hardware.py", "moved.py", "cpython.py")
 _CLIENT = ("__init__", "_wire", "client")  # The parts of chumicro-mqtt that a node imports.
 
 
@@ -56,7 +57,8 @@ def compile_source(name: str, source: str, target: Target) -> bytes:
         command = [sys.executable, "-m", "mpy_cross", *flags, str(path)]
         result = subprocess.run(command, capture_output=True, text=True, errors="replace")
         if result.returncode:
-            raise SkysiftError(f"mpy-cross cannot compile {name}: {result.stderr.strip()}")
+            reason = (result.stderr or result.stdout).strip() or "it gives no reason"
+            raise SkysiftError(f"mpy-cross cannot compile {name} for {target.arch}: {reason}")
         return path.with_suffix(".mpy").read_bytes()
 
 
@@ -97,15 +99,6 @@ def firmware_files(config: NodeConfig, board: Board, target: Target) -> dict[str
         licence = distribution("chumicro-mqtt").read_text("licenses/LICENSE") or ""
         files["chumicro_mqtt/LICENSE"] = licence.encode()
     return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
-
-
-def write_files(folder: Path, files: dict[str, bytes]) -> None:
-    """Only their owner may read them: config.json can hold passwords."""
-    for name, data in files.items():
-        path = folder / name
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch(0o600)
-        path.write_bytes(data)
 
 
 def write_bundle(folder: Path, files: dict[str, bytes]) -> None:

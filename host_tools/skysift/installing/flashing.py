@@ -58,6 +58,7 @@ def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record
         port = lasting_name(port)
         identity = identify(transport, board)
         log.info("%s, MicroPython %s", identity.board.title, identity.version)
+        config.cautions(identity.board, tuple(map(int, identity.version.split("."))))
         files |= firmware_files(config, identity.board, identity.target)
         keep_tuned = config.model is None and config.confidence is None
         install(transport, files, keep_tuned, timeout)

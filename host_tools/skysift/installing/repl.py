@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Any
@@ -12,7 +12,7 @@ from mpremote.transport import TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from ..errors import SkysiftError
-from ..links.ports import NoPort, open_port
+from ..links.ports import NoPort, close_port, open_port
 from ..settings.boards import Board, board_names, load_board
 from .bundle import MPY_VERSIONS, Target
 
@@ -27,6 +27,14 @@ found = i.name, tuple(i.version[:3]), getattr(i, '_mpy', 0), getattr(i, '_machin
 """
 
 
+class NeedsMicroPython(SkysiftError):
+    """There is none, or none that will do. `board` is the kind of board, where that is known."""
+
+    def __init__(self, cause: str, board: Board | None) -> None:
+        super().__init__(f"{cause} {_install(board)}")
+        self.cause, self.board = cause, board
+
+
 @dataclass(frozen=True)
 class Identity:
     board: Board
@@ -37,7 +45,7 @@ class Identity:
 def _install(board: Board | None) -> str:
     if board:
         return f"To install MicroPython, {board.install_steps()}."
-    return f"Add --board ({', '.join(board_names())}) to see how to install MicroPython."
+    return f"To install MicroPython, add --board ({', '.join(board_names())})."
 
 
 @contextmanager
@@ -45,7 +53,9 @@ def raw_repl(port: str, board: Board | None, timeout: float) -> Iterator[SerialT
     try:
         transport = open_port(port, timeout=timeout)
     except NoPort as error:
-        raise SkysiftError(f"{error} A new board may show no port. {_install(board)}") from None
+        if "busy" in str(error) or "permission" in str(error):
+            raise
+        raise NeedsMicroPython(f"{error} A new board may show no port.", board) from None
     try:
         with redirect_stdout(io.StringIO()):  # mpremote prints whatever it could not understand.
             try:
@@ -53,16 +63,17 @@ def raw_repl(port: str, board: Board | None, timeout: float) -> Iterator[SerialT
             except TransportError:  # Opening the port restarts some ESP32 boards.
                 transport.enter_raw_repl(timeout_overall=timeout)
     except (TransportError, OSError):
-        transport.serial.close()
-        raise SkysiftError(f"{port}: MicroPython does not answer. {_install(board)}") from None
+        close_port(transport)
+        raise NeedsMicroPython(f"{port}: MicroPython does not answer.", board) from None
     try:
         yield transport
     except (TransportError, OSError) as error:
         cause = (str(error).strip().splitlines() or ["no answer"])[-1]
-        raise SkysiftError(f"{port}: interrupted ({cause}). Run the command again.") from None
+        raise SkysiftError(
+            f"{port}: interrupted ({cause}). Check the cable, and run the command again."
+        ) from None
     finally:
-        with suppress(OSError):
-            transport.serial.close()
+        close_port(transport)
 
 
 def execute(transport: SerialTransport, code: str, timeout: float) -> str:
@@ -89,15 +100,14 @@ def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
     """Check a board's own account against the one asked for, or find the one that fits."""
     name, numbers, mpy, machine, wifi = found
     version, target = ".".join(map(str, numbers)), Target.from_mpy(mpy)
-    chip = re.sub(r".* with |-|RISCV", "", machine).upper()
+    chip = re.sub(r".* with |-(D2WD|UNICORE|RISCV)|-", "", machine).upper()
     if board is None:
         fits = (b for b in map(load_board, board_names()) if (b.chip, b.wifi) == (chip, wifi))
         board = next(fits, None)
-    if name != "micropython" or numbers < (1, 22):
-        raise SkysiftError(
-            f"the board runs {name} {version}; it needs MicroPython 1.22 or later. "
-            + _install(board)
-        )
+    since = board.since if board else (1, 22)
+    if name != "micropython" or numbers < since:
+        cause = "the board runs {} {}; it needs MicroPython {}.{} or later."
+        raise NeedsMicroPython(cause.format(name, version, *since), board)
     if target.version not in MPY_VERSIONS:
         raise SkysiftError(
             f"MicroPython {version} takes .mpy version {target.version}, which this skysift "
@@ -110,5 +120,5 @@ def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
             f"Give --board: {', '.join(board_names())}, or a board file."
         )
     if board.wifi and not wifi:
-        raise SkysiftError(f"this MicroPython has no Wi-Fi. Check --board. {_install(board)}")
+        raise NeedsMicroPython("this MicroPython has no Wi-Fi. Check --board.", board)
     return Identity(board, version, target)

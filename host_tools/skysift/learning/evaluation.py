@@ -1,19 +1,23 @@
 """Score a model on labelled tracks, through the firmware's own code."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import log, sqrt
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, gammaincinv
 
-from skynode.tracking.follower import Follower
+from skynode.tracking.verdict import Judge
 
+from ..classification import engine
 from ..errors import SkysiftError
 from ..files.options import ReadOptions
-from ..models import Model, ModelLike, load_model
-from ..simulation import Floats
-from . import flights
+from ..models import Model, ModelLike, RadarModel, load_model
+from ..progress import counted
+from ..simulation.radars import Radar, load_radar
+from ..tracks import TIME, Floats
+from . import cuts, flights
 from .flights import Labelled, Pieces, Source
 
 PIECES_A_SOURCE = 3000
@@ -40,27 +44,37 @@ def evaluate(
     noise: float = 0.0,
     seed: int = 0,
     options: ReadOptions | None = None,
+    radar: str | None = None,
 ) -> Evaluation:
-    """Score whole tracks, and pieces of `seconds`: by default 30 samples, if tracks allow."""
-    loaded = load_model(model)
+    """Score whole tracks, and pieces of `seconds`: by default 30 periods, if tracks allow.
+
+    With `radar`, the files are true flights, and a simulated radar reports them.
+    """
+    loaded, labelled = load_model(model), flights.checked(labelled)
     if not any(labelled.values()) or set(labelled) - set(loaded.classes):
         one, two = loaded.classes
         raise SkysiftError(
             f"give files for this model's classes: --class {one} FILE, --class {two} FILE."
         )
+    seer, rng = radar and load_radar(radar), np.random.default_rng(seed)
     ordered = {name: labelled.get(name, ()) for name in loaded.classes}
-    sources = flights.load(ordered, options, loaded.period)
-    period, form, rng = loaded.period, loaded.for_node(), np.random.default_rng(seed)
+    flown = flights.load(ordered, options, loaded.period)
+    sources = flights.seen_by(flown, seer, rng) if seer else flown
+    period, form = loaded.period, loaded.for_node()
     length = max(2, round(seconds / period) if seconds else flights.usual_length(sources, period))
-    pieces = flights.cut(sources, period, length, PIECES_A_SOURCE, group, min_speed)
-    margins = flights.margins(form, pieces.with_noise(noise, rng).speeds)
+    if isinstance(loaded, RadarModel):
+        pieces, margins = _score_stretches(
+            loaded, flown, length, group, min_speed, noise, seer or None, rng
+        )
+    else:
+        pieces = flights.cut(sources, period, length, PIECES_A_SOURCE, group, min_speed)
+        margins = flights.margins(form, pieces.with_noise(noise, rng).speeds)
 
     files, waits = [], ([], [])  # type: list[dict[str, Any]], tuple[list[float], list[float]]
-    follower = Follower(form, confidence)
     loaded.warn_if_unreachable(confidence)
-    for index, source in enumerate(sources):
+    for index, source in enumerate(counted(sources, "Whole tracks")):
         own = pieces.source == index
-        whole, seconds_waited = whole_tracks(follower, source, noise, rng)
+        whole, seconds_waited = _announced(loaded, confidence, source, noise, rng)
         waits[source.label].extend(seconds_waited)
         files.append(
             {
@@ -80,7 +94,10 @@ def evaluate(
         summary[key] = float(np.mean(rates)) if rates else None
     birds = [f for f in files if f["class"] == loaded.classes[0]]
     hours = sum(f["hours"] for f in birds)
-    summary["false_alerts_per_hour"] = sum(f["alerts"] for f in birds) / hours if hours else None
+    alerts = sum(f["alerts"] for f in birds)
+    summary["false_alerts_per_hour"] = alerts / hours if hours else None
+    summary["false_alerts_interval"] = rate_interval(alerts, hours) if hours else None
+    summary["hours_watched"] = hours
     summary |= confident(margins, pieces) | {"reliability": reliability(margins, pieces)}
     if len(set(pieces.label)) == 2:
         false_alarms, detections = roc(margins, pieces)
@@ -92,35 +109,80 @@ def evaluate(
     return Evaluation(loaded, summary, pieces, margins, waits)
 
 
-def whole_tracks(
-    follower: Follower, source: Source, noise: float, rng: np.random.Generator
+def _score_stretches(
+    model: Model,
+    sources: list[Source],
+    seconds: int,
+    group: str,
+    min_speed: float | None,
+    noise: float,
+    radar: Radar | None,
+    rng: np.random.Generator,
+) -> tuple[Pieces, Floats]:
+    origins: list[tuple[int, int, int]] = []
+
+    def tracks() -> Iterator[Floats]:
+        for index, source in enumerate(counted(sources, "Cutting")):
+            groups, before = cuts.group_numbers(list(source.tracks), group), len(origins)
+            flown = list(source.tracks.values())
+            for number, piece in cuts.pieces(
+                flown, seconds, PIECES_A_SOURCE, rng, min_speed, radar
+            ):
+                origins.append((source.label, index, groups[number]))
+                yield flights.with_noise(piece, noise, rng)
+            if len(origins) == before:
+                raise SkysiftError(
+                    f"{source.name}: no track gives {seconds} s. Give a shorter --seconds, "
+                    "a lower --min-speed, or longer tracks."
+                )
+
+    margins = np.array([outcome.margin for outcome in engine.outcomes(model, tracks())])
+    return flights.unsampled(seconds, *np.array(origins).T), margins
+
+
+def _announced(
+    model: Model, confidence: float, source: Source, noise: float, rng: np.random.Generator
 ) -> tuple[dict[str, Any], list[float]]:
-    """What a node would announce. An alert is a record that decides for class 2."""
-    period = follower.period / 1000
-    alerts = wrong_first = wrong_last = samples = 0
-    waits = []
-    for series in flights.resample(source.tracks.values(), period):
-        samples += int(np.isfinite(series).sum())
-        first = True
-        for n, state, news in flights.feed(follower, series + rng.normal(0, noise, len(series))):
-            margin = follower.decision(state) if news else None
-            if margin is not None:
-                alerts += margin > 0
-                if first:
-                    waits.append((n - 1) * period)
-                    wrong_first += (margin > 0) != source.label
-                first = False
-        margin = follower.margin(state)
-        wrong_last += abs(margin) >= follower.threshold and (margin > 0) != source.label
+    """What a node would announce. A track alerts once, when it is first decided for class 2."""
+    noisy = (flights.with_noise(track, noise, rng) for track in source.tracks.values())
+    return _tally(source, model.period, engine.outcomes(model, noisy, confidence))
+
+
+def _tally(
+    source: Source, period: float, found: list[engine.Outcome]
+) -> tuple[dict[str, Any], list[float]]:
+    tracks = list(source.tracks.values())
+    decided = [(t, o.decisions[0]) for t, o in zip(tracks, found, strict=True) if o.decisions]
+    waits = [float(track[at, TIME] - track[0, TIME]) for track, (at, _) in decided]
     return {
-        "tracks": len(source.tracks),
-        "hours": samples * period / 3600,
+        "tracks": len(tracks),
+        "hours": sum(cuts.seconds_watched(track) or period for track in tracks) / 3600,
         "decided": len(waits),
         "median_seconds_to_decide": float(np.median(waits)) if waits else None,
-        "first_decision_wrong": wrong_first,
-        "ends_decided_wrong": wrong_last,
-        "alerts": alerts,
+        "first_decision_wrong": sum((first[1] > 0) != source.label for _, first in decided),
+        "ends_decided_wrong": sum(o.decided and (o.margin > 0) != source.label for o in found),
+        "alerts": sum(any(margin > 0 for _, margin in o.decisions) for o in found),
     }, waits
+
+
+def whole_tracks(
+    follower: Judge, source: Source, noise: float, rng: np.random.Generator
+) -> tuple[dict[str, Any], list[float]]:
+    """The same, from a follower that has been built already."""
+    return _tally(
+        source,
+        follower.period / 1000,
+        [
+            engine.outcome(follower, flights.with_noise(track, noise, rng))
+            for track in source.tracks.values()
+        ],
+    )
+
+
+def rate_interval(events: int, hours: float) -> tuple[float, float]:
+    """An exact 95% interval for a Poisson rate."""
+    low = gammaincinv(events, 0.025) if events else 0.0
+    return float(low / hours), float(gammaincinv(events + 1, 0.975) / hours)
 
 
 def interval(hits: Any, groups: Any, separate_pieces: float) -> tuple[float, float]:

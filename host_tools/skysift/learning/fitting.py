@@ -1,6 +1,7 @@
 """From labelled tracks to a model: choose a period, cross-validate, calibrate, fit."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ from scipy.optimize import minimize_scalar
 
 from ..errors import SkysiftError, log, suggestion
 from ..files.options import ReadOptions
-from ..models import KINDS, Model
+from ..models import DEFAULT, KINDS, Model, RadarModel, load_model
+from ..progress import counted
 from ..schema import validated
 from ..simulation import Floats
-from . import flights, network, routes
+from ..simulation.radars import load_radar
+from . import flights, network, radar_fitting, routes
 from .flights import Labelled, Pieces, Source
 from .widening import widen
 
@@ -35,6 +38,7 @@ class Learned:
     model: Model
     scores: dict[str, Score]
     pieces: Pieces
+    margins: Floats | None = None  # Held out, for the radar method.
 
 
 class Trainer:
@@ -109,7 +113,7 @@ def thin(pieces: Pieces, rows: Any, most: int) -> Any:
 def learn(
     labelled: Labelled,
     *,
-    method: str = "auto",
+    method: str | None = None,
     period: float | None = None,
     seconds: float | None = None,
     group: str = flights.DEFAULT_GROUP,
@@ -118,15 +122,43 @@ def learn(
     widened: bool | None = None,
     seed: int = 0,
     options: ReadOptions | None = None,
+    radar: str | Sequence[str] = (),
+    from_scratch: bool = False,
     **keys: Any,
 ) -> Learned:
-    """Fit a model to two classes of track files. `keys` are model keys such as `name`, `prior`."""
+    """Fit a model to two classes of track files. `keys` are model keys such as `name`, `prior`.
+
+    The method is `radar`, unless a `period` is asked for or the tracks are too short for it.
+    """
+    labelled = flights.checked(labelled)
+    if unknown := set(keys) - set(Model.__struct_fields__):
+        raise SkysiftError(f"learn has no argument {min(unknown)!r}.")
     if len(labelled) != 2 or not all(labelled.values()):
         raise SkysiftError("learn needs two classes. Give --bird and --drone, or --class twice.")
-    if method not in ("auto", *METHODS):
-        raise SkysiftError(f"no method {method!r}. {suggestion(method, ('auto', *METHODS))}")
+    if method not in (None, *(known := ("radar", "auto", *METHODS))):
+        raise SkysiftError(f"no method {method!r}. {suggestion(str(method), known)}")
+    radars = [radar] if isinstance(radar, str) else list(radar)
     classes = tuple(labelled)
     sources = flights.load(labelled, options, period)
+    widened = classes == ("bird", "drone") if widened is None else widened
+    rng = np.random.default_rng(seed)
+    if method is None:
+        fixed = period is not None or flights.typical_duration(sources) < radar_fitting.SHORTEST
+        signed = any(t[:, 1].min() < 0 < t[:, 1].max() for s in sources for t in s.tracks.values())
+        unfit = max(source.interval for source in sources) > 5 or (signed and _zero_mean(sources))
+        method = "auto" if fixed or unfit else "radar"
+    if method == "radar":
+        noisy = [
+            {n: flights.with_noise(t, noise, rng) for n, t in s.tracks.items()} for s in sources
+        ]
+        sources = [replace(s, tracks=tracks) for s, tracks in zip(sources, noisy, strict=True)]
+        examples = radar_fitting.gather(sources, radars, widened, group, min_speed, seed)
+        start = None if from_scratch or classes != ("bird", "drone") else load_model(DEFAULT)
+        return _learn_radar(examples, sources, start, seed, {"classes": classes} | keys)
+    if len(radars) > 1 or radar_fitting.VARIED in radars:
+        raise SkysiftError("only the radar method takes several radars. Give one --radar.")
+    if radars:
+        sources = flights.seen_by(sources, load_radar(radars[0]), rng)
     period = _choose_period(sources, period)
     length = round(seconds / period) if seconds else flights.usual_length(sources, period)
     if length < 4 or (method == "field" and not 10 <= length < 40):
@@ -139,26 +171,56 @@ def learn(
     _check_amount(pieces, sources, classes, length * period)
 
     common = {"classes": classes, "period": period}
-    trainer = Trainer(
-        pieces, common, classes == ("bird", "drone") if widened is None else widened, seed
-    )
+    trainer = Trainer(pieces, common, widened, seed)
     methods = [m for m in METHODS if method in (m, "auto") and (m != "field" or 10 <= length < 40)]
-    trials = {name: trainer.calibrate(name, slice(None)) for name in methods}
+    trials = {name: trainer.calibrate(name, slice(None)) for name in counted(methods, "Fitting")}
     best = min(trials, key=lambda name: trials[name][2].log_loss)
     # Where the paper's own model does about as well, it is simpler and has exact error rates.
     if "ar1" in trials and trials["ar1"][2].log_loss <= 1.1 * trials[best][2].log_loss + 0.005:
         best = "ar1"
     gain, bias, score = trials[best]
+    _check_overlap(score)
+    trainer.common |= keys
+    model = trainer.fit(best, slice(None), gain, bias)
+    model.for_node()
+    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces)
+
+
+def _zero_mean(sources: list[Source]) -> bool:
+    """Deviations, as in the paper, and not the speeds of anything."""
+    tracks = [track[:, 1] for source in sources for track in source.tracks.values()]
+    return bool(np.median([abs(speeds.mean()) < speeds.std() < 2 for speeds in tracks]))
+
+
+def _learn_radar(
+    examples: radar_fitting.Examples,
+    sources: list[Source],
+    start: Any,
+    seed: int,
+    keys: dict[str, Any],
+) -> Learned:
+    fitted, margins = radar_fitting.fit(examples, start, seed)
+    real = (examples.source >= 0) & np.isfinite(margins)
+    origins = examples.label[real], examples.source[real], examples.group[real]
+    pieces, margins = flights.unsampled(30, *origins), margins[real]
+    _check_amount(pieces, sources, keys["classes"], 30)
+    weights, labels = pieces.weights(), pieces.label
+    wrong = np.bincount(labels, 2 * weights * ((margins > 0) != labels))
+    loss = float(weights @ np.logaddexp(0, (1 - 2 * labels) * margins / 2))
+    score = Score((wrong[0], wrong[1]), loss)
+    _check_overlap(score)
+    model = validated(RadarModel, keys | fitted, "learn")
+    model.for_node()
+    return Learned(model, {"radar": score}, pieces, margins)
+
+
+def _check_overlap(score: Score) -> None:
     if sum(score.wrong) / 2 > 0.2:
         log.warning(
             "the classes overlap: %.0f%% of held-out pieces are labelled wrongly. "
             "Check the labels, or use longer pieces",
             50 * sum(score.wrong),
         )
-    trainer.common |= keys
-    model = trainer.fit(best, slice(None), gain, bias)
-    model.for_node()
-    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces)
 
 
 def _choose_period(sources: list[Source], period: float | None) -> float:

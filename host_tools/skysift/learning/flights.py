@@ -1,8 +1,8 @@
 """Labelled tracks, brought to a model's period by the node's own rule, and cut into pieces."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skynode import SPEED_SCALE
+from skynode.tracking import follower_for
 from skynode.tracking.follower import Follower, new_state
+from skynode.tracking.verdict import Judge
 
-from ..classification.classify import TICKS_MASK
+from ..classification.engine import TICKS_MASK
 from ..errors import SkysiftError
 from ..files.options import ReadOptions
-from ..files.tracks import Row, read_tracks
+from ..files.tracks import open_tracks
 from ..models import load_model, revised
-from ..simulation import Floats
+from ..progress import counted
+from ..simulation.radars import Radar
+from ..tracks import COURSE, SPEED, Floats
+from .cuts import group_numbers
 
 Labelled = Mapping[str, Sequence[str | Path]]  # Class name to files, class 1 first.
 DEFAULT_GROUP = r"^[^#]*"
@@ -30,7 +35,7 @@ class Source:
 
     name: str
     label: int  # 0 or 1.
-    tracks: dict[str, Floats]  # Rows of time and speed.
+    tracks: dict[str, Floats]  # Rows of time, speed and course.
 
     @property
     def interval(self) -> float:
@@ -64,18 +69,50 @@ class Pieces:
         return replace(self, speeds=self.speeds + rng.normal(0, sigma, self.speeds.shape))
 
 
+def checked(labelled: Labelled) -> dict[str, Sequence[str | Path]]:
+    """A lone path stands for a list of one. `drone` is always class 2, and `bird` class 1."""
+    try:
+        listed = {
+            name: [files] if isinstance(files, str | PathLike) else list(files)
+            for name, files in labelled.items()
+        }
+    except (AttributeError, TypeError):
+        raise SkysiftError(
+            'labelled maps each class to its files: {"bird": ["b.csv"], "drone": ["d.csv"]}.'
+        ) from None
+    order = sorted(listed, key=lambda name: {"bird": -1, "drone": 1}.get(name, 0))
+    return {name: listed[name] for name in order}
+
+
 def load(labelled: Labelled, options: ReadOptions | None, period: float | None) -> list[Source]:
-    def gather(rows: Iterator[Row]) -> dict[str, Floats]:
-        tracks: dict[str, list[tuple[float, float]]] = {}
-        for name, t, speed in rows:
-            tracks.setdefault(name, []).append((t, speed))
-        return {name: np.array(tracks[name]) for name in sorted(tracks)}
+    def gather(path: str | Path) -> dict[str, Floats]:
+        with open_tracks(path, options, period) as tracks:
+            kept = {name: track[:, : COURSE + 1].copy() for name, track in tracks}
+        return dict(sorted(kept.items()))
 
     return [
-        Source(str(path), label, read_tracks(path, options, period, gather))
+        Source(str(path), label, gather(path))
         for label, paths in enumerate(labelled.values())
         for path in paths
     ]
+
+
+def seen_by(sources: list[Source], radar: Radar, rng: np.random.Generator) -> list[Source]:
+    """The sources as a simulated radar would report them."""
+    found = []
+    for source in sources:
+        tracks = {name: radar.watch(flight, rng) for name, flight in source.tracks.items()}
+        if not any(map(len, tracks.values())):
+            raise SkysiftError(f"{source.name}: every flight is too short for that radar to see.")
+        found.append(replace(source, tracks={n: t for n, t in tracks.items() if len(t)}))
+    return found
+
+
+def with_noise(track: Floats, sigma: float, rng: np.random.Generator) -> Floats:
+    if sigma:
+        track = track.copy()
+        track[:, SPEED] += rng.normal(0, sigma, len(track))
+    return track
 
 
 def typical_duration(sources: list[Source]) -> float:
@@ -107,10 +144,10 @@ def resample(tracks: Iterable[Floats], period: float) -> Iterator[Floats]:
     """Each track's speeds at `period`, with NaN for each period missed."""
     form = revised(load_model("paper"), period=period).for_node()
     follower = Follower(form, 0.99, deviations=True, watch=False)
-    follower.detector = sieve = _Sieve()  # type: ignore[assignment]
+    follower.detector = sieve = _Sieve()
     for track in tracks:
         state, series, last = new_state(), [], 0.0
-        for t, speed in track.tolist():
+        for t, speed in track[:, :2].tolist():
             sieve.taken = sieve.gap = False
             follower.advance(state, round(t * 1000) & TICKS_MASK, round(speed * SPEED_SCALE))
             if sieve.gap:
@@ -134,43 +171,45 @@ def cut(
     A piece starts on a sample and has at least two thirds of them. Tracks whose names give the
     same match for `group` (its first parenthesis, if it has one) are never split between folds.
     """
-    try:
-        pattern = re.compile(group)
-    except re.error as error:
-        raise SkysiftError(f"--group {group!r} is not a regular expression: {error}.") from None
     parts = []
-    for index, source in enumerate(sources):
-        groups: dict[str, int] = {}
-        windows, numbers = [np.empty((0, length))], []
+    for index, source in enumerate(counted(sources, "Cutting")):
+        usable, names = [], []
         for name, series in zip(
             source.tracks, resample(source.tracks.values(), period), strict=True
         ):
             if len(series) < length:
                 continue
-            found = np.lib.stride_tricks.sliding_window_view(series, length)
-            found = found[~np.isnan(found[:, 0]) & (np.isnan(found).mean(axis=1) <= 1 / 3)]
-            if min_speed is not None and len(found):
-                found = found[np.nanmedian(found, axis=1) > min_speed]
-            if len(found):
-                match = pattern.search(name)
-                key = match[min(1, pattern.groups)] if match else name
-                windows.append(found)
-                numbers += [groups.setdefault(key, len(groups))] * len(found)
+            windows = np.lib.stride_tricks.sliding_window_view(series, length)
+            missed = np.convolve(np.isnan(series), np.ones(length), "valid") / length
+            starts = np.flatnonzero(~np.isnan(windows[:, 0]) & (missed <= 1 / 3))
+            if min_speed is not None and len(starts):
+                blocks = np.array_split(starts, 1 + len(starts) // 10_000)
+                fast = [np.nanmedian(windows[block], axis=1) > min_speed for block in blocks]
+                starts = starts[np.concatenate(fast)]
+            if len(starts):
+                usable.append((windows, starts))
+                names.append(name)
+        numbers = group_numbers(names, group)
         if not numbers:
             raise SkysiftError(
                 f"{source.name}: no track gives {length} samples {period:g} s apart "
                 f"(its rows are {source.interval:g} s apart). Give a shorter --seconds, "
                 "a lower --min-speed, or longer tracks."
             )
-        keep = np.linspace(0, len(numbers) - 1, min(most, len(numbers))).astype(int)
+        edges = np.cumsum([0, *(len(starts) for _, starts in usable)])
+        keep = np.linspace(0, edges[-1] - 1, min(most, edges[-1])).astype(int)
+        track = np.searchsorted(edges, keep, "right") - 1
+        speeds = [
+            usable[i][0][usable[i][1][at]] for i, at in zip(track, keep - edges[track], strict=True)
+        ]
         labels = np.full(len(keep), source.label), np.full(len(keep), index)
-        parts.append((np.concatenate(windows)[keep], *labels, np.array(numbers)[keep]))
+        parts.append((np.array(speeds), *labels, np.array(numbers)[track]))
     return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def feed(follower: Follower, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
+def feed(follower: Judge, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
     """Run one series through the firmware. Yield the periods passed, the state and its news."""
-    state, period = new_state(), follower.period
+    state, period = follower.new_state(), follower.period
     for i, speed in enumerate((np.clip(speeds, -200, 200) * SPEED_SCALE).round().tolist()):
         missed = speed != speed
         yield (
@@ -182,5 +221,10 @@ def feed(follower: Follower, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
 
 def margins(form: dict[str, Any], speeds: Floats) -> Floats:
     """The firmware's final margin for each row."""
-    follower = Follower(form, 0.99, watch=False)
+    follower = follower_for(form, 0.99, watch=False)
     return np.array([follower.margin(list(feed(follower, row))[-1][1]) for row in speeds])
+
+
+def unsampled(length: int, label: Any, source: Any, group: Any) -> Pieces:
+    """Pieces for a model that has no fixed period, whose speeds do not fit rows of one length."""
+    return Pieces(np.broadcast_to(np.nan, (len(label), length)), label, source, group)

@@ -19,11 +19,15 @@ from skynode.net.signed import signature
 from ..errors import SkysiftError, log
 from ..schema import validated
 from ..settings.config import MqttSettings, load_config, reveal
-from .records import Record, parse_record
+from .records import MAX_RECORD, Record, number, parse_record
 from .serial_link import command_text
 
 _CONNECT_SECONDS = 10
 _MAX_NODES = 10_000
+_KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
+
+# Takes an alert that a node has kept, its age if known, and whether it came before we listened.
+Recall = Callable[[Record, float | None, bool], None]
 
 
 def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
@@ -52,13 +56,21 @@ def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
 class MqttLink:
     """Its session outlives a lost connection, so the broker keeps records until it is back."""
 
-    def __init__(self, settings: MqttSettings, deliver: Callable[[Record], None]) -> None:
+    def __init__(
+        self,
+        settings: MqttSettings,
+        deliver: Callable[[Record], None],
+        recall: Recall | None = None,
+    ) -> None:
+        self._recall, self._started = recall, time.monotonic()
+        self.down_since: float | None = None
+        self.skipped = 0  # Malformed or oversized messages.
         self.settings, self._deliver = settings, deliver
         self.name = "{}:{}".format(*settings.address)
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
         self._answered = threading.Event()
         self._refusal: str | None = None
-        self._closing = False
+        self._closing, self._first_session = False, True
         self._id = f"skysift-host-{secrets.token_hex(5)}"
 
     def __enter__(self) -> Self:
@@ -67,7 +79,7 @@ class MqttLink:
             client.on_connect, client.on_disconnect = self._connected, self._disconnected
             client.on_subscribe, client.on_message = self._subscribed, self._message
             client.reconnect_delay_set(1, 2)
-            client.connect(*self.settings.address, keepalive=20)
+            client.connect(*self.settings.address, keepalive=_KEEP_ALIVE)
         except ssl.SSLError as error:
             cause = getattr(error, "verify_message", error.reason)
             raise SkysiftError(f"{self.name}: TLS failed ({cause}). Check --ca.") from None
@@ -87,7 +99,9 @@ class MqttLink:
         self._closing, connected = True, self._client.is_connected()
         self._client.disconnect()
         self._client.loop_stop()
-        if connected:  # One clean connection makes the broker forget the session.
+        if (
+            connected and not self.down_since
+        ):  # One clean connection makes the broker forget the session.
             with suppress(OSError):
                 client = self._new_client(clean=True)
                 client.connect(*self.settings.address)
@@ -117,25 +131,46 @@ class MqttLink:
             self._refusal = f"the broker refused the login ({reason})"
             self._answered.set()
         else:
-            client.subscribe(f"{self.settings.prefix}/+/+", qos=1)
+            topics = ["+/+", *(["+/alerts/+"] if self._recall else [])]
+            client.subscribe([(f"{self.settings.prefix}/{topic}", 1) for topic in topics])
 
     def _subscribed(self, client: Client, _: Any, mid: int, reasons: Any, properties: Any) -> None:
         if self._answered.is_set():
             log.info("%s: connected again", self.name)
+            self._first_session = False
+        self.down_since = None
         self._refusal = "the broker refused the topics" if reasons[0].is_failure else None
         self._answered.set()
 
     def _disconnected(self, *_: Any) -> None:
-        if self._answered.is_set() and not (self._closing or self._refusal):
+        was_up, self.down_since = self.down_since is None, self.down_since or time.time()
+        if was_up and self._answered.is_set() and not (self._closing or self._refusal):
             log.warning("%s: disconnected. Waiting for it to come back", self.name)
 
     def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
-        node, kind = message.topic.split("/")[-2:]
+        node, kind, *slot = message.topic[len(self.settings.prefix) + 1 :].split("/")
+        if kind in ("command", "summary") or not message.payload:
+            return
         if kind not in ("status", "info"):
-            record = parse_record(bytes(message.payload))
-            if record and (record["node"], record["type"]) == (node, kind):
+            record = len(message.payload) <= MAX_RECORD and parse_record(bytes(message.payload))
+            if not record or (record["node"], record["type"]) != (
+                node,
+                "detection" if slot else kind,
+            ):
+                self.skipped += 1
+                if self.skipped == 1:
+                    log.warning(
+                        "skipping a malformed or oversized record on %s", message.topic[:80]
+                    )
+            elif not slot:
                 self._deliver(record)
-        elif message.payload and (node in self.presence or len(self.presence) < _MAX_NODES):
+            elif self._recall:
+                age = number(record, "age")
+                record.pop("age", None)
+                waiting = bool(message.retain) and self._first_session
+                old = waiting or (age or 0) > time.monotonic() - self._started + 2
+                self._recall(record, None if message.retain else age, old)
+        elif node in self.presence or len(self.presence) < _MAX_NODES:
             known = self.presence.setdefault(node, {})
             if kind == "status":
                 known["online"] = message.payload == b"online"

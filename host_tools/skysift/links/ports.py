@@ -1,6 +1,9 @@
 """Find and open a serial port by any name that mpremote takes."""
 
+import errno
+import os
 import re
+from contextlib import suppress
 
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
@@ -50,7 +53,26 @@ def open_port(name: str, baud: int = 115200, timeout: float | None = None) -> Se
     try:
         return SerialTransport(device, baud, timeout=timeout)
     except (TransportError, ValueError):
-        raise NoPort(
-            f"{device}: cannot open it. Check the name, close any program that has it open and, "
-            "on Linux, join the dialout group."
-        ) from None
+        raise NoPort(f"{device}: cannot open it. {cure_for(device)}") from None
+
+
+def cure_for(device: str) -> str:
+    """Why a port will not open, as far as the system says."""
+    if os.name != "posix" or "://" in device:
+        return "Check the name, and close any program that has it open."
+    try:
+        os.close(os.open(device, os.O_RDWR | os.O_NONBLOCK | os.O_NOCTTY))
+    except OSError as error:
+        if error.errno in (errno.EACCES, errno.EPERM):
+            return "You lack permission: run `sudo usermod -aG dialout $USER`, and log in again."
+        if error.errno != errno.EBUSY:
+            return "There is no such port. Check the name and the cable, which must carry data."
+    return "It is busy: close the program that has it open, such as a monitor or Thonny."
+
+
+def close_port(transport: SerialTransport) -> None:
+    """mpremote drops RTS first. Without that, Windows resets an ESP32."""
+    with suppress(OSError, TransportError):
+        transport.close()
+    with suppress(OSError):
+        transport.serial.close()

@@ -21,6 +21,8 @@ _BY_TYPE: dict[str, dict[str, tuple[type, ...]]] = {
         "final": (bool,),
     },
     "sample": {"track": (str,), "ms": (int,), "speed": _NUMBER},
+    "samples": {"rows": (list,)},
+    "raw": {"baud": (int,), "data": (str,)},
 }
 
 
@@ -47,10 +49,17 @@ def parse_record(line: bytes) -> Record | None:
             parse_int=_modest,
         )
         fields = _ALWAYS | _BY_TYPE.get(record["type"], {})
+        json.dumps(record, ensure_ascii=False).encode()  # No half characters.
         valid = all(type(record[key]) in kinds for key, kinds in fields.items())
     except (ValueError, KeyError, TypeError, RecursionError):
         return None
     return record if valid and record["seq"] >= 0 else None
+
+
+def number(record: Record, key: str) -> float | None:
+    """An optional field, which another program may have filled with anything."""
+    value = record.get(key)
+    return value if type(value) in _NUMBER else None
 
 
 @dataclass

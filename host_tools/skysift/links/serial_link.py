@@ -12,10 +12,10 @@ from skynode.reporting.serial import MAX_COMMAND
 
 from ..errors import SkysiftError, log
 from ..settings.config import compact
-from .ports import lasting_name, open_port
+from .ports import close_port, lasting_name, open_port
 from .records import MAX_RECORD, Record, parse_record
 
-_BURST, _PAUSE = 64, 0.01  # An ESP32's console has no flow control, and holds 256 bytes.
+_BURST, _PAUSE = 32, 0.02  # An ESP32's console has no flow control, and holds 259 bytes.
 
 
 def command_text(command: dict[str, Any]) -> bytes:
@@ -34,6 +34,7 @@ class SerialLink:
         self.name, self._deliver, self._baud, self._quiet = port, deliver, baud, quiet
         self._port = lasting_name(port)
         self._results: dict[str | None, Record] = {}
+        self.down_since: float | None = None
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._listen, daemon=True)
 
@@ -58,11 +59,12 @@ class SerialLink:
 
     def ask(self, command: dict[str, Any], timeout: float) -> Record:
         """Send a command until the node answers, and return its `result` record."""
-        ticket, start = secrets.token_hex(4), time.monotonic()
+        ticket = secrets.token_hex(4)
         self._results.clear()
-        for attempt in (1, 2, 3):
+        for _ in range(3):
             self.send(command | {"id": ticket})
-            while time.monotonic() < start + timeout * attempt / 3:
+            deadline = time.monotonic() + timeout / 3
+            while time.monotonic() < deadline:
                 if ticket in self._results:
                     return self._results[ticket]
                 time.sleep(0.01)
@@ -74,8 +76,7 @@ class SerialLink:
         )
 
     def _close(self) -> None:
-        with suppress(OSError):
-            self._transport.serial.close()
+        close_port(self._transport)
 
     def _listen(self) -> None:
         pending = b""
@@ -96,9 +97,11 @@ class SerialLink:
         if not self._quiet:
             log.warning("%s: disconnected. Waiting for it to come back", self.name)
         self._close()
+        self.down_since = time.time()
         while not self._stop.wait(0.2):
             with suppress(SkysiftError):
                 self._transport = open_port(self._port, self._baud, 0.05)
+                self.down_since = None
                 if not self._quiet:
                     log.info("%s: connected again", self.name)
                 return

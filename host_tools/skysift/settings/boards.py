@@ -15,6 +15,16 @@ BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.
 
 Pin = Annotated[int, Meta(ge=0, le=63)]
 
+# Without flash, PSRAM, USB, console and strapping pins, and those that can only read.
+_RP2_OUTPUTS = (*range(23), 26, 27, 28)
+_QUIET_OUTPUTS = {
+    "RP2040": _RP2_OUTPUTS,
+    "RP2350": _RP2_OUTPUTS,
+    "ESP32": (4, 13, 18, 19, 21, 22, 23, 25, 26, 27, 32, 33),
+    "ESP32S3": (1, 2, *range(4, 19), 21, 47),
+    "ESP32C3": (0, 1, 3, 4, 5, 7, 10),
+}
+
 
 class Uart(Schema, frozen=True):
     uart: Pin
@@ -29,6 +39,7 @@ class Board(Schema, kw_only=True, frozen=True):
     arch: str  # For mpy-cross.
     download: str  # The board's name at micropython.org.
     wifi: bool
+    since: tuple[int, int] = (1, 22)  # The first MicroPython that runs a node on it.
     led: Pin | None = None
     watchdog_control: int | None = None
     radar: Uart
@@ -37,19 +48,38 @@ class Board(Schema, kw_only=True, frozen=True):
     def for_node(self) -> dict[str, Any]:
         return to_builtins(self.as_dict("name", "led", "watchdog_control", "radar", "spare"))
 
+    @property
+    def is_esp32(self) -> bool:
+        return self.chip.startswith("ESP")
+
+    @property
+    def flash_offset(self) -> str:
+        return "0x1000" if self.chip == "ESP32" else "0"
+
+    def check_output(self, pin: int, spare_in_use: bool) -> None:
+        """Refuse a pin that the chip cannot drive, that is taken, or that moves during a reset."""
+        uarts = [self.radar, *([self.spare] if self.spare and spare_in_use else [])]
+        taken = {self.led, *(n for uart in uarts for n in (uart.tx, uart.rx))}
+        free = [n for n in _QUIET_OUTPUTS.get(self.chip, range(64)) if n not in taken]
+        if pin not in free:
+            raise SkysiftError(
+                f"alarm.pin {pin} is taken, or not safe at boot, on a {self.title}. "
+                f"Choose from: {', '.join(map(str, free))}."
+            )
+
     def install_steps(self) -> str:
         """How to put MicroPython on this board."""
         page = f"https://micropython.org/download/{self.download}/"
-        if not self.chip.startswith("ESP"):
-            return (
-                f"download the .uf2 from {page}, hold BOOTSEL while you plug the board in, "
-                "and copy the file to the drive that appears"
-            )
-        offset = "0x1000" if self.chip == "ESP32" else "0"
-        return (
-            f"download the .bin from {page}, then run `pip install esptool`, "
-            f"`esptool erase-flash` and `esptool write-flash {offset} FILE.bin`"
+        by_hand = (
+            f"write the .bin from {page} with `esptool write-flash {self.flash_offset} FILE.bin`"
+            if self.is_esp32
+            else f"hold BOOTSEL while you plug it in, and copy the .uf2 from {page} to its drive"
         )
+        return f"run skysift flash --board {self.name} --install, or {by_hand}"
+
+    def target_arch(self, mpy: str) -> str | None:
+        """MicroPython 1.22 and 1.23 run no RISC-V machine code, and 6.3 does not tell which."""
+        return None if self.arch == "rv32imc" and mpy == "6.2" else self.arch
 
 
 def board_names() -> list[str]:

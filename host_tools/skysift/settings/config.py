@@ -9,14 +9,16 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, field
 
-from skynode.sensors import SENSORS
+from skynode.reporting.outbox import ALERTS_KEPT
 from skynode.startup import CONFIG_FORMAT
 
-from ..errors import SkysiftError, suggestion
+from ..errors import SkysiftError, log, suggestion
 from ..files.text import read_document, read_toml
-from ..models import BUILT_IN_NAMES, load_model
+from ..models import BUILT_IN_NAMES, chosen_model
+from ..radars.decoders import HOST_SENSORS, names
 from ..schema import Schema, Secret, check_format, validated
 from .boards import Board
+from .site import AlarmSettings, AlertSettings, Position, site_fields
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Baud = Annotated[int, Meta(ge=300, le=3_000_000)]
@@ -49,8 +51,8 @@ class SensorSettings(Schema, frozen=True):
     max_frame: Annotated[int, Meta(ge=256, le=32768)] | None = None
 
     def __post_init__(self) -> None:
-        if self.name not in SENSORS:
-            raise ValueError(f"name is not a known sensor. {suggestion(self.name, SENSORS)}")
+        if self.name not in names():
+            raise ValueError(f"name is not a known sensor. {suggestion(self.name, names())}")
         if (self.setup or self.max_frame) and self.name != "ti-mmwave":
             raise ValueError("setup and max_frame go only with ti-mmwave")
 
@@ -77,6 +79,7 @@ class MqttSettings(Schema, frozen=True):
     home_assistant: bool = False
     time_server: str | None = None
     time_port: Port = 123
+    alerts: Annotated[int, Meta(ge=ALERTS_KEPT, le=1000)] = ALERTS_KEPT
 
     def __post_init__(self) -> None:
         _check_shapes(self, "host", "prefix", "time_server")
@@ -112,6 +115,10 @@ class NodeConfig(Schema, frozen=True):
     sensor: SensorSettings = SensorSettings()
     wifi: WifiSettings | None = None
     mqtt: MqttSettings | None = None
+    tracks: Annotated[int, Meta(ge=1, le=10_000)] | None = None
+    position: Position | None = None
+    alerts: AlertSettings | None = None
+    alarm: AlarmSettings | None = None
 
     def __post_init__(self) -> None:
         _check_shapes(self, "name")
@@ -120,6 +127,8 @@ class NodeConfig(Schema, frozen=True):
             raise ValueError("sensor.setup and uart_baud both need the spare UART. Remove one")
         if not (self.usb or self.uart_baud or mqtt):
             raise ValueError("detections would go nowhere. Set usb, uart_baud or [mqtt]")
+        if self.alerts and self.alerts.zones and self.sensor.name == "ops24x":
+            raise ValueError("ops24x gives no position, so alerts.zones cannot apply. Remove them")
         if self.wifi and not mqtt:
             raise ValueError("[wifi] is used only to reach a broker. Add [mqtt], or remove it")
         if mqtt and mqtt.tls and not (mqtt.ca and mqtt.time_server):
@@ -128,6 +137,15 @@ class NodeConfig(Schema, frozen=True):
             raise ValueError("a node cannot look up .local names. Give the host's address")
 
     def check_board(self, board: Board) -> None:
+        if self.sensor.name in HOST_SENSORS:
+            raise SkysiftError(f"{self.sensor.name} is read only on a computer. Use skysift node.")
+        if (self.tracks or 0) > _BOARD_TRACKS or (self.mqtt and self.mqtt.alerts > 2 * ALERTS_KEPT):
+            raise SkysiftError(
+                f"a {board.title} has room for tracks = {_BOARD_TRACKS} and mqtt.alerts = "
+                f"{2 * ALERTS_KEPT}. Lower them, or use skysift node."
+            )
+        if self.alarm and self.alarm.pin is not None:
+            board.check_output(self.alarm.pin, bool(self.uart_baud or self.sensor.setup))
         if self.mqtt and not board.wifi:
             raise SkysiftError(f"a {board.title} has no Wi-Fi. Remove [mqtt], or change the board.")
         if self.mqtt and not self.wifi:
@@ -136,6 +154,18 @@ class NodeConfig(Schema, frozen=True):
             raise SkysiftError(
                 f"the {board.title} has no spare UART. Remove uart_baud and sensor.setup."
             )
+
+    def cautions(self, board: Board, version: tuple[int, ...]) -> None:
+        """Warn of settings that this board and MicroPython take, but do not honour."""
+        if self.wifi and self.wifi.country and board.is_esp32:
+            log.warning("wifi.country does nothing on an ESP32: it follows the access point")
+        if self.mqtt and self.mqtt.tls and not board.is_esp32 and version < (1, 24):
+            log.warning(
+                "before MicroPython 1.24 a Pico W has no GCM or ECDHE-RSA, and a strict broker "
+                "refuses it. skysift flash --install upgrades it"
+            )
+        if self.mqtt and self.mqtt.tls and board.is_esp32:
+            log.warning("TLS may not fit in an ESP32 without PSRAM. skysift monitor will say")
 
     def files(self) -> dict[str, bytes]:
         """The settings as a board reads them, with the secrets in the clear."""
@@ -153,13 +183,20 @@ class NodeConfig(Schema, frozen=True):
             "password": mqtt.login[1],
             "key": reveal(mqtt.key),
         }
-        model, confidence = load_model(self.model or "field"), self.confidence or 0.99
+        config |= {"tracks": self.tracks} if self.tracks else {}
+        config |= {key: t.for_node() for key, t in self.as_dict("alerts", "alarm").items() if t}
+        if site := site_fields(self.position, self.alerts):
+            config["site"] = "," + compact(site).decode()[1:-1]
+        if mqtt and mqtt.alerts == ALERTS_KEPT:
+            del config["mqtt"]["alerts"]
+        model, confidence = chosen_model(self.model, self.deviations), self.confidence or 0.99
         model.warn_if_unreachable(confidence)
         tuning = {"model": model.for_node(), "confidence": confidence}
         files = {"config.json": compact(config), "model.json": compact(tuning)}
         return files | ({"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {})
 
 
+_BOARD_TRACKS = 64
 _TIMES = ("interval", "timeout", "health")
 
 

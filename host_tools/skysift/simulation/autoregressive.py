@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from math import sqrt
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import SkysiftError
 from ..models import ModelLike, gaussian
 from ..physics import Process
+from ..tracks import Floats as Floats
 
-Floats = NDArray[np.float64]
 Row = tuple[str, float, float]
 
 
@@ -21,7 +20,11 @@ def draw(
     values = rng.standard_normal((tracks, samples))
     values[:, 0] *= sqrt(process.alpha)
     values[:, 1:] *= sqrt(process.innovation)
-    for i in range(1, samples):
+    if samples > 1000:
+        from scipy.signal import lfilter
+
+        values = lfilter([1], [1, -process.rho], values)
+    for i in range(1, samples if samples <= 1000 else 0):
         values[:, i] += process.rho * values[:, i - 1]
     return values + rng.normal(0, noise, values.shape) if noise else values
 

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from .autoregressive import Floats
-from .tracks import Vectors, from_velocity
+from ..tracks import Floats, Vectors, from_velocity
 
 
 def wobble(times: Floats, memory: float, rng: np.random.Generator, tails: float = 0) -> Floats:
@@ -31,9 +30,9 @@ def _turned(times: Floats, rate: Floats, rng: np.random.Generator) -> Vectors:
 
 
 def bird(times: Floats, mean: float, rng: np.random.Generator) -> Floats:
-    """Its speed and its rate of turn both wander all the time."""
-    speed = mean + rng.uniform(1.2, 2) * wobble(times, rng.uniform(3, 6), rng)
-    rate = rng.uniform(1.2, 2.2) / max(abs(mean), 3) * wobble(times, rng.uniform(1.5, 3), rng)
+    """Its speed and its rate of turn wander all the time, as quickly as the paper's bird's."""
+    speed = mean + rng.uniform(1.2, 2) * wobble(times, rng.uniform(1, 2), rng)
+    rate = rng.uniform(1.2, 2.2) / max(abs(mean), 3) * wobble(times, rng.uniform(1, 2), rng)
     return from_velocity(times, speed * _turned(times, rate, rng))
 
 
@@ -52,7 +51,7 @@ def drone(times: Floats, mean: float, rng: np.random.Generator) -> Floats:
 
 def wild_bird(times: Floats, rng: np.random.Generator) -> Floats:
     """The paper's bird with wide, heavy-tailed gusts: small birds, and tracks of clutter."""
-    size, memory = np.exp(rng.uniform(np.log((1, 0.5)), np.log((5, 8))))
+    size, memory = np.exp(rng.uniform(np.log((1, 0.25)), np.log((5, 8))))
     shake = size * gusts(times, memory, rng, rng.choice((0, 2.5, 3, 5)))
     speed = rng.uniform(3, 20) + shake.real + 1j * shake.imag * rng.uniform(0.3, 1.3)
     rate = rng.uniform(0, 0.25) * wobble(times, rng.uniform(1, 6), rng, 4)

@@ -11,9 +11,8 @@ from msgspec import Meta
 
 from ..errors import SkysiftError, suggestion
 from ..schema import Schema, validated
-from .autoregressive import Floats
+from ..tracks import SPEED, TIME, Floats, Vectors, as_track, path_of, velocity_of
 from .trackers import alpha_beta, kalman
-from .tracks import SPEED, TIME, Vectors, as_track, path_of, velocity_of
 
 Size = Annotated[float, Meta(ge=0, le=100)]
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -128,9 +127,12 @@ RADARS: dict[str, dict[str, Any]] = {
         "tracker": "alpha-beta",
         "period": 1.31,
         "missed": 0.06,
-        "range_noise": 2.0,
+        "inbound": 1.0,
+        "alpha": 0.45,
+        "beta": 0.2,
+        "range_noise": 1.0,
         "bearing_noise": 0.5,
-        "spread": 0.7,
+        "spread": 0.8,
         "jumps": 0.01,
     },
     "marine": {

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .autoregressive import Floats
-from .tracks import Vectors
+from ..tracks import Floats, Vectors
 
 
 def alpha_beta(times: Floats, plots: Vectors, alpha: float, beta: float) -> Vectors:

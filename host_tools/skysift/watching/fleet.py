@@ -1,34 +1,55 @@
 """What is known of every node and track, from the records heard so far. All of it is bounded."""
 
 import time
+from array import array
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from math import nan
 from queue import Empty, Queue
 from typing import Any
 
 from ..errors import log
 from ..links.mqtt_link import MqttLink
-from ..links.records import Record, Sequences
+from ..links.records import Record, Sequences, number
 from ..links.serial_link import SerialLink
 from ..settings.config import MqttSettings
+from .alerts import Alert, Ledger, is_alert
 
-MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 120, 200
+MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
+HISTORY = ("time", "margin", "speed", "range", "bearing")
+_MAX_BACKLOG = 50_000
+_RADAR_FAULTS = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
 
 
 @dataclass
 class NodeView:
     heard: float
-    boot: int
+    boot: int | None  # None until a record comes.
     missing: int = 0
     health: Record = field(default_factory=dict)
+    ledger: Ledger = field(default_factory=Ledger)
+    period: float = 5.0  # Seconds between its health records.
 
 
 @dataclass
 class TrackView:
     latest: Record
-    margins: deque[tuple[float, float]]  # With the time at which each was heard.
+    history: "array[float]" = field(default_factory=lambda: array("d"))  # Rows of HISTORY.
+    alerted: bool = False
+
+    @property
+    def heard(self) -> float:
+        return self.history[-len(HISTORY)]
+
+    def column(self, name: str) -> Sequence[float]:
+        return self.history[HISTORY.index(name) :: len(HISTORY)]
+
+    @property
+    def margins(self) -> list[tuple[float, float]]:
+        """With the time at which each was heard."""
+        return list(zip(self.column("time"), self.column("margin"), strict=True))
 
 
 class Fleet:
@@ -38,62 +59,135 @@ class Fleet:
         self.nodes: dict[str, NodeView] = {}
         self.tracks: dict[tuple[str, str], TrackView] = {}
         self.alerts: deque[tuple[float, Record]] = deque(maxlen=MAX_ALERTS)
+        self.on_alert: list[Callable[[Alert], None]] = []
         self.brokers: list[MqttLink] = []
+        self.ports: list[SerialLink] = []
         self._sequences = Sequences()
+        self._tracking: set[str] = set()  # Nodes that may have live tracks.
 
     def add(self, record: Record) -> bool:
         """Return False for a record that has been seen before."""
+        name, now, boot = record["node"], time.time(), record["boot"]
         missing = self._sequences.admit(record)
-        if missing is None:
+        if missing is None and not is_alert(record, True):
             return False
-        name, now = record["node"], time.time()
-        node = _touch(self.nodes, name, NodeView(now, record["boot"]), MAX_NODES)
-        if missing > 0:
+        node = _touch(self.nodes, name, NodeView(now, None), MAX_NODES)
+        if missing and missing > 0:
             log.warning("%s: %d records missing before seq %d", name, missing, record["seq"])
-        if node.boot != record["boot"]:
+        node.missing += missing or 0
+        if is_alert(record, True) and not self._alert(node, Alert(now, record)):
+            return False
+        if self._from_an_earlier_boot(node, record):
+            return True
+        if node.boot not in (None, boot):
             log.info("%s: restarted", name)
-            self.tracks = {
-                k: t for k, t in self.tracks.items() if k[0] != name or t.latest["final"]
-            }
-        node.heard, node.boot, node.missing = now, record["boot"], node.missing + missing
+            self._end_tracks(name)
+        node.heard, node.boot = now, boot
         if record["type"] == "health":
-            node.health = record
+            self._check_up(node, record)
         elif record["type"] == "crash":
             log.warning("%s: crashed: %s", name, record.get("error"))
         elif record["type"] == "detection":
-            self._detect(record, now)
+            self._detect(node, record, now)
         return True
 
-    def state(self, name: str) -> str:
-        """The worst that is known of a node, or `ok`."""
-        node = self.nodes[name]
-        health = node.health
-        silent = time.time() - node.heard
-        gone = any(link.presence.get(name, {}).get("online") is False for link in self.brokers)
-        if (gone and silent > 1) or silent > 60:
-            return "offline" if gone else "silent"
-        if health.get("mode") == "safe":
-            return f"safe mode: {health.get('fault')}"
-        radar = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
-        broker = health.get("mqtt", "connected")
-        return str(
-            health.get("fault")
-            or health.get("sensor_note")
-            or radar.get(str(health.get("sensor_state")))
-            or ("ok" if broker == "connected" else f"MQTT: {broker}")
+    def recall(self, record: Record, age: float | None, old: bool) -> bool:
+        """Take an alert that a node has kept. Return whether it is news."""
+        node = self.expect(record["node"])
+        if not is_alert(record, True):
+            return False
+        fresh = self._alert(node, Alert(time.time() - min(max(age or 0, 0), 1e8), record, old))
+        if fresh and not old:
+            node.missing += min(0, self._sequences.admit(record) or 0) if node.missing else 0
+        return fresh and not old
+
+    def expect(self, name: str) -> NodeView:
+        """Know of a node that may never be heard."""
+        return self.nodes.get(name) or _touch(
+            self.nodes, name, NodeView(time.time(), None), MAX_NODES
         )
 
-    def _detect(self, record: Record, now: float) -> None:
-        if record.get("reason") == "decided" and record["margin"] > 0:
-            self.alerts.append((now, record))
-        fresh = TrackView(record, deque(maxlen=MAX_HISTORY))
-        track = _touch(self.tracks, (record["node"], record["track"]), fresh, MAX_TRACKS)
+    def trouble(self, name: str) -> tuple[str, bool]:
+        """The worst that is known of a node, or `ok`, and whether that leaves it blind."""
+        node = self.nodes[name]
+        health, silent = node.health, time.time() - node.heard
+        gone = any(link.presence.get(name, {}).get("online") is False for link in self.brokers)
+        if gone and (silent > 1 or node.boot is None):
+            return "offline", True
+        if silent > 2 * node.period + 5:
+            return "silent", True
+        if node.boot is None:
+            return "not heard yet", True
+        if health.get("mode") == "safe":
+            return f"safe mode: {health.get('fault')}", True
+        radar = health.get("sensor_note") or _RADAR_FAULTS.get(str(health.get("sensor_state")))
+        if radar:
+            return str(radar), True
+        lost, broker = node.ledger.missing, health.get("mqtt", "connected")
+        other = health.get("fault") or (lost and f"{lost} alerts missing")
+        return str(other or ("ok" if broker == "connected" else f"MQTT: {broker}")), False
+
+    def state(self, name: str) -> str:
+        return self.trouble(name)[0]
+
+    def broken_links(self) -> list[str]:
+        down = [f"broker {link.name} is down" for link in self.brokers if link.down_since]
+        return down + [f"port {link.name} is unplugged" for link in self.ports if link.down_since]
+
+    def _from_an_earlier_boot(self, node: NodeView, record: Record) -> bool:
+        """Only alerts outlive a boot. An erased board starts from a boot number far away."""
+        told = (link.presence.get(record["node"], {}).get("boot") for link in self.brokers)
+        latest = max((boot for boot in (node.boot, *told) if boot is not None), default=0)
+        return "alert" in record and 0 < latest - record["boot"] < 1000
+
+    def _alert(self, node: NodeView, alert: Alert) -> bool:
+        record = alert.record
+        if not node.ledger.admit(record):
+            return False
+        if not alert.old:
+            self.alerts.append((alert.time, record))
+            if serial := number(record, "alert"):
+                node.ledger.count(record["boot"], int(serial), True)
+        for listener in self.on_alert:
+            listener(alert)
+        return True
+
+    def _check_up(self, node: NodeView, health: Record) -> None:
+        if node.health and _older(health, node.health):
+            return
+        uptimes = number(health, "uptime"), number(node.health, "uptime")
+        seen = uptimes[0] - uptimes[1] if uptimes[0] and uptimes[1] else 0
+        node.period = min(3600, (number(health, "health_ms") or 0) / 1000 or max(seen, node.period))
+        node.health, counters = health, health.get("counters")
+        if isinstance(counters, dict) and (latest := number(counters, "alerts")) is not None:
+            node.ledger.count(health["boot"], int(latest), False)
+        if health.get("tracks") == 0 and health["node"] in self._tracking:
+            self._end_tracks(health["node"], health)
+
+    def _end_tracks(self, name: str, health: Record | None = None) -> None:
+        """Their final records are lost."""
+        self._tracking.discard(name)
+        for key, track in list(self.tracks.items()):
+            ended = key[0] == name and not track.latest["final"]
+            if ended and (health is None or _older(track.latest, health)):
+                del self.tracks[key]
+
+    def _detect(self, node: NodeView, record: Record, now: float) -> None:
+        key = record["node"], record["track"]
+        track = _touch(self.tracks, key, TrackView(record), MAX_TRACKS)
+        if len(self._tracking) < MAX_NODES:
+            self._tracking.add(record["node"])
         if _older(record, track.latest):
             return
         if track.latest["final"]:
-            track.margins.clear()
+            track.history, track.alerted = array("d"), False
+        if is_alert(record, track.alerted):
+            track.alerted = True
+            self._alert(node, Alert(now, record))
         track.latest = record
-        track.margins.append((now, record["margin"]))
+        values = (number(record, name) for name in HISTORY[1:])
+        track.history.extend((now, *(nan if value is None else value for value in values)))
+        del track.history[: -MAX_HISTORY * len(HISTORY)]
 
 
 def _older(record: Record, other: Record) -> bool:
@@ -116,21 +210,30 @@ def listen(
     seconds: float | None = None,
 ) -> Iterator[Iterator[Record | None]]:
     """Each new record as it is added to `fleet`, with a None for every quiet tenth of a second."""
-    queue: Queue[Record] = Queue()
+    queue: Queue[tuple[Any, ...]] = Queue()
+
+    def put(record: Record, *recalled: Any) -> None:
+        if queue.qsize() < _MAX_BACKLOG or is_alert(record, False):
+            queue.put((record, *recalled))
 
     def records() -> Iterator[Record | None]:
-        start = time.monotonic()
+        start = roll_call = time.monotonic()
         while seconds is None or time.monotonic() < start + seconds:
+            if time.monotonic() > roll_call:
+                roll_call = time.monotonic() + 0.5
+                for name in [name for link in fleet.brokers for name in link.presence.copy()]:
+                    fleet.expect(name)
             try:
-                record = queue.get(timeout=0.1)
+                record, *recalled = queue.get(timeout=0.1)
             except Empty:
                 yield None
             else:
-                yield record if fleet.add(record) else None
+                news = fleet.recall(record, *recalled) if recalled else fleet.add(record)
+                yield record if news else None
 
     with ExitStack() as stack:
         for port in ports if ports or broker else ["auto"]:
-            stack.enter_context(SerialLink(port, queue.put, baud))
+            fleet.ports.append(stack.enter_context(SerialLink(port, put, baud)))
         if broker:
-            fleet.brokers.append(stack.enter_context(MqttLink(broker, queue.put)))
+            fleet.brokers.append(stack.enter_context(MqttLink(broker, put, put)))
         yield records()

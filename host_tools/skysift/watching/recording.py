@@ -1,30 +1,43 @@
 """Save a live node's samples as a track file."""
 
 import csv
+import secrets
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, Queue
+from typing import Any, Self, TextIO
 
+from skynode import SPEED_SCALE
+from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
 from skynode.ticks import ticks_diff
 
-from ..errors import SkysiftError
+from ..errors import SkysiftError, log
 from ..files.text import spreadsheet_safe
-from ..links.records import Record
+from ..links.mqtt_link import MqttLink
+from ..links.records import Record, number
 from ..links.serial_link import SerialLink
+from ..settings.config import MqttSettings
+from ..tuning import obstacle, roll_call
 from .fleet import Fleet
 
 _RENEW_SECONDS = 10  # A node stops sending samples 30 s after it was last asked.
+_ASK = {"cmd": "samples", "batch": True}
+_PLACES = {"course": NO_COURSE, "range": NO_RANGE, "bearing": NO_BEARING}
 
 
 class Tracks:
-    """Gives each flight a name of its own, and a time that starts at zero and does not wrap."""
+    """Gives each flight a name of its own, and a time that does not wrap.
 
-    def __init__(self, label: str) -> None:
-        self.label = label
+    With `shared_clock`, all the tracks' times count from the first sample of any.
+    """
+
+    def __init__(self, label: str, shared_clock: bool = False) -> None:
+        self.label, self._shared = label, shared_clock
         self.count = 0
         self._open: dict[tuple[int, str], tuple[str, int, int]] = {}  # Name, last tick, elapsed.
+        self._latest: tuple[int, int, int, float] | None = None  # Boot, tick, elapsed, and when.
 
     def row(self, sample: Record) -> tuple[object, float, float]:
         key = sample["boot"], sample["track"]
@@ -32,12 +45,128 @@ class Tracks:
         step = ticks_diff(sample["ms"], tick)
         if not name or not 0 <= step <= 60_000:
             self.count += 1
-            name, step, elapsed = f"{self.label}-{self.count}-{sample['track']}", 0, 0
+            name, step, elapsed = (
+                f"{self.label}-{self.count}-{sample['track']}",
+                0,
+                self._now(sample),
+            )
         self._open[key] = name, sample["ms"], elapsed + step
+        self._latest = sample["boot"], sample["ms"], elapsed + step, time.monotonic()
         return spreadsheet_safe(name), (elapsed + step) / 1000, sample["speed"]
+
+    def _now(self, sample: Record) -> int:
+        if not (self._shared and self._latest):
+            return 0
+        boot, tick, elapsed, moment = self._latest
+        step = ticks_diff(sample["ms"], tick)
+        if boot != sample["boot"] or step < -min(elapsed, 60_000):  # The radar's clock was reset.
+            step = round(1000 * (time.monotonic() - moment))
+        return elapsed + step
 
     def end(self, detection: Record) -> None:
         self._open.pop((detection["boot"], detection["track"]), None)
+
+
+class Recording:
+    """Takes a node's records. The file is made at the first sample, so none is left empty."""
+
+    def __init__(self, path: Path, label: str, only: Collection[str] = ()) -> None:
+        if path.exists():
+            raise SkysiftError(f"{path}: it exists, and a recording never overwrites. Change it.")
+        if not path.parent.is_dir():
+            raise SkysiftError(f"{path}: its folder does not exist. Create it first.")
+        self._path, self._only = path, only
+        self._file: TextIO | None = None
+        self.tracks, self.rows, self._others = Tracks(label, True), 0, 0
+        self._health: Record = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._file:
+            self._file.close()
+
+    def take(self, record: Record) -> None:
+        if record["type"] == "health":
+            self._health = record
+        elif record["type"] == "detection" and record["final"]:
+            self.tracks.end(record)
+        elif record["type"] == "sample":
+            self._write(record)
+        elif record["type"] == "samples":
+            for row in record["rows"]:
+                with suppress(ValueError, TypeError):
+                    name, ms, speed, *places = row
+                    known = zip(_PLACES, map(int, places), strict=False)
+                    sample = {"track": str(name), "ms": int(ms), "speed": speed / SPEED_SCALE}
+                    self._write(record | sample | {k: v / 100 for k, v in known if v != _PLACES[k]})
+
+    def _write(self, sample: Record) -> None:
+        if self._only and sample["track"] not in self._only:
+            self._others += 1
+            return
+        if self._file is None:
+            self._file = self._path.open("x", 1, "utf-8", newline="")
+            self._file.write("track,t,speed,course,range,bearing\n")
+        row = *self.tracks.row(sample), *(number(sample, key) for key in _PLACES)
+        csv.writer(self._file, lineterminator="\n").writerow(row)
+        self.rows += 1
+
+    def why_empty(self) -> str:
+        if self._others:
+            return f"{self._others} samples came, but none from a track given with --track"
+        if note := self._health.get("sensor_note"):
+            return f"the node says: {note}"
+        return {
+            "no_bytes": "the radar sent nothing. skysift doctor helps with the wiring",
+            "no_frames": "the radar sent no valid frames. skysift doctor finds out why",
+            "ok": "the radar works, but had no target in view",
+        }.get(str(self._health.get("sensor_state")), "the node sent no samples")
+
+
+@contextmanager
+def _over_mqtt(
+    broker: MqttSettings, node: str | None, heard: "Queue[Record]", timeout: float
+) -> Iterator[Callable[[dict[str, Any]], None]]:
+    if not broker.key:
+        raise SkysiftError("recording over MQTT needs the node's key. Set SKYSIFT_KEY.")
+    chosen: list[str] = []
+    answers: Queue[Record] = Queue()
+
+    def deliver(record: Record) -> None:
+        if record["node"] in chosen:
+            (answers if record["type"] == "result" else heard).put(record)
+
+    with MqttLink(broker, deliver) as link:
+        names = roll_call(link)
+        chosen += [node] if node else names
+        if len(chosen) != 1:
+            raise SkysiftError(
+                f"{link.name}: give --node. Its nodes: {', '.join(names) or 'none'}."
+            )
+        if reason := obstacle(link.presence.get(chosen[0], {})):
+            raise SkysiftError(f"{chosen[0]}: {reason}.")
+        link.send(chosen[0], _ASK | {"id": secrets.token_hex(4)})
+        try:
+            _check(answers.get(timeout=timeout))
+        except Empty:
+            raise SkysiftError(f"{chosen[0]}: no answer in {timeout:g} s.") from None
+        yield lambda command: link.send(chosen[0], command)
+
+
+@contextmanager
+def _over_serial(
+    port: str, baud: int, heard: "Queue[Record]", timeout: float
+) -> Iterator[Callable[[dict[str, Any]], None]]:
+    with SerialLink(port, heard.put, baud) as link:
+        _check(link.ask(_ASK, timeout))
+        yield link.send
+
+
+def _check(result: Record) -> None:
+    if not result.get("ok"):
+        raise SkysiftError(f"{result['node']}: {result.get('error')}.")
 
 
 def record_samples(
@@ -48,32 +177,27 @@ def record_samples(
     only: Collection[str] = (),
     baud: int = 115200,
     timeout: float = 10,
+    broker: MqttSettings | None = None,
+    node: str | None = None,
 ) -> tuple[int, int]:
     """Record until `seconds` or Ctrl-C, each row as it comes. Return the samples and tracks."""
-    if path.exists():
-        raise SkysiftError(f"{path}: it exists, and a recording never overwrites. Change --output.")
     heard: Queue[Record] = Queue()
-    fleet, tracks, rows = Fleet(), Tracks(label), 0
-    with SerialLink(port, heard.put, baud) as link:
-        result = link.ask({"cmd": "samples"}, timeout)
-        if not result.get("ok"):
-            raise SkysiftError(f"{result['node']}: {result.get('error')}.")
+    fleet, recording = Fleet(), Recording(path, label, only)
+    link = (
+        _over_mqtt(broker, node, heard, timeout)
+        if broker
+        else _over_serial(port, baud, heard, timeout)
+    )
+    with recording, link as send, suppress(KeyboardInterrupt):
         start = asked = time.monotonic()
-        with path.open("x", 1, "utf-8", newline="") as file, suppress(KeyboardInterrupt):
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(("track", "t", "speed"))
-            while seconds is None or time.monotonic() < start + seconds:
-                if time.monotonic() > asked + _RENEW_SECONDS:
-                    asked = time.monotonic()
-                    link.send({"cmd": "samples"})
-                try:
-                    record = heard.get(timeout=0.1)
-                except Empty:
-                    continue
-                fleet.add(record)
-                if record["type"] == "detection" and record["final"]:
-                    tracks.end(record)
-                elif record["type"] == "sample" and (not only or record["track"] in only):
-                    writer.writerow(tracks.row(record))
-                    rows += 1
-    return rows, tracks.count
+        send({"cmd": "status"})
+        while seconds is None or time.monotonic() < start + seconds:
+            if time.monotonic() > asked + _RENEW_SECONDS:
+                asked = time.monotonic()
+                send(_ASK)
+            with suppress(Empty):
+                if fleet.add(record := heard.get(timeout=0.1)):
+                    recording.take(record)
+    if not recording.rows:
+        log.warning("no file was written: %s", recording.why_empty())
+    return recording.rows, recording.tracks.count

@@ -1,7 +1,11 @@
 """Run the whole node under load, with its radar UART's TX wired to its RX."""
 
 import struct
+import sys
 import time
+from array import array
+
+import machine
 
 from skynode.compat import TYPE_CHECKING, micropython
 from skynode.node import Node
@@ -57,24 +61,25 @@ class Radar:
 
 
 class Stopwatch:
-    """Stands between the node and its console, and notes when each decision starts to leave."""
+    """Stands between the node and its console, and notes when a decision starts to leave."""
 
     def __init__(self, node: Node) -> None:
         port = node.ports[0].port
         self._write = port.write
         port.write = self.write  # type: ignore[method-assign]
-        self.starts: list[tuple[Any, bytes]] = []
+        self.started: Any = None
 
     def write(self, data: bytes, at: int) -> int:
         now = time.ticks_us()
         end = self._write(data, at)
-        if end and not at:
-            self.starts.append((now, data))
+        if end and not at and b':"decided"' in data:
+            self.started = now
         return end
 
 
 def run(node: Node, bursts: "list[bytearray]", count: int, number_at: int) -> "dict[str, Any]":
-    radar, watch = Radar(node.radar, bursts, count, number_at), Stopwatch(node)
+    assert node.feed and node.table
+    radar = Radar(node.feed.uart, bursts, count, number_at)
     idler = Idler(radar)
     node.board.sleep_ms = idler.sleep_ms  # type: ignore[method-assign]
     ticks_us, ticks_diff = time.ticks_us, time.ticks_diff
@@ -86,17 +91,43 @@ def run(node: Node, bursts: "list[bytearray]", count: int, number_at: int) -> "d
     busy = 1 - idler.ms * 1000 / (ticks_diff(ticks_us(), start) - radar.spent)
     for _ in range(10):
         node.step()
-    node.health.drain()
-    assert node.table
+    counters = node.health.counters
+    node.table.drain(counters)
     return {
         "busy": busy,
         "bursts": len(radar.sent),
-        "samples": node.health.counters["samples"],
+        "samples": counters["samples"] - counters["repeated"],
         "dropped": node.table.refused + node.ports[0].dropped,
-        "sent": [ticks_diff(at, start) for at in radar.sent],
-        "decisions": [
-            (ticks_diff(at, start), line.decode())
-            for at, line in watch.starts
-            if b':"decided"' in line
-        ],
     }
+
+
+def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
+    """The median, 99th percentile and worst µs from a deciding line's end to its record's start.
+
+    A timer sends the line, so that it meets the node at whatever it is doing.
+    """
+    feed, table, watch = node.feed, node.table, Stopwatch(node)
+    assert feed and table
+    for line in lines:
+        before, text = table.states[0][:], line.encode()
+        feed.decode(text, len(text))
+        if table.alerts:
+            break
+    waits = array("i", bytes(4 * trials))
+    sent: list[Any] = [0]
+
+    def send(timer: object) -> None:
+        sent[0] = time.ticks_us()
+        feed.uart.write(text)
+
+    timer = machine.Timer(0 if sys.platform == "esp32" else -1)
+    for trial in range(trials):
+        table.close_all(b"lost")
+        feed.decode(text, len(text))
+        table.states[0][:], watch.started = before, None
+        timer.init(mode=machine.Timer.ONE_SHOT, period=12 + trial * 7 % 23, callback=send)
+        while watch.started is None:
+            node.step()
+        waits[trial] = time.ticks_diff(watch.started, sent[0]) - len(text) * 10000000 // feed.baud
+    ordered = sorted(waits)
+    return [ordered[trials // 2], ordered[trials * 99 // 100], ordered[-1]]

@@ -5,13 +5,13 @@ import io
 import time
 from array import array
 
-from baseline import FloatSums, PlainNode, dense_statistic
+from baseline import FloatSums, PlainNode, PlainRadarNode, dense_statistic
 
 from skynode.compat import TYPE_CHECKING
-from skynode.detectors import sums
+from skynode.detectors import motion, sums
 from skynode.node import Node
-from skynode.tracking.follower import Follower, new_state
-from skynode.tracking.table import Table
+from skynode.tracking import follower_for
+from skynode.tracking.follower import new_state
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -79,16 +79,16 @@ def updates(speeds: "list[float]") -> "dict[str, Cost]":
 
 def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost]":
     """From lines waiting in the UART to every track's decision, and then one record."""
-    table, destinations = node.table, node.recorder.destinations
-    assert table
-    node.radar, node.recorder.destinations = uart, []
+    table, feed, destinations = node.table, node.feed, node.recorder.destinations
+    assert table and feed
+    feed.uart, node.recorder.destinations = uart, []
     plain = PlainNode(uart, job["constants"])
 
     def ours() -> None:
-        while node.read():
+        while feed.read(0):
             pass
 
-    def per_line(read: "Callable[[], None]", batches: "list[str]") -> "Cost":
+    def per_line(read: "Callable[[], None]", batches: "list[str]", warm: int = _WARM) -> "Cost":
         costs = []
         for i, text in enumerate(batches):
             uart.write(text.encode())
@@ -96,14 +96,20 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
                 time.sleep_ms(5)
             seq = node.recorder.seq
             found = cost(read, text.count("\n"))
-            if i >= _WARM and node.recorder.seq == seq:
+            if i >= warm and node.recorder.seq == seq:
                 costs.append(found)
         return [sum(column) / len(costs) for column in zip(*costs)]
 
     found = {"plain_line": per_line(plain.read, job["lines"]["paper"])}
-    for name in ("field", "paper"):
-        table.follow(Follower(job["models"][name], 0.99))
+    for name in ("field", "paper", "fast", "slow"):
+        model = job["models"].get(name, job["models"]["radar"])
+        table.follow(follower_for(model, 0.99 if name in job["models"] else 0.9995))
         found[name + "_line"] = per_line(ours, job["lines"][name])
+        if name not in job["models"]:
+            floats = PlainRadarNode(uart, len(model["units"]) // 2, motion.FEATURES)
+            # Its garbage from a whole batch would not fit in the heap.
+            lines = [line + "\n" for batch in job["lines"][name] for line in batch.split()[:2]]
+            found["plain_" + name] = per_line(floats.read, lines, 2 * _WARM)
     found["plain_record"] = cost(lambda: plain.record("1"), 4, 4)
     found["record"] = cost(lambda: table.report(0, b"update", None), 4, 4)
     table.close_all(b"restart")
@@ -118,16 +124,16 @@ def dense(speeds: "list[float]") -> "Cost":
     return cost(lambda: dense_statistic(q, y))
 
 
-def growth(table: Table, samples: int) -> "list[int]":
+def growth(model: "Any", samples: int) -> "list[int]":
     """The heap that one track holds after 10 samples, and after `samples`."""
-    follower = Follower(table.follower.detector.model, 0.99, watch=False)  # type: ignore[union-attr]
-    counts, sizes, period, done = (10, samples), [0, 0], follower.period, 0
+    follower = follower_for(model, 0.99, watch=False)
+    counts, sizes, period, done = (10, samples), [0, 0], follower.period // 20, 0
     gc.collect()
     before = gc.mem_alloc()
     state = new_state()
     for i in range(2):
         while done < counts[i]:
-            follower.advance(state, done * period, 150000 + (done * 7919 & 4095))
+            follower.follow(state, done * period, 150000 + (done * 7919 & 4095), done & 255)
             done += 1
         gc.collect()
         sizes[i] = gc.mem_alloc() - before

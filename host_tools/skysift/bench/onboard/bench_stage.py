@@ -11,21 +11,26 @@ if TYPE_CHECKING:
 
 
 def run(node: Node, stage: str, heap: int) -> None:
-    assert node.table, node.fault
+    assert node.table and node.feed, node.health.fault
+    uart = node.feed.uart
     while node.health.stage:
         node.step()
-    node.radar.write(b"\n")
+    uart.write(b"\n")
     time.sleep_ms(20)
-    found: dict[str, Any] = {"heap": heap, "wired": node.radar.any() == 1}
-    node.read()
+    found: dict[str, Any] = {"heap": heap, "wired": uart.any() == 1}
+    node.feed.read(node.now)
     job = node.store.load("job.json")
     if stage == "parts":
         import bench_parts as parts
 
         found.update(parts.updates(job["speeds"]))
-        found.update(parts.pipelines(node, node.radar if found["wired"] else parts.Memory(), job))
+        found.update(parts.pipelines(node, uart if found["wired"] else parts.Memory(), job))
         found["dense"] = parts.dense(job["speeds"])
-        found["state"] = parts.growth(node.table, job["samples"])
+        found["state"] = parts.growth(job["models"]["radar"], job["samples"])
+    elif stage == "latency" and found["wired"]:
+        import bench_load
+
+        found["waits"] = bench_load.latencies(node, job["lines"], job["trials"])
     elif stage != "heap" and found["wired"]:
         import binascii
 

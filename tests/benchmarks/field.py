@@ -1,4 +1,4 @@
-"""make bench-flights: the field method on flights and sources left out of the fit.
+"""make bench-field: the field method on flights and sources left out of the fit.
 
 Every field verdict comes from the firmware's own code. Every rate is averaged over sources.
 """
@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 from sklearn.ensemble import RandomForestClassifier
 
-from skynode.tracking.follower import Follower
 from skysift import load_model
 from skysift.cli.common import print_table
 from skysift.learning import evaluation, flights
@@ -117,13 +116,6 @@ for sigma in (0.1, 0.3):
     refitted = fitted(Trainer(noisy, COMMON, True), by_flight)
     rows.append(row(f"{sigma} m/s, refitted", node(refitted), by_flight, data=noisy))
 show("Added noise, flights left out", rows)
-
-print("\nWhole tracks at a confidence of 0.99, each bird source left out")
-for source, form in zip(sources, models["Bird sources left out"], strict=False):
-    print(
-        source.name,
-        evaluation.whole_tracks(Follower(form, 0.99), source, 0, np.random.default_rng())[0],
-    )
 
 built_in = load_model("field").for_node()
 changed = np.mean(

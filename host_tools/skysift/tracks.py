@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .autoregressive import Floats
-
 TIME, SPEED, COURSE, RANGE, BEARING = range(5)
+Floats = NDArray[np.float64]
 Vectors = NDArray[np.complex128]  # North + 1j * east, so that an angle is a course.
 
 

@@ -23,11 +23,12 @@ from tests.rigs.virtual import VirtualBoard
 pytestmark = pytest.mark.soak
 
 
-@pytest.mark.parametrize("model", ["paper", "field"])
+@pytest.mark.parametrize("model", ["paper", "field", "radar"])
 def test_a_million_samples_in_a_small_heap(tmp_path, model):
     rng, records, heaps = random.Random(0), [], []
     period = 0.1  # So that tracks time out quickly.
-    save_model(revised(load_model(model), period=period), path := tmp_path / "model.json")
+    quick = load_model(model) if model == "radar" else revised(load_model(model), period=period)
+    save_model(quick, path := tmp_path / "model.json")
     config = load_config(None, model=str(path), timeout=0.1, interval=0.2, health=0.2)
 
     def health():
@@ -44,7 +45,8 @@ def test_a_million_samples_in_a_small_heap(tmp_path, model):
             for i in range(625):  # 16 tracks, with gaps, until they time out.
                 t = (i + i // 100) * period
                 lines += [
-                    b"w%d-%d,%.1f,%.3f" % (sent, k, t, rng.gauss(15, 0.05 * (k + 1)))
+                    b"w%d-%d,%.1f,%.3f,%.1f"
+                    % (sent, k, t, rng.gauss(15, 0.05 * (k + 1)), rng.gauss(90, k))
                     for k in range(16)
                 ]
                 lines.append(
@@ -68,7 +70,10 @@ def test_a_million_samples_in_a_small_heap(tmp_path, model):
     early, late = median(heaps[5:25]), median(heaps[-20:])
     print(f"free heap {early} early, {late} late; {counters}")
     assert (counters["garbage"], counters["refused"]) == (garbage, 0)
-    assert sum(r["n"] for r in records if r.get("final")) == sent
+    seconds = 64  # In a track, for the model that averages each.
+    assert sum(r["n"] for r in records if r.get("final")) == (
+        1600 * seconds if model == "radar" else sent
+    )
     assert len({r["boot"] for r in records}) == 1
     assert early - late < 1024  # One 32-byte block kept from each wave would make 2,400.
 

@@ -1,0 +1,207 @@
+"""How a track has moved, as running sums along it and across it.
+
+A step along the track is the change of speed. A step across it is the speed times the change of
+course. Each axis gives five signals, from the quickest to the slowest: the bend (the change of
+step), the step, and the gaps between the level and its leaky averages of weight 1/2, 1/4 and 1/8.
+These are the paper's lag and spread sums at five time scales. Each signal's energy is averaged
+plainly, on a log scale, and above a hinge. The averages forget after `_MEMORY` steps.
+
+Speeds are in cm/s and logarithms are 64 log2. Signed words are stored above _ZERO.
+"""
+
+from ..compat import const, micropython, ptr32
+from .logs import logs
+
+_SIGNALS = const(5)
+
+# One axis.
+_COUNT = const(0)
+_STEP = const(1)
+_GAPS = const(2)  # Three words: the level less each leaky average, times 16.
+_DRIFT = const(_GAPS + 3)  # The mean step, times 16.
+_LATELY = const(_DRIFT + 1)  # The log energy of the last few steps,
+_CALMEST = const(_LATELY + 1)  # its recent least
+_WILDEST = const(_CALMEST + 1)  # and its recent most.
+_ENERGIES = const(_WILDEST + 1)  # Times 16.
+_LOGS = const(_ENERGIES + _SIGNALS)  # Times 64, as are the hinges.
+_HINGES = const(_LOGS + _SIGNALS)
+_AXIS = const(_HINGES + _SIGNALS)
+
+# A track's state: the two axes, and then these.
+_ALONG = const(0)
+_ACROSS = const(_AXIS)
+_PACE = const(2 * _AXIS)  # Milliseconds a step.
+_CRUISE = const(_PACE + 1)  # The speed of late.
+_LOWEST = const(_PACE + 2)
+_SLOW_SHARE = const(_PACE + 3)
+_COURSE_SHARE = const(_PACE + 4)
+_RUN = const(_PACE + 5)  # Steps in a row that went somewhere.
+_IDLED = const(_PACE + 6)  # Steps in a row at a crawl.
+_STAGE = const(_PACE + 7)
+WORDS = const(_PACE + 8)
+
+# How far a track has ever got.
+AT_REST = const(0)
+STIRRING = const(1)
+FLYING = const(2)
+RACING = const(3)  # Just now it is faster than any bird or small drone.
+
+_AXIS_FEATURES = const(3 * _SIGNALS + 3)
+FEATURES = const(2 * _AXIS_FEATURES + 5)
+NO_TURN = const(1 << 20)
+
+_ZERO = const(1 << 22)
+_MEMORY = const(40)
+_MIN_STEPS = const(3)
+_MAX_STEP = const(2000)
+_HINGE = const(10 * 64)  # About 0.3 m/s.
+_WHOLE = const(256 * 64)  # A share of 1.
+_MOVING = const(150)
+_CRAWL = const(275)
+_BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threat.
+_TOO_FAST = const(6000)
+_STRAIGHT = const(2500)  # Hundredths of a degree a step.
+_RUN_TO_FLY = const(6)
+
+
+@micropython.viper
+def _add(state: ptr32, axis: int, step: int, scratch: ptr32) -> int:
+    if step > _MAX_STEP:
+        step = _MAX_STEP
+    elif step < 0 - _MAX_STEP:
+        step = 0 - _MAX_STEP
+    count = state[axis + _COUNT] + 1
+    if count == 1:
+        state[axis + _STEP] = _ZERO
+        state[axis + _GAPS] = state[axis + _GAPS + 1] = state[axis + _GAPS + 2] = _ZERO
+        state[axis + _DRIFT] = _ZERO
+    if count <= 2 * _MEMORY:
+        state[axis + _COUNT] = count
+    span = count if count < _MEMORY else _MEMORY
+
+    scratch[0] = (step + _ZERO - state[axis + _STEP]) * (step + _ZERO - state[axis + _STEP])
+    scratch[1] = step * step
+    state[axis + _STEP] = step + _ZERO
+    state[axis + _DRIFT] += (16 * step + _ZERO - state[axis + _DRIFT] + (span >> 1)) // span
+    quicker = 0
+    i = 0
+    while i < 3:
+        gap = state[axis + _GAPS + i] - _ZERO + 16 * step
+        gap -= (gap + (1 << i)) >> (i + 1)
+        state[axis + _GAPS + i] = gap + _ZERO
+        signal = (gap - quicker + 8) >> 4  # At most 4 x _MAX_STEP, so 16 x its square fits.
+        scratch[2 + i] = signal * signal
+        quicker = gap
+        i += 1
+    i = 0
+    while i < _SIGNALS:
+        at = axis + _ENERGIES + i
+        state[at] += (16 * scratch[i] - state[at]) // span
+        i += 1
+    logs(scratch, _SIGNALS)
+    i = 0
+    while i < _SIGNALS:
+        at = axis + _LOGS + i
+        state[at] += (64 * scratch[i] - state[at]) // span
+        at = axis + _HINGES + i
+        excess = scratch[i] - _HINGE if scratch[i] > _HINGE else 0
+        state[at] += (64 * excess - state[at]) // span
+        i += 1
+
+    lately = state[axis + _LATELY]
+    lately += (32 * (scratch[1] + scratch[3]) - lately) // (count if count < 4 else 4)
+    state[axis + _LATELY] = lately
+    calmest = state[axis + _CALMEST]
+    wildest = state[axis + _WILDEST]
+    settled = count > 4
+    state[axis + _CALMEST] = (
+        calmest + ((lately - calmest) >> 6) if settled and calmest < lately else lately
+    )
+    state[axis + _WILDEST] = (
+        wildest + ((lately - wildest) >> 6) if settled and wildest > lately else lately
+    )
+    return span
+
+
+@micropython.viper
+def observe(state: ptr32, before: int, speed: int, turn: int, ms: int, scratch: ptr32) -> int:
+    """Add a step of `ms` from one speed to the next, and its turn in hundredths of a degree.
+
+    While a track that has flown hovers, its sums stand still: a hover's course is only noise.
+    """
+    slower = before if before < speed else speed
+    step = speed - before
+    if state[_ALONG + _COUNT] == 0:
+        state[_CRUISE] = state[_LOWEST] = slower
+    state[_CRUISE] += (speed - state[_CRUISE]) >> 2
+    veers = turn != NO_TURN and (turn > _STRAIGHT or turn < 0 - _STRAIGHT)
+    if slower < _MOVING or veers or 3 * step > slower or 0 - 3 * step > slower:
+        state[_RUN] = 0
+    elif state[_RUN] < _RUN_TO_FLY:
+        state[_RUN] += 1
+    if state[_RUN] == _RUN_TO_FLY:
+        state[_STAGE] = FLYING
+    elif state[_STAGE] == AT_REST and state[_CRUISE] >= _MOVING:
+        state[_STAGE] = STIRRING
+    if (state[_CRUISE] >= _CRAWL and slower >= _CRAWL) or state[_RUN] == _RUN_TO_FLY:
+        state[_IDLED] = 0
+    elif state[_IDLED] < _MIN_STEPS:
+        state[_IDLED] += 1
+    elif state[_STAGE] == FLYING:
+        return 0
+
+    span = int(_add(state, _ALONG, step, scratch))
+    turning = 0
+    if turn != NO_TURN:
+        turning = _WHOLE
+        _add(state, _ACROSS, (slower * turn + 2865) // 5730, scratch)
+    state[_COURSE_SHARE] += (turning - state[_COURSE_SHARE]) // span
+    state[_SLOW_SHARE] += ((_WHOLE if speed < _CRAWL else 0) - state[_SLOW_SHARE]) // span
+    state[_PACE] += (ms - state[_PACE]) // span
+    lowest = state[_LOWEST] + 4
+    lowest = speed if speed < lowest else lowest
+    state[_LOWEST] = lowest if lowest < _BRISK else _BRISK
+    return 1
+
+
+@micropython.viper
+def stage(state: ptr32) -> int:
+    return RACING if state[_CRUISE] > _TOO_FAST else state[_STAGE]
+
+
+@micropython.viper
+def describe(state: ptr32, features: ptr32) -> int:
+    """Write the `FEATURES` numbers. Return 0 if the track is too short to have any."""
+    steps = state[_ALONG + _COUNT]
+    if steps < _MIN_STEPS:
+        return 0
+    axes = 2 if state[_ACROSS + _COUNT] >= _MIN_STEPS else 1
+
+    # First come those that still need their logarithm taken. An unknown axis is all zeros.
+    features[0] = state[_PACE] * state[_PACE]
+    features[1] = steps * steps * 16
+    side = 0
+    at = 2
+    while side < 2:
+        axis = side * _AXIS
+        drift = (state[axis + _DRIFT] - _ZERO + 8) >> 4
+        features[at] = drift * drift if side < axes else 0
+        i = 0
+        while i < _SIGNALS:
+            features[at + 1 + i] = state[axis + _ENERGIES + i] >> 4 if side < axes else 0
+            i += 1
+        at += 1 + _SIGNALS
+        side += 1
+    logs(features, at)
+    side = 0
+    while side < 2:
+        i = _CALMEST
+        while i < _AXIS:
+            features[at] = state[side * _AXIS + i] >> 6 if side < axes else 0
+            at += 1
+            i = _LOGS if i == _WILDEST else i + 1
+        side += 1
+    features[at] = state[_LOWEST] >> 1
+    features[at + 1] = state[_SLOW_SHARE] >> 6
+    features[at + 2] = state[_COURSE_SHARE] >> 6 if axes == 2 else 0
+    return 1

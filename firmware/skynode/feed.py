@@ -1,0 +1,63 @@
+"""The way from the radar's UART, through its decoder, into the track table."""
+
+from .compat import TYPE_CHECKING, const
+from .tracking.table import NOW
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .hardware import Hardware
+    from .sensors.base import Sensor
+    from .tracking.table import Table
+
+_TICKS = const(0x3FFFFFFF)
+_CHUNK = const(1024)
+
+
+class Feed:
+    def __init__(
+        self, board: "Hardware", sensor: "Sensor", table: "Table", baud: int, buffer: int
+    ) -> None:
+        self.sensor, self.table, self.baud = sensor, table, baud
+        self._board, self._buffer = board, buffer
+        self._chunk = bytearray(min(_CHUNK, sensor.buffer // 4))
+        self.uart = board.radar(baud, sensor.parity, buffer)
+        self.decode: Callable[[Any, int], object] = sensor.feed
+        self.sink: Any = table  # Where samples go when nothing listens in.
+        self.skew = 0  # How far a replayed recording's clock is ahead of the board's.
+        self.overruns = self._reported = 0
+        sensor.deliver_to(table)
+        sensor.attach(board.spare_uart(115200) if sensor.needs_spare_uart else self.uart)
+
+    def make_room(self, chunk: int, buffer: int) -> None:
+        """For a computer, which reads more at a time, and can hold more."""
+        self._chunk, self._buffer = bytearray(chunk), buffer
+
+    def listen_at(self, baud: int) -> None:
+        self.uart = self._board.radar(baud, self.sensor.parity, self._buffer)
+
+    def read(self, now: int) -> bool:
+        """Bring every decision up to date with the radar's bytes. Return whether more wait."""
+        sensor, chunk = self.sensor, self._chunk
+        self.table.words[NOW] = sensor.now = now + self.skew & _TICKS if self.skew else now
+        waiting = self.uart.any()
+        if not waiting:
+            return False
+        more = waiting > len(chunk)
+        if more and waiting >= self._buffer - 1:
+            self.overruns += 1
+        # Asking for more than has come would make the UART wait for it.
+        size = self.uart.readinto(chunk, len(chunk) if more else waiting) or 0
+        sensor.received += size
+        self.decode(chunk, size)
+        return more
+
+    def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
+        self.sensor.describe(health, counters)
+        self.table.describe(health, counters)
+        health["baud"] = self.baud
+        counters["overruns"] = self.overruns
+        if self.overruns > self._reported:
+            self._reported = self.overruns
+            health.setdefault("sensor_note", "the radar's buffer filled up: samples were lost")

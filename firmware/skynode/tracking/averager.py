@@ -1,0 +1,186 @@
+"""Follow a track at any report rate, by averaging its reports into steps of about a second."""
+
+from array import array
+
+from ..compat import TYPE_CHECKING, const, micropython, ptr32
+from ..detectors.motion import NO_TURN, observe
+from .verdict import LEANING, STALE, Judge
+
+if TYPE_CHECKING:
+    from typing import Any
+
+# A track's state: the detector's words, and then ours.
+DETECTOR_WORDS = const(56)
+_N = const(DETECTOR_WORDS)  # Averages so far.
+_HEARD = const(DETECTOR_WORDS + 1)  # Time of the last report,
+_CLOSED = const(DETECTOR_WORDS + 2)  # and of the last average.
+_INTERVAL = const(DETECTOR_WORDS + 3)  # Between reports, of late.
+_SPEED = const(DETECTOR_WORDS + 4)  # Of the report that closed that average.
+_REPORTS = const(DETECTOR_WORDS + 5)  # In the open average: how many,
+_SPEEDS = const(DETECTOR_WORDS + 6)  # Σ speed / 8,
+_COURSES = const(DETECTOR_WORDS + 7)  # how many had a course,
+_FIRST_COURSE = const(DETECTOR_WORDS + 8)  # the first of those,
+_SWINGS = const(DETECTOR_WORDS + 9)  # and Σ (course - first + half a circle).
+_LAST_SPEED = const(DETECTOR_WORDS + 10)  # The last average in cm/s + 1, or 0 after a gap.
+_LAST_COURSE = const(DETECTOR_WORDS + 11)  # Plus 1, or 0 if unknown.
+_REPEATS = const(DETECTOR_WORDS + 12)  # Averages in a row that have equalled the one before.
+_MOVED = const(DETECTOR_WORDS + 13)
+_TURNED = const(DETECTOR_WORDS + 14)  # A course that has never changed is a placeholder.
+_ANNOUNCED = const(DETECTOR_WORDS + 15)
+WORDS = const(DETECTOR_WORDS + 16)
+
+# The averager's words are `verdict.COUNTERS`, and then a setting.
+_SAMPLES = const(0)
+_REPEATED = const(1)
+_GAPS = const(3)
+_STUCK = const(4)
+_OFF_RATE = const(5)
+_TIMEOUT = const(6)
+
+_TICKS = const(0x3FFFFFFF)
+_HALF = const(0x20000000)
+_CIRCLE = const(36000)
+_STEP_MS = const(950)
+_SLOWEST_MS = const(5000)
+_GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
+_MAX_REPEATS = const(3)
+_MAX_N = const(1 << 29)
+
+
+class Averager(Judge):
+    state_words = WORDS
+    announced_at = _ANNOUNCED
+
+    def __init__(
+        self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
+    ) -> None:
+        super().__init__(model, confidence, deviations, watch)
+        self.words.append(0)
+        self._watch = watch
+        self._bias = round(self.prior * 256)
+        self._threshold = int(self.threshold * 256)
+        self._scratch: array[int] = self.detector.scratch
+
+    @micropython.viper
+    def follow(self, track: object, time: int, speed: int, course: int) -> int:
+        state = ptr32(track)
+        counts = ptr32(self.words)
+        counts[_SAMPLES] += 1
+        if speed < 0:
+            speed = 0 - speed
+        interval = _GAP_MS
+        if state[_N]:
+            interval = ((time - state[_HEARD] + _HALF) & _TICKS) - _HALF
+            if interval <= 0 and interval + _STEP_MS > 0:
+                counts[_REPEATED] += 1
+                return 0
+            usual = state[_INTERVAL]
+            late = counts[_TIMEOUT] > 0 and (interval < 0 or interval >= counts[_TIMEOUT])
+            if late and (interval < 0 or interval >= int(self.patience(track))):
+                counts[_SAMPLES] -= 1
+                return int(STALE)
+            if interval > 0:
+                state[_INTERVAL] = usual + ((interval - usual) >> 2) if usual else interval
+            if interval < 0 or interval >= _GAP_MS:
+                counts[_GAPS] += 1
+                state[_LAST_SPEED] = 0
+                interval = _GAP_MS
+            if interval >= _STEP_MS:  # What is open belongs to the time before this hole.
+                state[_REPORTS] = state[_SPEEDS] = state[_COURSES] = state[_SWINGS] = 0
+        state[_HEARD] = time
+        state[_REPORTS] += 1
+        state[_SPEEDS] += speed >> 3
+        if course >= 0:
+            if state[_COURSES] == 0:
+                state[_FIRST_COURSE] = course
+            swing = course - state[_FIRST_COURSE] + (_CIRCLE >> 1)
+            if swing < 0:
+                swing += _CIRCLE
+            elif swing >= _CIRCLE:
+                swing -= _CIRCLE
+            state[_COURSES] += 1
+            state[_SWINGS] += swing
+        lag = (time - state[_CLOSED]) & _TICKS
+        if interval < _STEP_MS and lag + (interval >> 1) < _STEP_MS:
+            return 0
+        state[_CLOSED] = time
+        state[_SPEED] = speed
+        return int(self._close(track, lag))
+
+    @micropython.viper
+    def _close(self, track: object, ms: int) -> int:
+        state = ptr32(track)
+        counts = ptr32(self.words)
+        speed = (state[_SPEEDS] // state[_REPORTS] * 2 + 12) // 25
+        course = -1
+        if state[_COURSES]:
+            course = state[_FIRST_COURSE] + state[_SWINGS] // state[_COURSES] + (_CIRCLE >> 1)
+            course %= _CIRCLE
+        state[_REPORTS] = state[_SPEEDS] = state[_COURSES] = state[_SWINGS] = 0
+        before = state[_LAST_SPEED] - 1
+        turn = 0
+        known = state[_LAST_COURSE] if course >= 0 else 0
+        if known:
+            turn = (course + 1 - state[_LAST_COURSE] + 3 * (_CIRCLE >> 1)) % _CIRCLE
+            turn -= _CIRCLE >> 1
+        state[_LAST_SPEED] = speed + 1
+        state[_LAST_COURSE] = course + 1
+        if state[_N] < _MAX_N:
+            state[_N] += 1
+        if state[_N] > 3 and state[_INTERVAL] > _SLOWEST_MS:
+            counts[_OFF_RATE] += 1
+        if before < 0:
+            return 0
+
+        if turn:
+            state[_TURNED] = 1
+        if turn or speed != before:
+            state[_MOVED] = 1
+            state[_REPEATS] = 0
+        elif state[_REPEATS] <= _MAX_REPEATS:
+            state[_REPEATS] += 1
+        if state[_REPEATS] > _MAX_REPEATS:
+            counts[_STUCK] += 1
+            return 0
+        if state[_MOVED] == 0:
+            return 0
+        if known == 0 or state[_TURNED] == 0:
+            turn = int(NO_TURN)
+        observe(track, before, speed, turn, ms, self._scratch)
+        return int(self.lean(track))
+
+    def end_tracks_after(self, silence_ms: int) -> None:
+        self.words[_TIMEOUT] = silence_ms
+
+    def lean(self, state: ptr32) -> int:
+        """What `follow` returns after a step."""
+        if not self._watch:
+            return 0
+        margin = self.detector.weigh(state) + self._bias
+        news = abs(margin) >= self._threshold and state[_ANNOUNCED] != (2 if margin > 0 else 1)
+        return LEANING if news else 0
+
+    def margin(self, state: ptr32) -> float:
+        return (self.detector.weigh(state) + self._bias) / 256
+
+    def speed(self, state: ptr32) -> int:
+        return state[_SPEED]
+
+    def pace(self, state: ptr32) -> int:
+        return min(state[_INTERVAL], _SLOWEST_MS) or 2 * self.period
+
+    def patience(self, state: ptr32) -> int:
+        """Two missed scans end no track."""
+        return 7 * self.pace(state) // 2
+
+    def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
+        """Call `margin` first."""
+        n, warning = state[_N], self.detector.doubt(state)
+        telling = warning is None
+        if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not state[_MOVED] and state[_REPEATS]):
+            warning = b"stuck"
+        elif n > 2 and state[_INTERVAL] > _SLOWEST_MS:
+            warning = b"slow"
+        elif warning == b"at_rest" and (n < 10 or state[_SPEED] > 50000):
+            warning = None
+        return n, telling, warning

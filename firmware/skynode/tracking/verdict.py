@@ -1,0 +1,111 @@
+"""What every way of following a track shares: its model, its confidence, and its verdict."""
+
+from array import array
+from collections import namedtuple
+from json import dumps
+from math import exp, log
+
+from .. import SPEED_SCALE
+from ..compat import TYPE_CHECKING, const, ptr32
+
+if TYPE_CHECKING:
+    from typing import Any
+
+COUNTERS = ("samples", "repeated", "thinned", "gaps", "stuck", "off_rate")
+
+# What `follow` returns, if not 0.
+LEANING = const(1)  # `decision` may have news.
+FULL = const(2)  # The track can take no more samples.
+STALE = const(3)  # By the radar's clock the track ended before this sample, which was not taken.
+
+# The label is JSON, the speed in m/s, and the warning bytes or None.
+Verdict = namedtuple("Verdict", ("n", "label", "p_error", "decided", "speed", "warning"))
+
+
+class Judge:
+    """One model and one confidence, applied to any number of track states.
+
+    With `watch` off, nothing is worked out until `margin` is asked. A subclass owns the state.
+    """
+
+    state_words: int
+    announced_at: int  # The word that holds the class last reported as decided: 0, 1 or 2.
+
+    def __init__(
+        self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
+    ) -> None:
+        from ..detectors.model import build, check
+
+        check("confidence", confidence, 0.501, 0.999999)
+        self.threshold = 2 * log(confidence / (1 - confidence))
+        self.detector: Any = build(model, deviations, self.threshold if watch else None)
+        self.confidence = confidence
+        self.deviations = deviations
+        self.model_id: str = model["id"]
+        self.quoted_id = dumps(model["id"]).encode()
+        self.classes: list[str] = model["classes"]
+        self._labels = [dumps(name).encode() for name in model["classes"]]
+        self.period: int = model["period_ms"]
+        self.prior: float = model["bias"]
+        self.words = array("i", [0] * len(COUNTERS))  # A subclass may add its settings.
+
+    def new_state(self) -> "array[int]":
+        return array("i", bytes(4 * self.state_words))
+
+    def follow(self, track: object, time: int, speed: int, course: int) -> int:
+        """Offer a sample. Return 0, LEANING, FULL or STALE."""
+        raise NotImplementedError
+
+    def advance(self, track: object, time: int, speed: int) -> int:
+        """Offer a sample that has no course."""
+        return self.follow(track, time, speed, -1)
+
+    def margin(self, state: ptr32) -> float:
+        raise NotImplementedError
+
+    def speed(self, state: ptr32) -> int:
+        raise NotImplementedError
+
+    def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
+        """Return n, whether the track shows enough to be decided, and any warning."""
+        raise NotImplementedError
+
+    def end_tracks_after(self, silence_ms: int) -> None:
+        """A follower that keeps a track through any gap in the radar's clock ignores this."""
+
+    def pace(self, state: ptr32) -> int:
+        """Milliseconds from one of the track's reports to the next."""
+        return self.period
+
+    def patience(self, state: ptr32) -> int:
+        """No time-out ends the track after a shorter silence than this."""
+        return 3 * self.period
+
+    def decision(self, state: ptr32) -> "float | None":
+        """The margin, if the track is decided for a class that has not been announced yet."""
+        margin = self.margin(state)
+        label = 2 if margin > 0 else 1
+        if label == state[self.announced_at] or abs(margin) < self.threshold:
+            return None
+        if not self.standing(state)[1]:
+            return None
+        state[self.announced_at] = label
+        return margin
+
+    def verdict(self, state: ptr32, margin: float) -> Verdict:
+        n, telling, warning = self.standing(state)
+        size = abs(margin)
+        odds = exp(size * -0.5)
+        return Verdict(
+            n,
+            self._labels[margin > 0],
+            odds / (1 + odds),
+            telling and size >= self.threshold,
+            self.speed(state) / SPEED_SCALE,
+            warning,
+        )
+
+    def describe(self, fields: "dict[str, Any]") -> None:
+        fields["model"] = self.model_id
+        fields["confidence"] = round(self.confidence, 6)
+        fields["period_ms"] = self.period

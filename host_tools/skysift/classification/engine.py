@@ -1,0 +1,122 @@
+"""Hand tracks to the firmware's own code, and collect its answers.
+
+A large job goes to the MicroPython unix port where there is one, because it compiles the
+firmware's viper functions to machine code. The answers are the same.
+"""
+
+import io
+import json
+import tempfile
+from array import array
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skynode import SPEED_SCALE
+from skynode.detectors.motion import FEATURES
+from skynode.tracking.verdict import COUNTERS, Judge
+
+from .. import runtimes
+from ..errors import SkysiftError
+from ..models import Model
+from ..tracks import COURSE, SPEED, TIME, Floats
+from . import replay
+
+TICKS_MASK = (1 << 30) - 1
+_WORTH_A_PROCESS = 20_000  # Samples.
+
+
+class Outcome(NamedTuple):
+    margin: float
+    decided: bool
+    decisions: list[tuple[int, float]]  # The sample at which each was announced, and its margin.
+
+
+@dataclass(frozen=True)
+class Looks:
+    """What the radar detector sees at the steps of some tracks, one step a row."""
+
+    track: NDArray[np.int32]
+    sample: NDArray[np.int32]
+    stage: NDArray[np.int8]
+    features: NDArray[np.int16]
+
+    def __getitem__(self, rows: Any) -> "Looks":
+        return Looks(self.track[rows], self.sample[rows], self.stage[rows], self.features[rows])
+
+
+def _words(track: Floats) -> bytes:
+    words = np.empty(1 + 3 * len(track), np.int32)
+    words[0] = len(track)
+    words[1::3] = (track[:, TIME] * 1000).round().astype(np.int64) & TICKS_MASK
+    words[2::3] = (track[:, SPEED].clip(-200, 200) * SPEED_SCALE).round() + replay.ZERO
+    course = (track[:, COURSE] % 360 * 100).round() + 1
+    words[3::3] = np.where(np.isnan(course), 0, course)
+    return words.tobytes()
+
+
+@contextmanager
+def _answers(
+    job: str,
+    model: Model,
+    tracks: Iterable[Floats],
+    confidence: float = 0.99,
+    deviations: bool = False,
+    runtime: str | None = None,
+) -> Iterator[Path]:
+    if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
+        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+    if runtime not in (None, "cpython", "micropython"):
+        raise SkysiftError(f"no runtime {runtime!r}. Choose cpython or micropython.")
+    order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
+    with tempfile.TemporaryDirectory(prefix="skysift") as name:
+        folder = Path(name)
+        text = json.dumps(order | {"model": model.for_node()}, ensure_ascii=False)
+        (folder / "job.json").write_text(text, encoding="utf-8")
+        with (folder / "tracks.bin").open("wb") as file:
+            file.writelines(map(_words, tracks))
+            large = file.tell() > 12 * _WORTH_A_PROCESS
+        if runtime == "micropython" or (not runtime and large and runtimes.has_micropython()):
+            runtimes.run_from_source(Path(replay.__file__), folder)
+        else:
+            replay.main(name)
+        yield folder / "answers.bin"
+
+
+def finals(
+    model: Model, tracks: Iterable[Floats], **settings: Any
+) -> tuple[list[dict[str, Any]], dict[str, int]]:
+    """Each track's final record, with its number for a name, and the firmware's counters."""
+    with _answers("finals", model, tracks, **settings) as path, path.open("rb") as file:
+        counts = json.loads(path.with_name("counters.json").read_text())
+        records = replay.records(file, model.for_node()["id"])
+        return list(map(json.loads, records)), dict(zip(COUNTERS, counts, strict=False))
+
+
+def outcomes(model: Model, tracks: Iterable[Floats], confidence: float = 0.99) -> list[Outcome]:
+    with _answers("decisions", model, tracks, confidence) as path, path.open("rb") as file:
+        return [Outcome(*json.loads(line)) for line in file]
+
+
+def outcome(follower: Judge, track: Floats) -> Outcome:
+    """For one track and a follower that has been built already."""
+    output = io.BytesIO()
+    replay.Replay(follower, output).decisions(array("i", _words(track)[4:]), len(track))
+    return Outcome(*json.loads(output.getvalue()))
+
+
+def looks(model: Model, tracks: Iterable[Floats], stride: int = 1) -> Looks:
+    """Every `stride`th step. Any radar model gives the same."""
+    width, parts = 3 + FEATURES, []
+    with _answers("features", model, tracks) as path, path.open("rb") as file:
+        while True:
+            rows = np.fromfile(file, np.int32, 12_000 * width).reshape(-1, width)[::stride]
+            track, sample, stage = rows[:, :3].T.copy()
+            parts.append((track, sample, stage.astype("i1"), rows[:, 3:].astype("i2")))
+            if not len(rows):
+                return Looks(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -1,0 +1,88 @@
+"""What the page shows. Times are seconds ago, beside the server's own clock."""
+
+import time
+from typing import Any
+
+from ..watching.fleet import HISTORY, Fleet, TrackView
+from .history import History
+
+_SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
+_HOLD_SECONDS = 30  # After an alert, the sky is not called clear for this long.
+
+
+class Watch:
+    """The sky is `drone`, `clear` or `blind`. A drone outranks blindness, which is still said."""
+
+    def __init__(self, fleet: Fleet, history: History | None = None) -> None:
+        self._fleet, self._history = fleet, history
+        self._sky, self._since = "blind", time.time()
+        self._states: dict[str, tuple[str, float]] = {}
+
+    def snapshot(self) -> dict[str, Any]:
+        fleet, history, now = self._fleet, self._history, time.time()
+        recent = [t for t in reversed(fleet.tracks.values()) if now - t.heard < 3600]
+        live = [track for track in recent if not track.latest["final"]]
+        ended = [t for t in recent if t.latest["final"] and now - t.heard < _ENDED_SECONDS]
+        nodes = self._nodes(now)
+        causes = fleet.broken_links() + [f"{n['name']}: {n['state']}" for n in nodes if n["blind"]]
+        causes += [] if nodes else ["no node has been heard"]
+        blind = {node["name"] for node in nodes if node["state"] in ("offline", "silent")}
+        drones = sum(track.alerted and track.latest["node"] not in blind for track in live)
+        lately = any(now - moment < _HOLD_SECONDS for moment, _ in fleet.alerts)
+        sky = "drone" if drones or lately else "blind" if causes else "clear"
+        if sky != self._sky:
+            self._sky, self._since = sky, now
+        alerts = [record | {"time": moment} for moment, record in reversed(fleet.alerts)]
+        alerts = history.latest(_SHOWN_ALERTS) if history else alerts[:_SHOWN_ALERTS]
+        skipped = sum(link.skipped for link in fleet.brokers)
+        notes = [
+            f"{n['name']}: {n['alerts_missing']} alerts missing"
+            for n in nodes
+            if n["alerts_missing"]
+        ]
+        notes += [f"{skipped} malformed records skipped"] * bool(skipped)
+        return {
+            "now": now,
+            "sky": sky,
+            "since": now - self._since,
+            "causes": causes,
+            "notes": notes + ([history.fault] if history and history.fault else []),
+            "drones": drones,
+            "skipped": skipped,
+            "nodes": nodes,
+            "live": len(live),
+            "tracks": [_track(t, now) for t in sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]],
+            "alerts": [alert | {"ago": now - alert["time"]} for alert in alerts],
+            "unacknowledged": history.waiting() if history else 0,
+        }
+
+    def _nodes(self, now: float) -> list[dict[str, Any]]:
+        nodes, states = [], {}
+        for name, node in sorted(self._fleet.nodes.items()):
+            state, blind = self._fleet.trouble(name)
+            before = self._states.get(name)
+            began = node.heard if state in ("offline", "silent") else now
+            states[name] = before if before and before[0] == state else (state, began)
+            nodes.append(
+                {"name": name, "state": state, "blind": blind, "since": now - states[name][1]}
+                | {"missing": node.missing, "alerts_missing": node.ledger.missing}
+                | {"heard": now - node.heard, "health": node.health}
+            )
+        self._states = states
+        return nodes
+
+
+def _urgency(track: TrackView) -> tuple[bool, ...]:
+    record = track.latest
+    return not (record["decided"] and record["margin"] > 0), record["final"], not track.alerted
+
+
+def _track(track: TrackView, now: float) -> dict[str, Any]:
+    agos = [round(now - moment, 2) for moment in track.column("time")]
+    margins, speeds, reaches, bearings = map(track.column, HISTORY[1:])
+    return track.latest | {
+        "alerted": track.alerted,
+        "margins": list(zip(agos, margins, strict=True)),
+        "speeds": [(ago, speed) for ago, speed in zip(agos, speeds, strict=True) if speed == speed],
+        "trail": [(r, b) for r, b in zip(reaches, bearings, strict=True) if r == r and b == b],
+    }

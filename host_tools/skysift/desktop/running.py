@@ -1,0 +1,171 @@
+"""Run the firmware on this computer, as a deployment."""
+
+import json
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from skynode import startup
+from skynode.node import Node
+
+from ..errors import SkysiftError, log
+from ..files.text import write_files
+from ..links.records import Record
+from ..places import state_folder
+from ..radars.decoders import decoder_class
+from ..radars.sources import Source, open_source
+from ..settings.config import NodeConfig, compact
+from .computer import Computer, Files
+from .pacing import Pacer
+
+TRACKS = 2000
+_DRAIN_SECONDS = 10
+
+
+class _Mirror:
+    def __init__(self) -> None:
+        self.lines: list[bytes] = []
+
+    def put(self, kind: str, line: bytes, rank: int) -> None:
+        self.lines.append(line)
+
+    def records(self) -> list[Record]:
+        lines, self.lines = self.lines, []
+        return [json.loads(line) for line in lines]
+
+
+def _files(config: NodeConfig) -> dict[str, bytes]:
+    """The same settings as a board gets, less what only a board has."""
+    unused = {
+        "alarm.pin": config.alarm and config.alarm.pin is not None,
+        "uart_baud": config.uart_baud,
+        "sensor.setup": config.sensor.setup,
+    }
+    for key in filter(unused.__getitem__, unused):
+        log.warning("%s needs a board, and does nothing here", key)
+    files = config.files()
+    settings = json.loads(files["config.json"])
+    settings |= {"uart_baud": None, "usb": True, "tracks": config.tracks or TRACKS}
+    settings["sensor"]["setup"] = []
+    settings.get("alarm", {})["pin"] = None
+    if mqtt := settings["mqtt"]:
+        mqtt |= {"time_server": None, "outbox": max(mqtt["outbox"], 2 * settings["tracks"])}
+    return files | {"config.json": compact(settings)}
+
+
+def _prepare(folder: Path, files: dict[str, bytes]) -> None:
+    """Tuning lasts until the configuration names another model or confidence."""
+    flashed = folder / "model.json"
+    if flashed.exists() and flashed.read_bytes() != files["model.json"]:
+        (folder / "tuned.json").unlink(missing_ok=True)
+    try:
+        write_files(folder, {name: data for name, data in files.items() if name != "config.json"})
+    except OSError as error:
+        raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
+
+
+@contextmanager
+def _stopping(wish: Callable[[], None]) -> Iterator[None]:
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    before = {n: signal.signal(getattr(signal, n), lambda *_: wish()) for n in names}
+    try:
+        yield
+    finally:
+        for name, handler in before.items():
+            signal.signal(getattr(signal, name), handler)
+
+
+def _utc() -> bytes:
+    return b',"utc":"%sZ"' % datetime.now(UTC).isoformat(timespec="milliseconds")[:-6].encode()
+
+
+def run_node(
+    config: NodeConfig,
+    radar: str,
+    state: Path | None = None,
+    listen: int | None = None,
+    frame_period: float | None = None,
+    sampling: bool = False,
+    seconds: float | None = None,
+) -> Iterator[Record | None]:
+    """Its records, with a None now and then, until a signal, `seconds`, or a recording's end."""
+    files = _files(config)
+    decoder_class(config.sensor.name)(lambda *sample: None, {})  # A missing extra is named now.
+    stop: list[bool] = []
+    deadline = time.monotonic() + (seconds or 1e12)
+    with ExitStack() as stack:
+        source = open_source(radar)
+        stack.callback(source.close)
+        identity = config.name or radar
+        if state is None and source.recorded and not config.mqtt:
+            state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
+        folder = state or state_folder("node", identity, radar)
+        _prepare(folder, files)
+        try:
+            board: Any = Computer(source, folder, identity, listen)
+        except OSError as error:
+            raise SkysiftError(f"--listen {listen}: {error.strerror}. Give another.") from None
+        stack.enter_context(_stopping(lambda: stop.append(True)))
+        while not stop:
+            node, mirror = startup.start(board, Files(folder, files))[0], _Mirror()
+            _fit_out(node, source, mirror, frame_period)
+            sampled = 0.0
+            while node.running and not stop:
+                if sampling and time.monotonic() > sampled + 10:
+                    sampled = time.monotonic()
+                    node.commands().run(b'{"cmd":"samples"}')
+                node.step()
+                yield from mirror.records()
+                yield None
+                if (source.ended and not source.any()) or time.monotonic() > deadline:
+                    stop.append(True)
+            _finish(node, source)
+            yield from mirror.records()
+
+
+def _fit_out(node: Node, source: Source, mirror: _Mirror, frame_period: float | None) -> None:
+    feed = node.feed
+    if feed is None:
+        raise SkysiftError(f"the node cannot start: {node.health.fault}.")
+    node.recorder.destinations.append(mirror)
+    node.recorder.utc = _utc
+    feed.make_room(
+        1 << 16 if source.datagrams else 1 << 12, 1 << 30 if source.recorded else 1 << 20
+    )
+    if source.recorded or source.datagrams:
+        feed.sensor.finish()  # Its first line is whole, unlike one on a line that was live before.
+        feed.sensor.garbage = 0
+    if source.recorded:
+        period = round(1000 * frame_period) if frame_period else feed.table.follower.period
+        Pacer(feed, max(1, period), source.whole or bool(frame_period))
+    elif source.datagrams and feed.sensor.name in ("asterix", "text", "ttm"):
+        sensor = feed.sensor
+
+        def decode_whole(data: Any, size: int) -> None:
+            sensor.feed(data, size)
+            sensor.finish()
+
+        feed.decode = decode_whole
+
+
+def _finish(node: Node, source: Source) -> None:
+    """End every track, and give the broker time to take the last records."""
+    assert node.sensor and node.table
+    if source.ended:
+        node.sensor.finish()
+    node.table.close_all(b"end" if source.ended else b"restart")
+    node.health.ask()
+    while node.health.stage:
+        node.health.poll(node.now, node.uptime)
+    deadline = time.monotonic() + (_DRAIN_SECONDS if source.ended else 2)
+    while node.network and node.network.waiting() and time.monotonic() < deadline:
+        if not node.network.poll(node.board.ticks_ms()):
+            time.sleep(0.005)
+    if node.network and node.network.waiting():
+        log.warning("the broker has not taken the last records: %s", node.network.mqtt.state)
+    node.stop()

@@ -1,0 +1,152 @@
+"""Recognise a file by its content, and turn any that is not a plain table into one."""
+
+import csv
+import gzip
+import io
+import re
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO
+
+from ..errors import SkysiftError, log
+from ..radars.decoders import from_hex_dump, recognise
+from . import logs, markup
+from .text import detect_encoding
+
+Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
+MAX_UNPACKED = 1 << 30
+_MAX_SWELLING, _ALWAYS_ALLOWED = 100, 16 << 20
+_WITHOUT_A_READER = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as xlsx, or export it as CSV",
+    b"PAR1": "a Parquet file. Export it as CSV",
+    b"SQLite format": "an SQLite database. Export the table as CSV",
+    b"\x89HDF": "an HDF5 file. Export it as CSV",
+    b"%PDF": "a PDF. Export the tracks as CSV",
+    b"\xd4\xc3\xb2\xa1": "a packet capture. Save the packets' payloads, and give those",
+    b"\x0a\x0d\x0d\x0a": "a packet capture. Save the packets' payloads, and give those",
+    b"BZh9": "packed with bzip2. Unpack it",
+    b"\xfd7zXZ": "packed with xz. Unpack it",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
+}
+
+
+def as_table(stream: IO[bytes], source: str, stack: ExitStack) -> tuple[IO[bytes], str]:
+    """A seekable stream of delimited text, and the name of the format that it came from."""
+    folder, wrapping = None, ""
+    for depth in range(3):
+        head = stream.read(8192)
+        stream.seek(0)
+        name, convert = _recognised(head, stream, source)
+        if name == "text":
+            return stream, wrapping + name
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
+        path = folder / str(depth)
+        try:
+            if convert is None:
+                _unpack(stream, name, path, source)
+                stream, wrapping = stack.enter_context(path.open("rb")), f"{name} of "
+                continue
+            with path.open("wb") as copy:
+                copy.writelines(iter(lambda: stream.read(1 << 20), b""))  # noqa: B023
+            with (folder / "table").open("w", encoding="utf-8", newline="") as table:
+                rows = sum(1 for _ in map(csv.writer(table).writerow, convert(path)))
+        except SkysiftError as error:
+            raise SkysiftError(f"{source}: {str(error).removeprefix(f'{source}: ')}") from None
+        except Exception as error:  # Each library fails in its own way on a damaged file.
+            raise SkysiftError(
+                f"{source}: this {name} file is damaged ({str(error)[:100] or 'cut short'}). "
+                "Copy it again. Export it as CSV if that does not help."
+            ) from None
+        if rows < 2:
+            raise SkysiftError(f"{source}: this {name} file holds no timed positions or speeds.")
+        return stack.enter_context((folder / "table").open("rb")), wrapping + name
+    raise SkysiftError(f"{source}: an archive within an archive. Unpack it.")
+
+
+def _recognised(head: bytes, stream: IO[bytes], source: str) -> tuple[str, Converter | None]:
+    for mark, words in _WITHOUT_A_READER.items():
+        if head.startswith(mark):
+            raise SkysiftError(f"{source}: this is {words}.")
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip", None
+    if head.startswith(b"PK\x03\x04"):
+        return ("xlsx", logs.workbook) if _is_workbook(stream, source) else ("zip", None)
+    if head.startswith(b"ULog\x01\x12\x35"):
+        return "PX4 ULog", logs.ulog
+    if head.startswith(b"\xa3\x95\x80"):
+        return "ArduPilot log", logs.dataflash
+    if len(head) > 20 and head[0] == 0 and 3 <= head[1] <= 9 and head[8] in (0xFD, 0xFE):
+        return "MAVLink telemetry log", logs.telemetry
+    text = head.decode(detect_encoding(io.BytesIO(head)), "ignore").lstrip()
+    if re.search(r"(?m)^FMT, *\d+, *\d+,", text):
+        return "ArduPilot text log", logs.dataflash_text
+    if text.startswith("<") and (root := re.search(r"<(?:\w+:|!DOCTYPE )?(gpx|kml)\b", text)):
+        return root[1].upper(), markup.gpx if root[1] == "gpx" else markup.kml
+    shown = from_hex_dump(head.rpartition(b"\n")[0] or head)
+    if sensor := recognise(head) or (shown and recognise(shown)):
+        return f"{sensor} capture", lambda path: _decoded(path, sensor, source)
+    if re.search(r"(?m)^\$G[PNLA](RMC|GGA),", text):
+        raise SkysiftError(f"{source}: this is a GPS receiver's NMEA log. Convert it to GPX.")
+    if re.match(r'\{\s*"|\[\s*\{|<\?xml', text):
+        raise SkysiftError(f"{source}: this JSON or XML is not a track format. Export it as CSV.")
+    return "text", None
+
+
+def _limit(stream: IO[bytes]) -> int:
+    size = stream.seek(0, 2)
+    stream.seek(0)
+    return min(MAX_UNPACKED, max(_ALWAYS_ALLOWED, _MAX_SWELLING * size))
+
+
+def _too_large(source: str, limit: int) -> SkysiftError:
+    return SkysiftError(
+        f"{source}: it unpacks to over {limit >> 20} MB. If that is right, unpack it yourself."
+    )
+
+
+def _is_workbook(stream: IO[bytes], source: str) -> bool:
+    limit = _limit(stream)
+    try:
+        members = zipfile.ZipFile(stream).infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError, zlib.error):
+        raise SkysiftError(f"{source}: a damaged workbook or archive. Export it as CSV.") from None
+    finally:
+        stream.seek(0)
+    if sum(member.file_size for member in members) > limit:
+        raise _too_large(source, limit)
+    return any(member.filename == "xl/workbook.xml" for member in members)
+
+
+def _unpack(stream: IO[bytes], kind: str, path: Path, source: str) -> None:
+    limit = _limit(stream)
+    inner: IO[bytes] | gzip.GzipFile
+    if kind == "gzip":
+        inner = gzip.GzipFile(fileobj=stream)
+    else:
+        archive = zipfile.ZipFile(stream)
+        names = [n for n in archive.namelist() if not re.search(r"/$|^__MACOSX", n)]
+        names = [name for name in names if name.lower().endswith(".kml")][:1] or names
+        if len(names) != 1:
+            raise SkysiftError(
+                f"{source}: an archive of {len(names)} files. Unpack it, and give one."
+            )
+        inner = archive.open(names[0])
+    with inner, path.open("wb") as file:
+        while data := inner.read(1 << 20):
+            file.write(data)
+            if file.tell() > limit:
+                raise _too_large(source, limit)
+
+
+def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]:
+    from ..decoding import COLUMNS, decode
+
+    log.info("%s: a radar capture, read as by skysift decode --sensor %s", source, sensor)
+    yield COLUMNS
+    with path.open("rb") as file:
+        for sample in decode(file, sensor):
+            yield [sample.get(column, "") for column in COLUMNS]

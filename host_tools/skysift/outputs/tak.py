@@ -1,0 +1,146 @@
+"""Show each track that has alerted on a TAK map, as Cursor on Target through pytak."""
+
+import asyncio
+import threading
+import warnings
+from configparser import ConfigParser
+from contextlib import suppress
+from math import cos, degrees, radians, sin
+from os import environ
+from typing import Any, Self
+from urllib.parse import urlsplit
+from xml.etree.ElementTree import SubElement, tostring
+
+from ..errors import SkysiftError, log
+from ..extras import extra
+from ..files.geometry import EARTH_RADIUS
+from ..files.text import printable
+from ..links.records import Record, number
+from ..watching.alerts import is_alert
+from ..watching.fleet import Fleet
+from ..watching.words import describe
+
+_KIND = "a-u-A-M-F-Q"  # An unmanned aircraft of unknown allegiance.
+_STALE_SECONDS, _ROOM, _UNPLACED_METRES = 60, 1000, 1000.0
+
+
+def event(pytak: Any, record: Record, position: Record) -> bytes:
+    """Without a range and bearing, the track is put at the node, in a circle that holds it."""
+    latitude, longitude = position["latitude"], position["longitude"]
+    reach, bearing = number(record, "range"), number(record, "bearing")
+    heading, spread = number(position, "heading") or 0, reach or _UNPLACED_METRES
+    if reach is not None and bearing is not None:
+        way, arc = radians(bearing + heading), degrees(reach / EARTH_RADIUS)
+        longitude += arc * sin(way) / max(cos(radians(latitude)), 1e-6)
+        latitude, spread = latitude + arc * cos(way), max(10, reach / 20)
+    name = printable(f"{record['node']} {record['track']}")
+    uid = printable(f"skysift.{record['node']}.{record['boot']}.{record['track']}")
+    root = pytak.gen_cot_xml(lat="0", lon="0", uid=uid, cot_type=_KIND, stale=_STALE_SECONDS)
+    place = {"lat": f"{latitude:.7f}", "lon": f"{(longitude + 180) % 360 - 180:.7f}"}
+    root.find("point").attrib |= place | {"ce": f"{spread:.0f}"}
+    detail = SubElement(root, "detail") if root.find("detail") is None else root.find("detail")
+    SubElement(detail, "contact", callsign=name)
+    SubElement(detail, "remarks").text = describe(record)
+    course, speed = number(record, "course"), number(record, "speed")
+    if course is not None and speed is not None:
+        SubElement(detail, "track", course=f"{(course + heading) % 360:.1f}", speed=f"{speed:.1f}")
+    return bytes(tostring(root, "utf-8", xml_declaration=True))
+
+
+class Tak:
+    """Only each track's latest record waits, so that a server which comes back gets no backlog."""
+
+    def __init__(self, url: str, fleet: Fleet) -> None:
+        with warnings.catch_warnings(action="ignore"):
+            self._pytak = extra("pytak", "tak", "--tak")
+        try:
+            parts = urlsplit(url)
+            valid = (
+                parts.scheme.split("+")[0] in ("tcp", "tls", "udp")
+                and parts.hostname
+                and parts.port
+            )
+        except ValueError:
+            valid = False
+        if not valid:
+            raise SkysiftError("--tak takes tcp://HOST:PORT, tls://HOST:PORT or udp://HOST:PORT.")
+        self._url, self._name, self._fleet = (
+            url.replace("udp:", "udp+wo:"),
+            f"TAK at {parts.hostname}",
+            fleet,
+        )
+        self._waiting: dict[tuple[str, str], Record] = {}
+        self._unplaced: set[str] = set()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing.set()
+        self._thread.join(2)
+
+    def record(self, record: Record) -> None:
+        if record["type"] != "detection":
+            return
+        key = record["node"], record["track"]
+        track = self._fleet.tracks.get(key)
+        wanted = is_alert(record, True) or (track and track.alerted)
+        if wanted and (key in self._waiting or len(self._waiting) < _ROOM):
+            self._waiting[key] = record
+
+    def _position(self, name: str) -> Record | None:
+        node = self._fleet.nodes.get(name)
+        found = node and node.health.get("position")
+        if isinstance(found, dict) and None not in (
+            number(found, k) for k in ("latitude", "longitude")
+        ):
+            return found
+        if node and node.health and name not in self._unplaced:
+            self._unplaced.add(name)
+            log.warning("%s: TAK needs its place. Add [position] to its node.toml", name)
+        return None
+
+    async def _run(self) -> None:
+        config = ConfigParser(interpolation=None)
+        secure = {key: value for key, value in environ.items() if key.startswith("PYTAK_")}
+        config["tak"] = secure | {"COT_URL": self._url}
+        warned = False
+        while not self._closing.is_set():
+            try:
+                factory = self._pytak.protocol_factory(config["tak"])
+                reader, writer = await asyncio.wait_for(factory, 10)
+                warned = False
+                try:
+                    await self._serve(reader, writer)
+                finally:
+                    writer.close()
+            except Exception as error:  # pytak raises many kinds, SyntaxError among them.
+                if not warned:
+                    log.warning("%s: %s. Trying again", self._name, str(error) or "no answer")
+                warned = True
+                await asyncio.sleep(1)
+
+    async def _serve(self, reader: Any, writer: Any) -> None:
+        while True:
+            closing = self._closing.is_set()
+            for key, record in list(self._waiting.items()):
+                if position := self._position(record["node"]):
+                    data = event(self._pytak, record, position)
+                    if hasattr(writer, "drain"):
+                        writer.write(data)
+                        await asyncio.wait_for(writer.drain(), 10)
+                    else:
+                        await writer.send(data)
+                if (position or record["node"] in self._unplaced) and self._waiting[key] is record:
+                    del self._waiting[key]
+            if closing:
+                return
+            if not hasattr(reader, "read"):
+                await asyncio.sleep(0.1)
+                continue
+            with suppress(TimeoutError):  # A server talks too, and hangs up by falling silent.
+                if not await asyncio.wait_for(reader.read(65536), 0.1):
+                    raise ConnectionError("the server hung up")

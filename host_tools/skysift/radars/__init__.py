@@ -1,0 +1,1 @@
+"""Raw radar bytes on a computer: where they come from, and what they say."""

@@ -1,0 +1,231 @@
+"""A radar's line on a computer: a serial port, a file, standard input, or a TCP or UDP feed."""
+
+import os
+import re
+import socket
+import stat
+import struct
+import sys
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from ipaddress import ip_address
+from typing import Any
+from urllib.parse import urlsplit
+
+import serial
+
+from ..errors import SkysiftError, log
+from ..links.ports import cure_for, find_port
+
+_ROOM = 1 << 20  # Bytes that may wait.
+_RETRY_SECONDS = 0.5
+
+
+class Source:
+    """Acts as a UART. A thread reads it, and opens it again whenever it goes away."""
+
+    recorded = False  # It ends, and its bytes do not come at the radar's own pace.
+    whole = False  # It is all there already.
+    datagrams = False
+
+    def __init__(self, name: str) -> None:
+        self.name, self.baud = name, 115200
+        self.parity: int | None = None
+        self.arrived = threading.Event()
+        self.ended = False
+        self.dropped = 0
+        self._chunks: deque[bytes] = deque()
+        self._added = self._taken = 0
+        self._closing = threading.Event()
+        self._thread: threading.Thread | None = None
+
+    def start(self) -> None:
+        if self._thread is None:
+            self._thread = threading.Thread(target=self._run, daemon=True)
+            self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread and not self.recorded:
+            self._thread.join(1)
+
+    def set_rate(self, baud: int, parity: int | None) -> None:
+        self.baud, self.parity = baud, parity
+
+    def any(self) -> int:
+        return (
+            len(self._chunks[0]) if self.datagrams and self._chunks else self._added - self._taken
+        )
+
+    def readinto(self, buffer: Any, size: int) -> int:
+        done = 0
+        while done < size and self._chunks:
+            chunk = self._chunks.popleft()
+            if len(chunk) > size - done:
+                self._chunks.appendleft(chunk[size - done :])
+                chunk = chunk[: size - done]
+            buffer[done : done + len(chunk)] = chunk
+            done += len(chunk)
+        self._taken += done
+        return done
+
+    def write(self, data: bytes) -> int:
+        """Commands go nowhere on a line that has only one direction."""
+        return len(data)
+
+    def _read(self) -> Iterator[bytes]:
+        """Open it, and yield what comes, or nothing at least twice a second."""
+        raise NotImplementedError
+
+    def _cure(self, error: Exception) -> str:
+        return f"{getattr(error, 'strerror', None) or error}."
+
+    def _run(self) -> None:
+        away = False
+        while not self._closing.is_set():
+            try:
+                for data in self._read():
+                    if away:
+                        log.info("%s: connected", self.name)
+                    away = False
+                    if self._closing.is_set():
+                        return
+                    self._keep(data)
+            except (OSError, SkysiftError, ValueError) as error:
+                if not away:
+                    log.warning("%s: %s Waiting for the radar", self.name, self._cure(error))
+                away = True
+            if self.recorded:
+                self.ended = True
+                self.arrived.set()
+                return
+            self._closing.wait(_RETRY_SECONDS)
+
+    def _keep(self, data: bytes) -> None:
+        while self.recorded and self._added - self._taken > _ROOM and not self._closing.wait(0.01):
+            pass
+        if not self.recorded and self._added - self._taken > _ROOM:
+            self.dropped += len(data)
+        elif data:
+            self._chunks.append(data)
+            self._added += len(data)
+            self.arrived.set()
+
+
+class _File(Source):
+    recorded = True
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._number = (
+            sys.stdin.fileno()
+            if name == "-"
+            else os.open(name, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+        )
+        self.whole = stat.S_ISREG(os.fstat(self._number).st_mode)
+
+    def _read(self) -> Iterator[bytes]:
+        yield from iter(lambda: os.read(self._number, 65536), b"")
+
+
+class _Serial(Source):
+    _port: serial.Serial | None = None
+
+    def set_rate(self, baud: int, parity: int | None) -> None:
+        super().set_rate(baud, parity)
+        if port := self._port:
+            with suppress(OSError, ValueError):
+                port.baudrate = baud
+
+    def write(self, data: bytes) -> int:
+        if port := self._port:
+            with suppress(OSError, TypeError):
+                port.write(data)
+        return len(data)
+
+    def _cure(self, error: Exception) -> str:
+        return str(error) if isinstance(error, SkysiftError) else cure_for(self.name)
+
+    def _read(self) -> Iterator[bytes]:
+        options: dict[str, Any] = {"timeout": 0.2, "write_timeout": 0.05, "exclusive": True}
+        parity = {None: "N", 0: "E", 1: "O"}[self.parity]
+        with serial.Serial(find_port(self.name), self.baud, parity=parity, **options) as port:
+            self._port = port
+            try:
+                while True:
+                    yield port.read(port.in_waiting or 1)
+            finally:
+                self._port = None
+
+
+class _Tcp(Source):
+    _socket: socket.socket | None = None
+
+    def write(self, data: bytes) -> int:
+        if sock := self._socket:
+            with suppress(OSError):
+                sock.send(data)
+        return len(data)
+
+    def _read(self) -> Iterator[bytes]:
+        with socket.create_connection(_address(self.name), 5) as self._socket:
+            self._socket.settimeout(0.2)
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            for option in ("TCP_KEEPIDLE", "TCP_KEEPINTVL"):  # A pulled cable sends no goodbye.
+                if hasattr(socket, option):
+                    self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), 3)
+            while True:
+                data = b""
+                with suppress(TimeoutError):
+                    if not (data := self._socket.recv(65536)):
+                        raise ConnectionError("it hung up")
+                yield data
+
+
+class _Udp(Source):
+    """Listens at the address, or joins it if it is a multicast group."""
+
+    datagrams = True
+
+    def _read(self) -> Iterator[bytes]:
+        host, port = _address(self.name)
+        host = socket.gethostbyname(host)
+        with socket.socket(type=socket.SOCK_DGRAM) as sock:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _ROOM)
+            if group := ip_address(host).is_multicast:
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+                request = struct.pack("4s4x", socket.inet_aton(host))
+                sock.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, request)
+            sock.bind(("" if group and os.name == "nt" else host, port))
+            sock.settimeout(0.2)
+            while True:
+                data = b""
+                with suppress(TimeoutError):
+                    data = sock.recv(65536)
+                yield data
+
+
+def _address(url: str) -> tuple[str, int]:
+    with suppress(ValueError):
+        parts = urlsplit(url)
+        if parts.hostname and parts.port:
+            return parts.hostname, parts.port
+    raise SkysiftError("--radar takes tcp://HOST:PORT, or udp://ADDRESS:PORT to listen at.")
+
+
+def open_source(name: str) -> Source:
+    if "://" in name:
+        kind = {"tcp": _Tcp, "socket": _Tcp, "udp": _Udp}.get(name.partition("://")[0])
+        _address(name if kind else "")
+        return (kind or _Tcp)(name)
+    mode = os.stat(name).st_mode if os.path.exists(name) else 0
+    if name == "-" or stat.S_ISREG(mode) or stat.S_ISFIFO(mode):
+        return _File(name)
+    if stat.S_ISCHR(mode) or re.fullmatch(r"/dev/.+|COM\d+|id:.+|[auc]\d", name, re.IGNORECASE):
+        return _Serial(name)
+    raise SkysiftError(
+        f"{name}: no such file or port. --radar takes a serial port, a file, -, "
+        "tcp://HOST:PORT or udp://ADDRESS:PORT."
+    )

@@ -1,0 +1,49 @@
+"""Tracks of made-up birds and drones, or of measured flights, as a simulated radar reports them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import SkysiftError
+from ..tracks import BEARING, COURSE, RANGE, SPEED, TIME, Floats
+from . import flights
+from .radars import Radar
+
+_FINE = 0.25  # Seconds a step, at which a flight is made up.
+
+
+def made_up(
+    radar: Radar, tracks: int, samples: int, only: str | None, mean: float, seed: int
+) -> Iterator[tuple[str, Floats]]:
+    """`tracks` of each class, named like `bird-1`, each of `samples` scans."""
+    if only not in (None, "bird", "drone"):
+        raise SkysiftError(f"no class {only!r}. Choose bird or drone.")
+    times = np.arange(0, (samples + 4) * radar.period, min(_FINE, radar.period))
+    for index, fly in enumerate((flights.bird, flights.drone)):
+        rng = np.random.default_rng([seed, index])
+        for number in range(1, tracks + 1 if only in (None, fly.__name__) else 0):
+            track = radar.watch(fly(times, mean, rng), rng)
+            if len(track):
+                track[:, TIME] = (track[:, TIME] - track[0, TIME]).round(3)
+                yield (
+                    f"{fly.__name__}-{number}",
+                    track[track[:, TIME] < (samples - 0.5) * radar.period],
+                )
+
+
+def text_line(name: str, row: list[float]) -> str:
+    """A line for the `text` sensor, which is also a row of the plain track file."""
+    places = (f"{row[i]:.2f}" if row[i] == row[i] else "" for i in (COURSE, RANGE, BEARING))
+    return f"{name},{row[TIME]:.3f},{row[SPEED]:.4f},{','.join(places)}\n"
+
+
+def ttm_sentence(number: int, row: list[float], status: str = "T") -> bytes:
+    """What a marine radar would send, in knots and nautical miles. `L` says that it is lost."""
+    minutes, seconds = divmod(round(row[TIME] + 36000, 2) % 86400, 60)
+    course = f"{row[COURSE]:.1f}" if row[COURSE] == row[COURSE] else ""
+    body = (
+        f"RATTM,{number:02},{row[RANGE] / 1852:.3f},{row[BEARING]:.1f},T,"
+        f"{row[SPEED] * 3600 / 1852:.2f},{course},T,,,N,,{status},,"
+        f"{minutes // 60:02.0f}{minutes % 60:02.0f}{seconds:05.2f},A"
+    ).encode()
+    return b"$%s*%02X\r\n" % (body, np.bitwise_xor.reduce(np.frombuffer(body, np.uint8)))

@@ -1,0 +1,67 @@
+"""Teaching a node its site: label, learn and calibrate."""
+
+import json
+
+import numpy as np
+import pytest
+
+from skysift import calibrate, evaluate, learn, load_model
+from skysift.files.tracks import read_file
+from skysift.simulation import sky
+from skysift.simulation.radars import load_radar
+from skysift.tracks import SPEED, TIME
+from tests.rigs import scene
+
+
+def test_label_finds_the_drone_and_no_bird_and_no_other_flight(cli, tmp_path):
+    flight = max(scene.flown("drone_amovfly"), key=lambda track: np.sum(track[:, SPEED] > 3))
+    tracks = scene.recording(flight, "rotating", np.random.default_rng(0))
+    scene.write(tmp_path / "site.csv", tracks)
+    scene.write(tmp_path / "log.csv", {"log": flight})
+    facts = json.loads(cli("label", "site.csv", "--log", "log.csv", "-o", "out", "--json").out)
+    drones, found = {name for name in tracks if "drone" in name}, set(read_file("out/drone.csv"))
+    assert found <= drones and len(found) >= 0.8 * len(drones)
+    assert set(read_file("out/other.csv")) == set(tracks) - found
+    assert facts["offset"] == pytest.approx(4321.7, abs=3) and facts["rotation"] == pytest.approx(
+        71, abs=4
+    )
+    assert 0.1 < facts["errors"]["speed"][0] < 1 and (tmp_path / "out/match.png").exists()
+    scene.write(tmp_path / "log.csv", {"log": max(scene.flown("drone_dji"), key=len)})
+    assert "no track" in cli("label", "site.csv", "--log", "log.csv", "-o", "none", ok=False).err
+    assert not (tmp_path / "none").exists()
+
+
+def sky_of(folder, label, count, seed, radar="noise,noise=0.8,period=2", apart=0):
+    tracks = dict(sky.made_up(load_radar(radar), count, 40, label, 12.0, seed))
+    for number, track in enumerate(tracks.values()):
+        track[:, TIME] += apart * number
+    scene.write(path := folder / f"{label}{seed}.csv", tracks)
+    return [path]
+
+
+def test_learn_starts_from_the_built_in_model_and_beats_it_on_a_strange_radar(tmp_path):
+    own, fresh = ({k: sky_of(tmp_path, k, 20, seed) for k in ("drone", "bird")} for seed in (0, 1))
+    model = learn(own).model
+    before, after = (evaluate(m, fresh).summary for m in ("radar", model))
+    assert (model.kind, model.classes) == ("radar", ("bird", "drone"))
+    gains = [s["detection_rate"] - s["false_alarm_rate"] for s in (before, after)]
+    assert gains[1] > gains[0] + 0.1
+
+
+def test_a_calibrated_threshold_holds_on_other_days(cli, tmp_path):
+    """At this site a tenth of the tracks are as steady as drones."""
+
+    def day(seed):
+        steady = sky_of(tmp_path, "drone", 60, seed, "noise,noise=0.3", 1440)
+        return steady + sky_of(tmp_path, "bird", 540, seed, "noise,noise=0.3", 160)
+
+    done = calibrate(day(0), per_day=20, hours=24)
+    facts, other = done.summary, calibrate(day(1), done.model, per_day=1000, hours=24).summary
+    assert facts["promised"] and facts["alerts_after"] <= 20 < facts["alerts_before"]
+    assert (
+        0 < other["alerts_before"] <= 20
+        and facts["drones_found_after"] < facts["drones_found_before"]
+    )
+    run = cli("calibrate", day(0)[1], "--per-day", 0.1, "-o", "m.json")
+    assert "too short to promise" in run.err and "in 24.0 hours" in run.out
+    assert load_model("m.json").knots[-2] >= load_model("radar").knots[-2]

@@ -1,0 +1,54 @@
+"""skysift as a process of its own, and a web server on loopback."""
+
+import json
+import subprocess
+import sys
+import threading
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+
+@contextmanager
+def running(*args):
+    """Its `lines` grow as it prints, and `records(**keys)` picks from them."""
+    command = [sys.executable, "-m", "skysift", *map(str, args)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        process.lines = lines = []
+        process.records = lambda **keys: [
+            r for r in map(json.loads, lines[:]) if keys.items() <= r.items()
+        ]
+        process.alerts = lambda: [record for record in process.records() if record.get("alert")]
+        reader = threading.Thread(target=lambda: [lines.append(line) for line in process.stdout])
+        reader.start()
+        try:
+            yield process
+        finally:
+            process.terminate()
+            reader.join()
+
+
+@contextmanager
+def web_server(answer):
+    """`answer(path, body)` gives a status and bytes."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            status, data = answer(
+                self.path, self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            )
+            self.send_response(status)
+            self.send_header("Content-Length", len(data))
+            self.end_headers()
+            self.wfile.write(data)
+
+        do_POST = do_GET
+
+        def log_message(self, *args):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
