@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 
 CONFIG_FORMAT = const(1)
 _MAX_CRASHES = const(3)
-_TLS_BUFFER = const(4096)  # For the radar's bytes, while a step of the handshake holds the chip.
+_TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
+# Set aside while the heap is in one piece: 22 kB for TLS's buffers, and the rest for its
+# arithmetic, which is slow if it must search a full heap for each number.
+_TLS_ROOM = const(34000)
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
@@ -81,6 +84,7 @@ def _equip(node: Node, config: "dict[str, Any]") -> None:
     alarm = config.get("alarm") or {}
     # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
     wifi = mqtt and board.wifi(config["wifi"])
+    ballast = [bytearray(_TLS_ROOM)] if mqtt and mqtt["tls"] else None
     node.deviations = config["deviations"]
     node.health.period_ms = int(config["health_ms"])
     node.health.site = config.get("site", "").encode()
@@ -109,7 +113,7 @@ def _equip(node: Node, config: "dict[str, Any]") -> None:
     if mqtt:
         from .net.network import Network
 
-        node.network = Network(board, wifi, mqtt, node.recorder, node.alarm)
+        node.network = Network(board, wifi, mqtt, node.recorder, node.alarm, ballast)
         node.health.parts.append(node.network)
     node.feed, node.sensor, node.table = feed, sensor, table
 

@@ -113,7 +113,7 @@ def _sum_up(decoder: Any, sensor: str, head: bytes, samples: int, explained: boo
     elif not decoder.frames and not explained:
         log.warning("no valid %s frames. Check --sensor, and the recording's baud rate", sensor)
     elif not samples and not explained:
-        log.warning("%d valid frames, but no target in any: nothing was in view", decoder.frames)
+        log.warning("%d valid frames, but no target in any. Was anything in view?", decoder.frames)
     if getattr(decoder, "skipped", 0):
         log.warning("skipped %d truncated or unknown blocks", decoder.skipped)
     elif decoder.frames and decoder.garbage:

@@ -14,7 +14,7 @@ from skysift.learning.radar_network import Network
 from skysift.runtimes import has_micropython
 from skysift.simulation import flights, sky
 from skysift.simulation.radars import load_radar
-from skysift.tracks import COURSE, SPEED, TIME, as_track
+from skysift.tracks import COURSE, SPEED, TIME, as_track, from_velocity
 from tests.rigs.virtual import VirtualBoard
 
 MODEL = load_model("radar")
@@ -58,6 +58,16 @@ def test_fast_reports_are_averaged_not_thinned():
     noisy = seen("drone", "noise,noise=1.2,period=0.05", 35)
     averaged, thinned = ([r["margin"] for r in finals(t[::k] for t in noisy)] for k in (1, 20))
     assert np.mean(averaged) > np.mean(thinned) + 3
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.1, 0.2])
+@pytest.mark.parametrize("speed", [5, 12, 25])
+def test_a_long_straight_steady_flight_raises_an_alert(speed, noise):
+    errors = np.random.default_rng(0).normal(0, noise, (10, 2, 60))
+    tracks = [
+        from_velocity(np.arange(60.0), speed + along + 1j * across) for along, across in errors
+    ]
+    assert sum(o.decided and o.margin > 0 for o in engine.outcomes(MODEL, tracks)) >= 9
 
 
 def test_things_at_rest_stay_undecided():

@@ -1,8 +1,14 @@
 """From lines on a UART to records: timing, the table, and the ports."""
 
+import json
+
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from skynode.reporting.outbox import Outbox
+from skynode.reporting.records import Recorder
 from skysift import classify_speeds
 from tests.rigs import oracle
 from tests.rigs.oracle import TABLE_I
@@ -126,3 +132,32 @@ def test_a_node_and_the_laptop_agree_on_the_field_model(tmp_path):
     board = VirtualBoard(tmp_path, model="field").start()
     board.fly("a", DRONE, period=1)
     assert board.finals()[0]["margin"] == classify_speeds(DRONE, "field")["margin"]
+
+
+@given(
+    st.floats(-1e9, 1e9) | st.floats(-20, 20),
+    st.floats(0, 0.5),
+    st.text(max_size=36),
+    st.integers(0, 10**9) | st.just(-1),
+    st.integers(-36001, 36000),
+    st.integers(0, 10**12),
+)
+def test_a_record_says_what_it_was_given(margin, p_error, name, reach, bearing, seq):
+    outbox = Outbox(1)
+    recorder, label = Recorder("n", 1, [outbox]), json.dumps(name * 9).encode()
+    recorder.seq = seq
+    recorder.detection(
+        name.encode(), b"lost", margin, (7, label, p_error, True, 0.5, None), b'""', reach, bearing
+    )
+    record = json.loads(outbox.entries[0][2])
+    assert (record["margin"], record["p_error"]) == pytest.approx(
+        (margin, p_error), rel=1e-5, abs=0
+    )
+    assert (record["track"], record["label"], record["seq"], record["speed"]) == (
+        name,
+        name * 9,
+        seq,
+        0.5,
+    )
+    assert record.get("range", -0.01) == min(reach / 100, 5e6) and "course" not in record
+    assert record.get("bearing", -360.01) == bearing / 100 and record["final"]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 MAX_UNITS = const(32)
 MAX_OUTPUT = const(8191)
 KNOTS = (-13.8, -9.19, -5.89, 0.0, 5.89, 9.19, 13.8)  # 0.1%, 1%, 5% and 50% wrong.
+DOUBTS = (None, b"at_rest", b"unfamiliar")
 ENVELOPE_SHIFT = const(3)  # A feature's usual range is given in eighths of it.
 _DOUBT = const(2 * 256)  # The most that a track may claim if it has not flown, or is unfamiliar.
 _UNSTEERED = const(5 * 256)  # By speed alone a fixed wing is a bird, so no bird is sure.
@@ -64,11 +65,11 @@ class Radar:
             return margin
         return max(-_DOUBT, min(_DOUBT, margin))
 
-    def doubt(self, state: ptr32) -> "bytes | None":
-        """Why the track that was just weighed cannot be decided, if it cannot."""
+    def doubt(self, state: ptr32) -> int:
+        """Why the track that was just weighed cannot be decided, as an index into DOUBTS."""
         if not self.fixed[_FAMILIAR] or stage(state) == RACING:
-            return b"unfamiliar"
-        return None if stage(state) == FLYING else b"at_rest"
+            return DOUBTS.index(b"unfamiliar")
+        return DOUBTS.index(None if stage(state) == FLYING else b"at_rest")
 
     @micropython.viper
     def evidence(self) -> int:

@@ -33,6 +33,7 @@ class Mqtt(Outbox):
         broker: "Name",
         recorder: "Recorder",
         alarm: "Alarm",
+        ballast: "list[bytearray] | None" = None,
     ) -> None:
         super().__init__(settings["outbox"])
         self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
@@ -46,6 +47,7 @@ class Mqtt(Outbox):
         self._in_flight: int = getattr(board, "in_flight", _IN_FLIGHT)
         self._notices: Iterator[tuple[str, str]] | None = None
         self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
+        self._ballast, self._ballast_size = ballast, len(ballast[0]) if ballast else 0
         self._serial = self.connections = 0
         self._summary: str | None = None
         self._alert: tuple[bytes, int, bool] | None = None  # In flight: number, and if retained.
@@ -81,6 +83,10 @@ class Mqtt(Outbox):
         if self._client:
             self._client = None
             self._stream.close()
+            if self._ballast is not None and not self._ballast:
+                # Hold the place of TLS's buffers, or records would split it.
+                self._board.collect()
+                self._take_ballast(self._ballast)
 
     def _dial(self, now: int) -> None:
         if self._failed_at is not None and 0 <= ticks_diff(now, self._failed_at) < _RETRY_MS:
@@ -90,6 +96,7 @@ class Mqtt(Outbox):
             self.state = "looking up the broker"
             return
         self._stream = open_stream(broker.address, settings["port"], self._context, broker.host)
+        self._stream.make_room = self._drop_ballast
         self._clock = Clock(board.ticks_ms, self._stream)
         self._client = client = open_client(
             self._stream,
@@ -106,6 +113,19 @@ class Mqtt(Outbox):
             client.subscribe(self._topic + "command", 1)
         if settings["home_assistant"]:
             client.subscribe(_HOME_ASSISTANT, 0)
+
+    def _take_ballast(self, ballast: "list[bytearray]") -> None:
+        for size in range(self._ballast_size, self._ballast_size // 2, -4000):
+            try:
+                ballast.append(bytearray(size))
+                return
+            except MemoryError:
+                pass
+
+    def _drop_ballast(self) -> None:
+        if self._ballast:
+            self._ballast.pop()
+        self._board.collect()
 
     def _connected(self) -> None:
         self.state = "connected"

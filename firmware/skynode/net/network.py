@@ -20,6 +20,7 @@ class Network:
         settings: "dict[str, Any]",
         recorder: "Recorder",
         alarm: "Alarm",
+        ballast: "list[bytearray] | None" = None,
     ) -> None:
         self._wifi, self._tls = wifi, settings["tls"]
         self._broker: Name = getattr(wifi, "resolver", Name)(settings["host"], wifi)
@@ -27,7 +28,7 @@ class Network:
         if settings["time_server"]:
             self._clock = Clock(Name(settings["time_server"], wifi), settings["time_port"], board)
             recorder.utc = self._clock.utc
-        self.mqtt = Mqtt(board, settings, self._broker, recorder, alarm)
+        self.mqtt = Mqtt(board, settings, self._broker, recorder, alarm, ballast)
         self.inbox = self.mqtt.inbox
         recorder.destinations.append(self.mqtt)
 

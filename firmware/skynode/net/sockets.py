@@ -83,6 +83,7 @@ class Stream:
         self._context, self._hostname = context, hostname
         self._valve: Valve | None = None  # While the handshake lasts.
         self.shaking = bool(context)
+        self.make_room: Any = bool  # Called just before TLS takes its large buffers.
         self._opening: Any = select.poll()
         self._opening.register(self._socket, select.POLLOUT)
 
@@ -96,6 +97,7 @@ class Stream:
             self._opening = None
             if self._context:
                 self._valve = Valve(self._raw)
+                self.make_room()
                 self._socket = self._context.wrap_socket(
                     self._valve, server_hostname=self._hostname, do_handshake_on_connect=False
                 )

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     Entry = tuple[int, str, bytes]
 
 ALERTS_KEPT = const(100)
+_HEALTHS = const(4)
 
 
 class Outbox:
@@ -19,6 +20,11 @@ class Outbox:
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """When full, drop the oldest entry of the lowest rank, which may be this one."""
         entries = self.entries
+        if kind == "health":  # They are large, and only the last few matter.
+            older = [entry for entry in entries if entry[1] == kind]
+            if len(older) >= _HEALTHS:
+                entries.remove(older[0])
+                self.dropped += 1
         entries.append((rank, kind, line))
         if len(entries) > self.size:
             victim, lowest = 0, entries[0][0]

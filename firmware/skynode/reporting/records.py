@@ -4,6 +4,7 @@ from json import dumps
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+from .form import ABSENT, TEXT, Form
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -20,9 +21,35 @@ FINAL = const(2)
 ALERT = const(3)
 
 _DETECTION = (
-    b'{"v":1,"type":"detection%s%d,"track":%s,"n":%d,"label":%s,"p_error":%.6g,"margin":%.7g,'
-    b'"decided":%s,"final":%s,"reason":"%s","speed":%.2f,"model":%s%s%s%s%s}'
+    b'{"v":1,"type":"detection??,"track":?,"n":?,"label":?,"p_error":?,"margin":?,?,"reason":"?",'
+    b'"speed":?,"model":??,"range":?,"bearing":?,"course":?,"alert":??}'
 )
+_STANDINGS = (
+    b'"decided":false,"final":false',
+    b'"decided":false,"final":true',
+    b'"decided":true,"final":false',
+    b'"decided":true,"final":true',
+)
+_MOST = const(500000000)  # That a form takes as a number.
+
+# The blanks of that form.
+_ORIGIN = const(0)
+_SEQ = const(1)
+_TRACK = const(2)
+_N = const(3)
+_LABEL = const(4)
+_P_ERROR = const(5)
+_MARGIN = const(6)
+_STANDING = const(7)
+_REASON = const(8)
+_SPEED = const(9)
+_MODEL = const(10)
+_WARNING = const(11)
+_RANGE = const(12)
+_BEARING = const(13)
+_COURSE = const(14)
+_ALERT = const(15)
+_UTC = const(16)
 
 
 class Recorder:
@@ -31,8 +58,10 @@ class Recorder:
     def __init__(self, node: str, boot: int, destinations: "list[Destination]") -> None:
         self.node, self.boot, self.destinations = node, boot, destinations
         self._origin = b'","node":%s,"boot":%d,"seq":' % (dumps(node).encode(), boot)
+        self._form = Form(_DETECTION)
+        self._form.texts[_ORIGIN] = self._origin
         self.seq = 0
-        self.utc: Callable[[], bytes] = bytes  # The `utc` field, once a clock is set.
+        self.utc: Callable[[], bytes] = lambda: b""  # The `utc` field, once a clock is set.
 
     def detection(
         self,
@@ -49,18 +78,25 @@ class Recorder:
         """The verdict's label and `model_id` come as JSON. `alert` is its number, or 0."""
         n, label, p_error, decided, speed, warning = verdict
         rank = ROUTINE if reason == b"update" else DECISION if reason == b"decided" else FINAL
-        # fmt: off
-        line = _DETECTION % (
-            self._origin, self.seq, quote(name), n, label, p_error, margin,
-            b"true" if decided else b"false", b"true" if rank == FINAL else b"false", reason,
-            speed, model_id,
-            b',"warning":"%s"' % warning if warning else b"",
-            place(reach, bearing, course),
-            b"" if alert is None else b',"alert":%d' % alert,
-            self.utc(),
-        )
-        # fmt: on
-        self._deliver("detection", line, ALERT if alert else rank)
+        form = self._form
+        texts, number = form.texts, form.number
+        texts[_TRACK], texts[_LABEL], texts[_REASON] = quote(name), label, reason
+        texts[_MODEL], texts[_UTC] = model_id, self.utc()
+        texts[_STANDING] = _STANDINGS[2 * decided + (rank == FINAL)]
+        texts[_WARNING] = b',"warning":"%s"' % warning if warning else b""
+        if self.seq < _MOST:
+            number(_SEQ, self.seq, 0)
+        else:
+            texts[_SEQ], form.kinds[_SEQ] = b"%d" % self.seq, TEXT
+        number(_N, n, 0)
+        form.real(_P_ERROR, p_error, 6)
+        form.real(_MARGIN, margin, 7)
+        number(_SPEED, round(speed * 100), 2)
+        number(_RANGE, min(reach, _MOST), ABSENT if reach == NO_RANGE else 2)
+        number(_BEARING, bearing, ABSENT if bearing == NO_BEARING else 2)
+        number(_COURSE, course, ABSENT if course == NO_COURSE else 2)
+        number(_ALERT, alert or 0, ABSENT if alert is None else 0)
+        self._deliver("detection", form.filled(), ALERT if alert else rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])

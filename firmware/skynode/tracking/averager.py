@@ -4,6 +4,7 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from ..detectors.motion import NO_TURN, observe
+from ..detectors.radar import DOUBTS
 from .verdict import LEANING, STALE, Judge
 
 if TYPE_CHECKING:
@@ -27,7 +28,9 @@ _REPEATS = const(DETECTOR_WORDS + 12)  # Averages in a row that have equalled th
 _MOVED = const(DETECTOR_WORDS + 13)
 _TURNED = const(DETECTOR_WORDS + 14)  # A course that has never changed is a placeholder.
 _ANNOUNCED = const(DETECTOR_WORDS + 15)
-WORDS = const(DETECTOR_WORDS + 16)
+_EVIDENCE = const(DETECTOR_WORDS + 16)  # As last weighed, above _ZERO; or 0 if it has not been.
+_DOUBT = const(DETECTOR_WORDS + 17)  # Why it cannot be decided, as an index into DOUBTS.
+WORDS = const(DETECTOR_WORDS + 18)
 
 # The averager's words are `verdict.COUNTERS`, and then a setting.
 _SAMPLES = const(0)
@@ -37,6 +40,7 @@ _STUCK = const(4)
 _OFF_RATE = const(5)
 _TIMEOUT = const(6)
 
+_ZERO = const(1 << 22)
 _TICKS = const(0x3FFFFFFF)
 _HALF = const(0x20000000)
 _CIRCLE = const(36000)
@@ -44,7 +48,7 @@ _STEP_MS = const(950)
 _SLOWEST_MS = const(5000)
 _GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
 _MAX_REPEATS = const(3)
-_MAX_N = const(1 << 29)
+_MAX_N = const(1 << 28)
 
 
 class Averager(Judge):
@@ -147,6 +151,7 @@ class Averager(Judge):
         if known == 0 or state[_TURNED] == 0:
             turn = int(NO_TURN)
         observe(track, before, speed, turn, ms, self._scratch)
+        state[_EVIDENCE] = 0
         return int(self.lean(track))
 
     def end_tracks_after(self, silence_ms: int) -> None:
@@ -156,12 +161,18 @@ class Averager(Judge):
         """What `follow` returns after a step."""
         if not self._watch:
             return 0
-        margin = self.detector.weigh(state) + self._bias
+        margin = self._weighed(state)
         news = abs(margin) >= self._threshold and state[_ANNOUNCED] != (2 if margin > 0 else 1)
         return LEANING if news else 0
 
     def margin(self, state: ptr32) -> float:
-        return (self.detector.weigh(state) + self._bias) / 256
+        return self._weighed(state) / 256
+
+    def _weighed(self, state: ptr32) -> int:
+        if not state[_EVIDENCE]:
+            state[_EVIDENCE] = self.detector.weigh(state) + _ZERO
+            state[_DOUBT] = self.detector.doubt(state)
+        return state[_EVIDENCE] - _ZERO + self._bias
 
     def speed(self, state: ptr32) -> int:
         return state[_SPEED]
@@ -174,8 +185,8 @@ class Averager(Judge):
         return 7 * self.pace(state) // 2
 
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
-        """Call `margin` first."""
-        n, warning = state[_N], self.detector.doubt(state)
+        self._weighed(state)
+        n, warning = state[_N], DOUBTS[state[_DOUBT]]
         telling = warning is None
         if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not state[_MOVED] and state[_REPEATS]):
             warning = b"stuck"

@@ -65,6 +65,7 @@ class Table:
         self.words[_HINT_MASK] = mask
         self._hints = array("i", bytes(4 * mask + 4))  # By hash, the slot last found for it.
         self.names = bytearray(slots * MAX_NAME)
+        self._names = [b""] * slots  # The same as bytes, once a record has needed them.
         self.states: list[Any] = [None] * slots
         self.refused = 0
         self.dismissals = 0  # Records that were decided for class 1.
@@ -265,6 +266,7 @@ class Table:
         words[row + _KEY], words[row + _REPORTED], words[row + _ALERT] = key, words[NOW], 0
         words[_USED] = max(words[_USED], slot + 1)
         self.states[slot][:] = self._blank
+        self._names[slot] = b""
 
     def _vacancy(self) -> int:
         words, stalest, longest = self.words, -1, 0
@@ -296,5 +298,7 @@ class Table:
         return [slot for slot in range(words[_USED]) if words[_ROWS + slot * _ROW + _KEY]]
 
     def _name(self, slot: int) -> bytes:
-        size = (self.words[_ROWS + slot * _ROW + _KEY] & 63) - 1
-        return bytes(self.names[slot * MAX_NAME : slot * MAX_NAME + size])
+        if not self._names[slot]:
+            size = (self.words[_ROWS + slot * _ROW + _KEY] & 63) - 1
+            self._names[slot] = bytes(self.names[slot * MAX_NAME : slot * MAX_NAME + size])
+        return self._names[slot]

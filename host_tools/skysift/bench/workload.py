@@ -67,7 +67,7 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     ]
     # Four whole seconds of each track settle it. A whole second at 20 Hz is then timed.
     fast = [text_burst(flights[i], 3 + (i + 1) / RATE, True) for i in range(RATE)]
-    steady = [f"1,{i},{12 + i * i % 7 / 50:.2f},{90 + i * i % 5 / 10:.1f}\n" for i in range(60)]
+    steady = [f"1,{i},{12 + i * i % 7 / 25:.2f},{90 + i * i % 5 / 4:.1f}\n" for i in range(60)]
     parts = {
         "speeds": [speed for sweep in flights[:4] for speed in sweep],
         "constants": quick_model().summary(),

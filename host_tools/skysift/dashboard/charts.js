@@ -57,7 +57,7 @@ export function plan(node, tracks) {
     const width = (((last - first) % 360) + 360) % 360 || 360;
     const bearings = Array.from({ length: 49 }, (_, i) => first + (width * i) / 48);
     const points = [...bearings.map((b) => at(far, b)), ...bearings.reverse().map((b) => at(near, b))];
-    const [x, y] = at(near + 0.75 * (far - near), first + width / 2);
+    const [x, y] = at(near + 0.75 * (far - near), first + (width < 360 ? width / 2 : 135));
     const kind = zone.ignore ? "ignored" : "watched";
     return shape(
       "g",

@@ -176,7 +176,9 @@ class Motion:
 
     def _settle_places(self, raws: list[Raw]) -> None:
         def largest(role: str) -> float:
-            return max(float(np.nanmax(np.r_[0, np.abs(raw[role])])) for raw in raws)
+            """A stray row must not decide."""
+            values = np.abs(np.concatenate([raw[role] for raw in raws]))
+            return float(np.quantile(np.r_[0, values[values > 0]], 0.9))
 
         if self._has("coordinates") and (largest("latitude") > 90 or largest("longitude") > 360):
             self._coordinate_scale = (
@@ -249,7 +251,7 @@ class Motion:
             if field is None or not len(values) or (places and not np.ptp(values)):
                 continue
             if not field.unit:
-                most, errors = np.abs(values).max(), {}
+                most, errors = np.quantile(np.abs(values), 0.9), {}
                 for field.unit in ANGLE_UNITS:
                     errors[field.unit] = error(role) + 5 * (field.unit != "deg")
                 field.unit = "cdeg" if most > 720 else min(errors, key=errors.__getitem__)

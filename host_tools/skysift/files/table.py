@@ -25,7 +25,7 @@ from .text import detect_encoding
 MAX_LINE = 65536
 _BLOCK = 2000
 _SAMPLE = 250
-_BLANKS = " \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
+_BLANKS = "\0 \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
 Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and perhaps `day`.
 
 

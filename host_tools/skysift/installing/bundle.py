@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib.metadata import distribution
+from itertools import repeat
 from pathlib import Path
 
 import skynode
@@ -19,13 +20,18 @@ from ..errors import SkysiftError
 from ..files.text import write_files as write_files
 from ..settings.boards import BUNDLED, Board
 from ..settings.config import NodeConfig, compact
+from .trimming import trimmed
 
 MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
 _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 _VIPER = "@micropython.viper"
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
 _HOST_ONLY = ("hardware.py", "moved.py", "cpython.py")
+_SELDOM = ("skynode/detectors/motion.py",)
 _CLIENT = ("__init__", "_wire", "client")  # The parts of chumicro-mqtt that a node imports.
+# It runs these only for a transport factory or a queue of its own, and a node gives it neither.
+_IDLE = {"_start_transport", "_attempt_self_heal", "_arm_self_heal_backoff", "_advance_connector"}
+_IDLE |= {"_check_transport_deadline", "_publish_disconnected"}
 
 
 @dataclass(frozen=True)
@@ -40,10 +46,14 @@ class Target:
         return cls(arches.get(mpy >> 10 & 15), f"{mpy & 255}.{mpy >> 8 & 3}")
 
 
-def compile_source(name: str, source: str, target: Target) -> bytes:
+def compile_source(name: str, source: str, target: Target, lean: bool = False) -> bytes:
     """Without an architecture, viper functions are compiled as the plain Python they also are."""
     # Tracebacks name the module, which is on the heap already, rather than its file.
-    flags = ["-O1", "-s", name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")]
+    flags = [
+        "-O3" if lean else "-O1",
+        "-s",
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."),
+    ]
     if target.arch is None:
         source = source.replace(_VIPER, "")
     else:  # The compiler knows these names itself, and importing them would only cost heap.
@@ -62,17 +72,27 @@ def compile_source(name: str, source: str, target: Target) -> bytes:
         return path.with_suffix(".mpy").read_bytes()
 
 
-def compile_firmware(target: Target, network: bool, sensor: str | None = None) -> dict[str, bytes]:
-    """Compiled modules by their path on a board. With `sensor`, the other decoders are left out."""
+def compile_firmware(
+    target: Target, network: bool, sensor: str | None = None, lean: bool = False
+) -> dict[str, bytes]:
+    """Compiled modules by their path on a board. With `sensor`, the other decoders are left out.
+
+    `lean` saves heap: there are no line numbers, and what runs once a second stays bytecode.
+    """
     unused = {f"{name.replace('-', '_')}.py" for name in SENSORS if sensor not in (name, None)}
     sources = {
         name: path.read_text(encoding="utf-8")
         for name, path in _sources(network)
         if path.name not in unused
     }
+    if network:
+        library = {name: text for name, text in sources.items() if not name.startswith("skynode")}
+        users = (sources[f"skynode/net/{name}.py"] for name in ("client", "mqtt"))
+        sources |= trimmed(library, users, _IDLE)
     sources |= {f"skynode/{old}.py": f"from .{new} import *" for old, new in MOVED.items()}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        compiled = pool.map(lambda name: compile_source(name, sources[name], target), sources)
+        targets = (Target(None) if lean and name in _SELDOM else target for name in sources)
+        compiled = pool.map(compile_source, sources, sources.values(), targets, repeat(lean))
         return dict(zip((name[:-2] + "mpy" for name in sources), compiled, strict=True))
 
 
@@ -93,8 +113,9 @@ def build_bundle(config: NodeConfig, board: Board, target: Target) -> dict[str, 
 def firmware_files(config: NodeConfig, board: Board, target: Target) -> dict[str, bytes]:
     """What depends on the board. main.py comes last, so that none starts on half a bundle."""
     config.check_board(board)
+    mqtt = config.mqtt
     files = {"board.json": compact(board.for_node())}
-    files |= compile_firmware(target, config.mqtt is not None, config.sensor.name)
+    files |= compile_firmware(target, bool(mqtt), config.sensor.name, bool(mqtt and mqtt.tls))
     if config.mqtt:
         licence = distribution("chumicro-mqtt").read_text("licenses/LICENSE") or ""
         files["chumicro_mqtt/LICENSE"] = licence.encode()

@@ -29,8 +29,8 @@ BLANK = RadarModel(
     offset=0,
     units=[[0] * (FEATURES + 2)],
 )
-WILD, AT_REST = -1, -2  # The sources of made-up examples.
-_WILD_WEIGHT, _REST_WEIGHT = 0.08, 0.005  # Against a half for each class.
+WILD, AT_REST, STEADY = -1, -2, -3  # The sources of made-up examples.
+_MADE_UP = {WILD: 0.08, AT_REST: 0.005, STEADY: 0.08}  # Weights, against a half for each class.
 _REST_TARGET = 0.35  # A thing at rest may be a hovering drone, but mostly is not.
 _CRUISES = 0.3  # The share of drone stretches cut down to steady flight, which is the hard case.
 _HOVERING = 0.05
@@ -68,7 +68,7 @@ class Examples:
 
     def fit(self, chosen: Any, start: Network | None, pull: float, seed: int) -> Network:
         weights = self.weights(chosen)
-        for source, share in ((WILD, _WILD_WEIGHT), (AT_REST, _REST_WEIGHT)):
+        for source, share in _MADE_UP.items():
             weights[self.source == source] = share / max(1, np.sum(self.source == source))
         track = self.looks.track
         targets = np.where(self.source == AT_REST, _REST_TARGET, self.label)
@@ -143,6 +143,10 @@ def gather(
             else:
                 yield seen(made_up.thing_at_rest(np.arange(0, seconds, 0.25), rng), True)
             origins.append((WILD if i % 4 else AT_REST, 0, i))
+        for i in range(count // 2 if widened else 0):
+            steady = made_up.autopilot(np.arange(0, rng.uniform(20, _LONGEST), 0.25), rng)
+            yield seen(steady, True) if i % 4 else steady[:: rng.integers(1, 12)]
+            origins.append((STEADY, 1, i))
 
     looks = engine.looks(BLANK, stretches(), stride=2)
     return Examples(looks, *np.array(origins).T)

@@ -95,7 +95,9 @@ class Asterix(Frames):
         clock = record.get_item(time_item)
         if velocity is None:
             self._remark("the tracks carry no velocity: add I048/200, I062/185 or I010/200")
-        elif velocity[0] * SPEED_SCALE <= MAX_SPEED:
+        elif velocity[0] * SPEED_SCALE > MAX_SPEED:
+            self._remark("the only targets are faster than 200 m/s, and are left out")
+        else:
             self._tracked, self.note = True, None
             self.take_course(
                 name,

@@ -53,7 +53,7 @@ def wild_bird(times: Floats, rng: np.random.Generator) -> Floats:
     """The paper's bird with wide, heavy-tailed gusts: small birds, and tracks of clutter."""
     size, memory = np.exp(rng.uniform(np.log((1, 0.25)), np.log((5, 8))))
     shake = size * gusts(times, memory, rng, rng.choice((0, 2.5, 3, 5)))
-    speed = rng.uniform(3, 20) + shake.real + 1j * shake.imag * rng.uniform(0.3, 1.3)
+    speed = rng.uniform(4, 20) + shake.real + 1j * shake.imag * rng.uniform(0.3, 1.3)
     rate = rng.uniform(0, 0.25) * wobble(times, rng.uniform(1, 6), rng, 4)
     return from_velocity(times, speed * _turned(times, rate, rng))
 
@@ -62,3 +62,17 @@ def thing_at_rest(times: Floats, rng: np.random.Generator) -> Floats:
     """A tree, a mast or a hovering drone, as a tracker sees it."""
     size, memory = np.exp(rng.uniform(np.log((0.05, 0.2)), np.log((2.2, 4))))
     return from_velocity(times, size * gusts(times, memory, rng))
+
+
+def autopilot(times: Floats, rng: np.random.Generator) -> Floats:
+    """Long, straight legs at any speed, as steady as a multirotor or as loose as a fixed wing."""
+    size, memory = np.exp(rng.uniform(np.log((0.004, 0.2)), np.log((0.2, 5))))
+    mean, rate = rng.uniform(3, 28), np.zeros(len(times))
+    corner = times[0] + rng.uniform(10, 150)
+    while corner < times[-1]:
+        lasts = rng.uniform(4, 10)
+        rate[(times > corner) & (times < corner + lasts)] = rng.uniform(-1.6, 1.6) / lasts
+        corner += rng.uniform(30, 150)
+    return from_velocity(
+        times, (mean + size * gusts(times, memory, rng)) * _turned(times, rate, rng)
+    )

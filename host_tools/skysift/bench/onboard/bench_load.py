@@ -113,6 +113,10 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
         feed.decode(text, len(text))
         if table.alerts:
             break
+    else:
+        raise ValueError("the model does not decide the benchmark's track")
+    while node.ports[0].line or node.ports[0].entries or node.health.stage:
+        node.step()
     waits = array("i", bytes(4 * trials))
     sent: list[Any] = [0]
 

@@ -111,6 +111,7 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
             lines = [line + "\n" for batch in job["lines"][name] for line in batch.split()[:2]]
             found["plain_" + name] = per_line(floats.read, lines, 2 * _WARM)
     found["plain_record"] = cost(lambda: plain.record("1"), 4, 4)
+    table.report(0, b"update", None)
     found["record"] = cost(lambda: table.report(0, b"update", None), 4, 4)
     table.close_all(b"restart")
     node.recorder.destinations = destinations
@@ -130,7 +131,7 @@ def growth(model: "Any", samples: int) -> "list[int]":
     counts, sizes, period, done = (10, samples), [0, 0], follower.period // 20, 0
     gc.collect()
     before = gc.mem_alloc()
-    state = new_state()
+    state = follower.new_state()
     for i in range(2):
         while done < counts[i]:
             follower.follow(state, done * period, 150000 + (done * 7919 & 4095), done & 255)
