@@ -44,8 +44,8 @@ class Node:
             self._catch_up,
             self._read_radar,
             self._send_records,
-            self._do_chores,
             self._report_tracks,
+            self._do_chores,
             self._tidy_heap,
         )
 

@@ -4,6 +4,7 @@ state.json counts boots and crashes. Flash is written at boot, at a crash, and o
 that had crashed proves stable: no more, because an RP2040 drops UART bytes while it writes.
 """
 
+import gc
 import io
 import sys
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from .node import Node
 
 _STABLE_S = const(600)  # This long without a crash clears the count, or ends safe mode.
+_LOADING_GARBAGE = const(4096)
 _GRACE_S = const(3)  # No watchdog yet: time to break in, whatever the firmware does next.
 
 
@@ -44,9 +46,15 @@ def supervise(board: "Hardware") -> None:
 
 def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
     """Start a node, and give the code that only starts it back to the heap."""
-    from . import startup
+    # Without frequent collections, loading would scatter what it keeps all over the heap.
+    threshold = getattr(gc, "threshold", int)
+    threshold(_LOADING_GARBAGE)
+    try:
+        from . import startup
 
-    started = startup.start(board, store)
+        started = startup.start(board, store)
+    finally:
+        threshold(-1)
     for package, name in (("skynode", "startup"), ("skynode.detectors", "model")):
         if sys.modules.pop(package + "." + name, None):
             delattr(sys.modules[package], name)

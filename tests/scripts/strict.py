@@ -112,6 +112,8 @@ class select:
 
 
 class gc:
+    threshold = real_gc.threshold
+
     def collect():
         real_gc.collect()
         advance(8)

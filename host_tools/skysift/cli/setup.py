@@ -155,7 +155,8 @@ def flash(
             raise SkysiftError("nothing was erased. To agree without being asked, give --yes.")
 
     try:
-        if install or drive or micropython.drives():
+        waiting = port == "auto" and not (board and board.is_esp32) and micropython.drives()
+        if install or drive or waiting:
             settings.files()
             if board:
                 settings.check_board(board)
@@ -282,6 +283,8 @@ def doctor(
 
     if output and output.exists():
         raise SkysiftError(f"{output}: it exists. Give a new name.")
+    if sensor and not radar and port != "auto":  # A node would know its own sensor.
+        radar = port
     if config and radar:
         configured = load_config(config).sensor
         sensor, baud = sensor or configured.name, baud or configured.baud

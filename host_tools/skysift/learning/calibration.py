@@ -12,7 +12,7 @@ from scipy.special import gammaincinv
 from skynode.detectors.radar import KNOTS
 
 from ..classification import engine
-from ..errors import log
+from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import read_file
 from ..models import Model, ModelLike, RadarModel, load_model, revised
@@ -78,7 +78,10 @@ def calibrate(
     options: ReadOptions | None = None,
 ) -> Calibration:
     """Every alert in `recordings` counts as false. Each trial is run by the firmware's own code."""
+    if not isinstance(per_day, int | float) or not per_day > 0 or not recordings:
+        raise SkysiftError("give at least one recording, and a per_day above 0.")
     loaded = load_model(model)
+    recordings, drones = ([x] if isinstance(x, str | Path) else x for x in (recordings, drones))
     files = {str(path): read_file(path, options, loaded.period) for path in recordings}
     hours = hours or sum(_hours(tracks, name) for name, tracks in files.items())
     tracks = [track for file in files.values() for track in file.values()]

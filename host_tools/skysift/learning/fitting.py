@@ -148,6 +148,10 @@ def learn(
         unfit = max(source.interval for source in sources) > 5 or (signed and _zero_mean(sources))
         method = "auto" if fixed or unfit else "radar"
     if method == "radar":
+        if period or seconds:
+            log.warning(
+                "a radar model takes any rate and length: --period and --seconds do nothing"
+            )
         noisy = [
             {n: flights.with_noise(t, noise, rng) for n, t in s.tracks.items()} for s in sources
         ]

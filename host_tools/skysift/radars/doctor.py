@@ -77,7 +77,10 @@ def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
                 data += base64.b64decode(record["data"])
 
     with SerialLink(port, heard.put, baud) as link:
-        link.ask({"cmd": "status"}, timeout)
+        try:
+            link.ask({"cmd": "status"}, timeout)
+        except SkysiftError as error:
+            raise SkysiftError(f"{error} If this is the radar's own port, give --radar.") from None
         health = wait_for(lambda record: record["type"] == "health")
         if health.get("mode") != "run":
             raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")

@@ -129,7 +129,7 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
         table.close_all(b"lost")
         feed.decode(text, len(text))
         table.states[0][:], watch.started = before, None
-        timer.init(mode=machine.Timer.ONE_SHOT, period=12 + trial * 7 % 23, callback=send)
+        timer.init(mode=machine.Timer.ONE_SHOT, period=8 + trial * 7 % 11, callback=send)
         while watch.started is None:
             node.step()
         waits[trial] = time.ticks_diff(watch.started, sent[0]) - len(text) * 10000000 // feed.baud
