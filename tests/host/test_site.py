@@ -65,3 +65,18 @@ def test_a_calibrated_threshold_holds_on_other_days(cli, tmp_path):
     run = cli("calibrate", day(0)[1], "--per-day", 0.1, "-o", "m.json")
     assert "too short to promise" in run.err and "in 24.0 hours" in run.out
     assert load_model("m.json").knots[-2] >= load_model("radar").knots[-2]
+
+
+def test_a_drone_among_the_birds_does_not_silence_the_learned_model(tmp_path):
+    quiet = {"radar": "noise,noise=0.1"}
+    birds = read_file(sky_of(tmp_path, "bird", 60, 0, **quiet)[0])
+    scene.write(
+        tmp_path / "other.csv", birds | read_file(sky_of(tmp_path, "drone", 1, 5, **quiet)[0])
+    )
+    model = learn(
+        {"bird": tmp_path / "other.csv", "drone": sky_of(tmp_path, "drone", 20, 0, **quiet)}
+    ).model
+    (scores,) = evaluate(model, {"drone": sky_of(tmp_path, "drone", 20, 1, **quiet)}).summary[
+        "files"
+    ]
+    assert scores["alerts"] >= 16

@@ -188,7 +188,9 @@ class Experiments:
         for n in sorted({max(2, self.samples // 2), self.samples, 2 * self.samples}):
             curve = roc(np.r_[ones[:, n - 1], twos[:, n - 1]], pieces)
             scores.draw_roc(axes, self.bench.model, *curve, f"{n} samples")
-        return figure, f"Every threshold, on {len(labels)} simulated tracks."
+            point = max(np.mean(ones[:, n - 1] > 0), 1e-3), np.mean(twos[:, n - 1] > 0)
+            axes.plot(*point, "o", color=axes.lines[-1].get_color(), clip_on=False)
+        return figure, f"Every threshold, on {len(labels)} simulated tracks. Dots mark the model's."
 
     def scatter(self) -> Result:
         labels = np.repeat([0, 1], 400)

@@ -61,7 +61,7 @@ def draw_roc(axes: Any, model: Model, false_alarms: Any, detections: Any, label:
     one, two = model.classes
     axes.set(xlim=(1e-3, 1), ylim=(0, 1.01), xlabel=f"{one} called {two}", ylabel=f"{two} found")
     axes.set_title("ROC")
-    legend(axes, 2)
+    legend(axes)
 
 
 def evaluation(scored: Evaluation) -> Figure:

@@ -36,6 +36,7 @@ _CRUISES = 0.3  # The share of drone stretches cut down to steady flight, which 
 _HOVERING = 0.05
 _CAUTION = 1.4  # Extra weight on birds without a course: one that passes a radial sensor "stops".
 _COURSE_SHARE = FEATURES - 1
+_LEEWAY = 10
 _PULLS = 1e-3, 1e-2, 1e-1
 _AGE, _SIXTEEN_STEPS, _THIRTY_STEPS = 1, 768, 881  # The feature that counts steps, as a log.
 SHORTEST, _LONGEST = 12.0, 120.0
@@ -181,8 +182,11 @@ def _peaks(examples: Examples, evidence: Floats) -> Floats:
     return peaks
 
 
-def place_knots(examples: Examples, evidence: Floats, chosen: Any) -> list[int]:
-    """From held-out `evidence` for each look. A knot is never surer than the network itself."""
+def place_knots(examples: Examples, evidence: Floats, chosen: Any, leeway: int = 1) -> list[int]:
+    """From held-out `evidence` for each look. A knot is never surer than the network itself.
+
+    `leeway` multiplies the share of birds that may lie beyond the knots of class 2.
+    """
     looks, weights = examples.looks, examples.weights(chosen)
     grown = looks.features[:, _AGE] >= _SIXTEEN_STEPS
     each = (weights / np.maximum(np.bincount(looks.track, grown, len(weights)), 1))[looks.track]
@@ -191,9 +195,10 @@ def place_knots(examples: Examples, evidence: Floats, chosen: Any) -> list[int]:
     sides = []
     for label, sign in ((0, 1), (1, -1)):
         wrongness, own = sign * evidence, examples.label == label
-        sure = _quantile(wrongness, each * own[looks.track], _SURE_BUT_WRONG[label])
+        slack = 1 if label else leeway
+        sure = _quantile(wrongness, each * own[looks.track], _SURE_BUT_WRONG[label] * slack)
         sure = max(sure, 256 * KNOTS[4] + sign * middle)
-        decided = _quantile(_peaks(examples, wrongness), weights * own, _EVER_WRONG[label])
+        decided = _quantile(_peaks(examples, wrongness), weights * own, _EVER_WRONG[label] * slack)
         decided = max(decided, 256 * KNOTS[5], sure + 128)
         sides.append([sign * round(value) for value in (sure, decided, decided + 1800)])
     return [*sides[1][::-1], round(middle), *sides[0]]
@@ -239,6 +244,9 @@ def fit(examples: Examples, start: RadarModel | None, seed: int) -> tuple[dict[s
         key=lambda p: weights @ np.logaddexp(0, signs[looks.track[last]] * trials[p][last] / 512),
     )
     knots = place_knots(examples, trials[pull], real)
+    if start:  # A few of a user's "birds" may be drones, and must not silence every alert.
+        lenient = place_knots(examples, trials[pull], real, _LEEWAY)
+        knots[4:] = np.maximum(np.minimum(knots, start.knots), lenient)[4:].tolist()
     keys = model_keys(examples, examples.fit(real, first, pull, seed), knots)
     peaks, drones = _peaks(examples, trials[pull]), examples.weights(real) * examples.label
     keys["drone_peaks"] = [
