@@ -7,11 +7,18 @@ import os
 import signal
 import socket
 import time
+from array import array
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from skynode.detectors.motion import FEATURES
+from skynode.detectors.radar import Radar
+from skysift import load_model
 from skysift.desktop.launcher import free_port
+from skysift.desktop.vectorised import speed_up
 from skysift.settings.boards import board_names
 from skysift.settings.config import load_config
 from tests.rigs.frames import cat062
@@ -143,3 +150,11 @@ def test_it_is_watched_tuned_and_recorded_over_mqtt(cli, tmp_path, monkeypatch, 
     assert (
         b"confidence" in stored and PASSWORD.encode() not in stored and KEY.encode() not in stored
     )
+
+
+@given(st.lists(st.integers(0, 2000) | st.integers(250, 700), min_size=FEATURES, max_size=FEATURES))
+def test_the_vectorised_network_is_the_firmwares(features):
+    plain, quick = (Radar(load_model("radar").for_node()) for _ in range(2))
+    speed_up(quick)
+    plain.scratch[:] = quick.scratch[:] = array("i", features)
+    assert (quick.evidence(), quick.fixed) == (plain.evidence(), plain.fixed)

@@ -22,6 +22,7 @@ from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
 from .computer import Computer, Files
 from .pacing import Pacer
+from .vectorised import speed_up
 
 TRACKS = 2000
 _DRAIN_SECONDS = 10
@@ -114,11 +115,13 @@ def run_node(
         while not stop:
             node, mirror = startup.start(board, Files(folder, files))[0], _Mirror()
             _fit_out(node, source, mirror, frame_period)
-            sampled = 0.0
+            sampled, detector = 0.0, None
             while node.running and not stop:
                 if sampling and time.monotonic() > sampled + 10:
                     sampled = time.monotonic()
                     node.commands().run(b'{"cmd":"samples"}')
+                if node.table and node.table.follower.detector is not detector:
+                    speed_up(detector := node.table.follower.detector)
                 node.step()
                 yield from mirror.records()
                 yield None

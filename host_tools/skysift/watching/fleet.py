@@ -72,7 +72,7 @@ class Fleet:
         if missing is None and not is_alert(record, True):
             return False
         node = _touch(self.nodes, name, NodeView(now, None), MAX_NODES)
-        if missing and missing > 0:
+        if missing and missing > 0 and not is_alert(record, True):  # Alerts jump the queue.
             log.warning("%s: %d records missing before seq %d", name, missing, record["seq"])
         node.missing += missing or 0
         if is_alert(record, True) and not self._alert(node, Alert(now, record)):
