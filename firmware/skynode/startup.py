@@ -107,7 +107,8 @@ def _equip(node: Node, config: "dict[str, Any]") -> None:
         node.ports.append(Serial(board.spare_port(config["uart_baud"])))
         node.recorder.destinations.append(node.ports[1])
     for port in node.ports:
-        port.size = max(port.size, 2 * slots + 8)
+        # Room for every track to decide and end at once, or just to end if TLS needs the heap.
+        port.size = max(20, slots + 4) if ballast else max(port.size, 2 * slots + 8)
         port.alert_room = 0 if mqtt else ALERTS_KEPT  # There is no heap for two such stores.
     node.health.parts.append(feed)
     if mqtt:

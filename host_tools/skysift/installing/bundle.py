@@ -73,11 +73,11 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
 
 
 def compile_firmware(
-    target: Target, network: bool, sensor: str | None = None, lean: bool = False
+    target: Target, network: bool, sensor: str | None = None, lean: bool = False, tls: bool = False
 ) -> dict[str, bytes]:
     """Compiled modules by their path on a board. With `sensor`, the other decoders are left out.
 
-    `lean` saves heap: there are no line numbers, and what runs once a second stays bytecode.
+    To save heap, `lean` drops line numbers, and with `tls` what runs seldom stays bytecode.
     """
     unused = {f"{name.replace('-', '_')}.py" for name in SENSORS if sensor not in (name, None)}
     sources = {
@@ -87,11 +87,12 @@ def compile_firmware(
     }
     if network:
         library = {name: text for name, text in sources.items() if not name.startswith("skynode")}
+        library["chumicro_mqtt/__init__.py"] = ""  # It only gathers names.
         users = (sources[f"skynode/net/{name}.py"] for name in ("client", "mqtt"))
         sources |= trimmed(library, users, _IDLE)
     sources |= {f"skynode/{old}.py": f"from .{new} import *" for old, new in MOVED.items()}
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        targets = (Target(None) if lean and name in _SELDOM else target for name in sources)
+        targets = (Target(None) if tls and name in _SELDOM else target for name in sources)
         compiled = pool.map(compile_source, sources, sources.values(), targets, repeat(lean))
         return dict(zip((name[:-2] + "mpy" for name in sources), compiled, strict=True))
 
@@ -115,7 +116,9 @@ def firmware_files(config: NodeConfig, board: Board, target: Target) -> dict[str
     config.check_board(board)
     mqtt = config.mqtt
     files = {"board.json": compact(board.for_node())}
-    files |= compile_firmware(target, bool(mqtt), config.sensor.name, bool(mqtt and mqtt.tls))
+    files |= compile_firmware(
+        target, bool(mqtt), config.sensor.name, bool(mqtt), bool(mqtt and mqtt.tls)
+    )
     if config.mqtt:
         licence = distribution("chumicro-mqtt").read_text("licenses/LICENSE") or ""
         files["chumicro_mqtt/LICENSE"] = licence.encode()

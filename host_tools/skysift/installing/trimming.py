@@ -5,12 +5,12 @@ from collections.abc import Iterable
 
 
 def _names(tree: ast.AST) -> list[str]:
-    kinds = {ast.Name: "id", ast.Attribute: "attr", ast.alias: "name"}
+    kinds = {ast.Name: "id", ast.Attribute: "attr"}
     return [getattr(node, kinds[type(node)]) for node in ast.walk(tree) if type(node) in kinds]
 
 
 def trimmed(library: dict[str, str], users: Iterable[str], idle: set[str]) -> dict[str, str]:
-    """Drop each function whose name nothing uses, and empty those named in `idle`."""
+    """Drop each function and import whose name nothing uses, and empty those named in `idle`."""
     trees = {name: ast.parse(source) for name, source in library.items()}
     wanted = {name for source in users for name in _names(ast.parse(source))}
     scopes = [
@@ -29,6 +29,10 @@ def trimmed(library: dict[str, str], users: Iterable[str], idle: set[str]) -> di
             if isinstance(node, ast.FunctionDef) and node.name not in used and node.name[:2] != "__"
         ]
         if not unused:
+            for line in (
+                n for t in trees.values() for n in t.body if isinstance(n, ast.ImportFrom)
+            ):
+                line.names = [alias for alias in line.names if alias.name in used] or line.names
             return {name: ast.unparse(tree) for name, tree in trees.items()}
         for scope, node in unused:
             scope.body[scope.body.index(node)] = ast.Pass()
