@@ -23,13 +23,13 @@ if TYPE_CHECKING:
 CONFIG_FORMAT = const(1)
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
-# Set aside while the heap is in one piece: 22 kB for TLS's buffers, and the rest for its
-# arithmetic, which is slow if it must search a full heap for each number.
-_TLS_ROOM = const(34000)
+_TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
-def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
+def start(
+    board: "Hardware", store: Store, scratch: "list[bytearray] | None" = None
+) -> "tuple[Node, dict[str, Any]]":
     """Return a node, in safe mode if it has to be, and the state that outlives it."""
     state, crash = _count_boot(board, store)
     name = "sky-" + board.chip_id[-8:]
@@ -42,7 +42,7 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
         if state["crashes"] >= _MAX_CRASHES:
             raise RuntimeError("%d crashes in a row" % state["crashes"])
         node = Node(board, store, name, state["boot"])
-        _equip(node, config)
+        _equip(node, config, [] if scratch is None else scratch)
     except Exception as error:
         node = Node(board, store, name, state["boot"])
         node.health.fault = "%s: %s" % (type(error).__name__, error)
@@ -78,13 +78,14 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
     return state, crash
 
 
-def _equip(node: Node, config: "dict[str, Any]") -> None:
+def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> None:
     """Keys that came after the first release are optional."""
     board, options, mqtt = node.board, config["sensor"], config["mqtt"]
     alarm = config.get("alarm") or {}
     # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
     wifi = mqtt and board.wifi(config["wifi"])
-    ballast = [bytearray(_TLS_ROOM)] if mqtt and mqtt["tls"] else None
+    if mqtt and mqtt["tls"]:
+        ballast.append(bytearray(_TLS_ROOM))
     node.deviations = config["deviations"]
     node.health.period_ms = int(config["health_ms"])
     node.health.site = config.get("site", "").encode()

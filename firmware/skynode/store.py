@@ -13,6 +13,12 @@ class Store:
     def __init__(self, folder: str) -> None:
         self.folder = folder
 
+    def has(self, name: str) -> bool:
+        try:
+            return bool(os.stat(self.folder + name))
+        except OSError:
+            return False
+
     def load(self, name: str) -> "Any":
         """Return None if the file is absent. Raise ValueError if it is damaged."""
         try:

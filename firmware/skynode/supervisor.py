@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _STABLE_S = const(600)  # This long without a crash clears the count, or ends safe mode.
 _LOADING_GARBAGE = const(4096)
+_TLS_SCRATCH = const(10000)
 _GRACE_S = const(3)  # No watchdog yet: time to break in, whatever the firmware does next.
 
 
@@ -50,9 +51,11 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
     threshold = getattr(gc, "threshold", int)
     threshold(_LOADING_GARBAGE)
     try:
+        # TLS's arithmetic searches the heap from its start for each number, so keep it room there.
+        scratch = [bytearray(_TLS_SCRATCH)] if store.has("ca.der") else []
         from . import startup
 
-        started = startup.start(board, store)
+        started = startup.start(board, store, scratch)
     finally:
         threshold(-1)
     for package, name in (("skynode", "startup"), ("skynode.detectors", "model")):

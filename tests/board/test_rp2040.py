@@ -152,5 +152,5 @@ def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeyp
     longest = max(health["longest_loop_ms"] for health in healths)
     print(f"longest turn {longest} ms, free heap {healths[-1]['free_heap']}")
     assert len({health["boot"] for health in healths}) == 1 and "utc" in healths[-1]
-    assert healths[-1]["free_heap"] >= 60_000
+    assert healths[-1]["free_heap"] >= 50_000
     assert longest < 2500  # The handshake in one turn takes about 3,600.

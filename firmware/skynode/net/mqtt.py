@@ -47,7 +47,8 @@ class Mqtt(Outbox):
         self._in_flight: int = getattr(board, "in_flight", _IN_FLIGHT)
         self._notices: Iterator[tuple[str, str]] | None = None
         self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
-        self._ballast, self._ballast_size = ballast, len(ballast[0]) if ballast else 0
+        self._ballast = ballast or []
+        self._ballast_sizes = [len(block) for block in self._ballast]
         self._serial = self.connections = 0
         self._summary: str | None = None
         self._alert: tuple[bytes, int, bool] | None = None  # In flight: number, and if retained.
@@ -83,10 +84,8 @@ class Mqtt(Outbox):
         if self._client:
             self._client = None
             self._stream.close()
-            if self._ballast is not None and not self._ballast:
-                # Hold the place of TLS's buffers, or records would split it.
-                self._board.collect()
-                self._take_ballast(self._ballast)
+            if self._ballast_sizes and not self._ballast:
+                self._take_ballast()
 
     def _dial(self, now: int) -> None:
         if self._failed_at is not None and 0 <= ticks_diff(now, self._failed_at) < _RETRY_MS:
@@ -114,18 +113,19 @@ class Mqtt(Outbox):
         if settings["home_assistant"]:
             client.subscribe(_HOME_ASSISTANT, 0)
 
-    def _take_ballast(self, ballast: "list[bytearray]") -> None:
-        for size in range(self._ballast_size, self._ballast_size // 2, -4000):
-            try:
-                ballast.append(bytearray(size))
-                return
-            except MemoryError:
-                pass
+    def _take_ballast(self) -> None:
+        """Hold the places that TLS needs, or records would split them up."""
+        self._board.collect()
+        try:
+            for size in self._ballast_sizes[::-1]:
+                self._ballast.insert(0, bytearray(size))
+        except MemoryError:
+            pass
 
     def _drop_ballast(self) -> None:
         if self._ballast:
             self._ballast.pop()
-        self._board.collect()
+            self._board.collect()
 
     def _connected(self) -> None:
         self.state = "connected"

@@ -83,7 +83,7 @@ class Stream:
         self._context, self._hostname = context, hostname
         self._valve: Valve | None = None  # While the handshake lasts.
         self.shaking = bool(context)
-        self.make_room: Any = bool  # Called just before TLS takes its large buffers.
+        self.make_room: Any = bool  # Called before TLS takes its large buffers, and after.
         self._opening: Any = select.poll()
         self._opening.register(self._socket, select.POLLOUT)
 
@@ -101,6 +101,7 @@ class Stream:
                 self._socket = self._context.wrap_socket(
                     self._valve, server_hostname=self._hostname, do_handshake_on_connect=False
                 )
+                self.make_room()
         return True
 
     def send(self, data: bytes) -> int:
