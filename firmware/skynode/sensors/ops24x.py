@@ -91,6 +91,8 @@ class Ops24x(Lines):
             tick = _read(report["tick"], 0, 1)
             time = time - time % 1000 + tick if time >= 0 and 0 <= tick < 1000 else tick
         self.note, self._json_seen = None, True
+        if self._unsure:
+            self._release()
         return self._speeds(_listed(report["speed"]), unit or self._unit, time)
 
     def _columns(self, fields: "list[str]") -> int:

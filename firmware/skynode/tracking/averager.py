@@ -105,7 +105,7 @@ class Averager(Judge):
             state[_COURSES] += 1
             state[_SWINGS] += swing
         lag = (time - state[_CLOSED]) & _TICKS
-        if interval < _STEP_MS and lag + (interval >> 1) < _STEP_MS:
+        if interval < _STEP_MS and lag + (interval >> 1) <= _STEP_MS:
             return 0
         state[_CLOSED] = time
         state[_SPEED] = speed
