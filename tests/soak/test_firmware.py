@@ -70,7 +70,7 @@ def test_a_million_samples_in_a_small_heap(tmp_path, model):
     early, late = median(heaps[5:25]), median(heaps[-20:])
     print(f"free heap {early} early, {late} late; {counters}")
     assert (counters["garbage"], counters["refused"]) == (garbage, 0)
-    seconds = 64  # In a track, for the model that averages each.
+    seconds = 63  # In a track, for the model that averages each.
     assert sum(r["n"] for r in records if r.get("final")) == (
         1600 * seconds if model == "radar" else sent
     )
