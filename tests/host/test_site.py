@@ -79,4 +79,4 @@ def test_a_drone_among_the_birds_does_not_silence_the_learned_model(tmp_path):
     (scores,) = evaluate(model, {"drone": sky_of(tmp_path, "drone", 20, 1, **quiet)}).summary[
         "files"
     ]
-    assert scores["alerts"] >= 16
+    assert scores["alerts"] > scores["tracks"] / 2  # A threshold above every "bird" gives none.
