@@ -21,8 +21,12 @@ def reference():
 
 
 def flights():
-    folder = shared("flights")
-    return {"bird": sorted(folder.glob("bird_*.csv")), "drone": [folder / "drone_m100_cmu.csv"]}
+    """Those that the field model is fitted to."""
+    folder, birds = shared("flights"), ("pigeon_flack", "pigeon_nagy", "stork")
+    return {
+        "bird": [folder / f"bird_{name}.csv" for name in birds],
+        "drone": [folder / "drone_m100_cmu.csv"],
+    }
 
 
 def all_flights():
