@@ -1,6 +1,7 @@
 """The way from the radar's UART, through its decoder, into the track table."""
 
 from .compat import TYPE_CHECKING, const
+from .ticks import ticks_add
 from .tracking.table import NOW
 
 if TYPE_CHECKING:
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from .sensors.base import Sensor
     from .tracking.table import Table
 
-_TICKS = const(0x3FFFFFFF)
 _CHUNK = const(1024)
 
 
@@ -40,7 +40,7 @@ class Feed:
     def read(self, now: int) -> bool:
         """Bring every decision up to date with the radar's bytes. Return whether more wait."""
         sensor, chunk = self.sensor, self._chunk
-        self.table.words[NOW] = sensor.now = now + self.skew & _TICKS if self.skew else now
+        self.table.words[NOW] = sensor.now = ticks_add(now, self.skew) if self.skew else now
         waiting = self.uart.any()
         if not waiting:
             return False

@@ -12,7 +12,6 @@ from .errors import log
 from .models import DEFAULT, load_model
 from .radars.decoders import decoder_class, from_hex_dump, recognise
 
-COLUMNS = ("track", "t", "speed", "course", "range", "bearing")
 _TIMEOUT_MS = 5000  # A node's default.
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix")
 
@@ -64,7 +63,7 @@ class _Samples:
 def decode(
     stream: IO[bytes], sensor: str, frame_period: float | None = None
 ) -> Iterator[dict[str, Any]]:
-    """Each sample's track and speed, and what else of `COLUMNS` the sensor gives.
+    """Each sample's track and speed, with its t, course, range and bearing where they are known.
 
     `frame_period` gives times, in seconds a frame, to a sensor that sends none.
     """

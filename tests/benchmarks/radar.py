@@ -153,7 +153,7 @@ for radar in ("clean", "noise", "doppler"):
 print("\nTwo-minute tracks through the Kalman tracker, at a confidence of 0.99")
 found = outcomes(seen("doppler", 120, 1000))
 first = [np.array([o.decisions[0][1] if o.decisions else 0 for o in own]) for own in found]
-alerts = [[any(margin > 0 for _, margin in o.decisions) for o in own] for own in found]
+alerts = [[o.alerted for o in own] for own in found]
 as_drones, as_birds = [f > 0 for f in first], [f < 0 for f in first]
 wrong = mean(as_drones, BIRD) + mean(as_birds, MULTIROTOR, WING)
 right = mean(as_birds, BIRD) + mean(as_drones, MULTIROTOR, WING)

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,10 +31,15 @@ TICKS_MASK = (1 << 30) - 1
 _WORTH_A_PROCESS = 20_000  # Samples.
 
 
-class Outcome(NamedTuple):
+@dataclass(frozen=True)
+class Outcome:
     margin: float
     decided: bool
     decisions: list[tuple[int, float]]  # The sample at which each was announced, and its margin.
+
+    @property
+    def alerted(self) -> bool:
+        return any(margin > 0 for _, margin in self.decisions)
 
 
 @dataclass(frozen=True)

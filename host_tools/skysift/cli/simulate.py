@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from ..files.export import TRACK
 from ..files.text import spreadsheet_safe
 from . import common
 from .common import FILE, SPREAD
@@ -60,7 +61,7 @@ def simulate(
             reports = sorted((row, n) for n, (_, track) in tracks for row in track.tolist())
             file.writelines(sky.ttm_sentence(n, row).decode() for row, n in reports)
         else:
-            writer.writerow(("track", "t", "speed", "course", "range", "bearing"))
+            writer.writerow(TRACK)
             for name, track in seen:
                 cells = (sky.text_line("", row).rstrip().split(",")[1:] for row in track.tolist())
                 writer.writerows((spreadsheet_safe(name), *row) for row in cells)

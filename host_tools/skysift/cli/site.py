@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..errors import SkysiftError, log
+from ..files.export import TRACK
 from ..files.text import printable, replacing, spreadsheet_safe
 from . import common
 from .common import FILE, POSITIVE, percent
@@ -80,7 +81,7 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
 def _write(path: Path, tracks: dict[str, Any]) -> None:
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("track", "t", "speed", "course", "range", "bearing"))
+        writer.writerow(TRACK)
         for name, track in tracks.items():
             rows = ([v if v == v else "" for v in row] for row in track.round(4).tolist())
             writer.writerows((spreadsheet_safe(name), *row) for row in rows)

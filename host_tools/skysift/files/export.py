@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 from .text import printable, spreadsheet_safe
 
+TRACK = ("track", "t", "speed", "course", "range", "bearing")  # The plain track file.
 DETECTION = (
     *("track", "n", "label", "p_error", "margin", "decided", "final", "reason", "speed"),
     *("range", "bearing", "model", "warning", "node", "boot", "seq", "utc"),

@@ -15,6 +15,7 @@ from typing import IO
 from ..errors import SkysiftError, log
 from ..radars.decoders import from_hex_dump, recognise
 from . import logs, markup
+from .export import TRACK
 from .text import detect_encoding
 
 Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
@@ -143,10 +144,10 @@ def _unpack(stream: IO[bytes], kind: str, path: Path, source: str) -> None:
 
 
 def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]:
-    from ..decoding import COLUMNS, decode
+    from ..decoding import decode
 
     log.info("%s: a radar capture, read as by skysift decode --sensor %s", source, sensor)
-    yield COLUMNS
+    yield TRACK
     with path.open("rb") as file:
         for sample in decode(file, sensor):
-            yield [sample.get(column, "") for column in COLUMNS]
+            yield [sample.get(column, "") for column in TRACK]

@@ -42,8 +42,7 @@ def _stricter(model: Model, amount: float) -> Model:
 
 
 def _alerts(model: Model, tracks: list[Floats], confidence: float) -> int:
-    found = engine.outcomes(model, tracks, confidence)
-    return sum(any(margin > 0 for _, margin in outcome.decisions) for outcome in found)
+    return sum(outcome.alerted for outcome in engine.outcomes(model, tracks, confidence))
 
 
 def _hours(tracks: dict[str, Floats], name: str) -> float:

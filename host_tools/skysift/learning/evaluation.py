@@ -161,7 +161,7 @@ def _tally(
         "median_seconds_to_decide": float(np.median(waits)) if waits else None,
         "first_decision_wrong": sum((first[1] > 0) != source.label for _, first in decided),
         "ends_decided_wrong": sum(o.decided and (o.margin > 0) != source.label for o in found),
-        "alerts": sum(any(margin > 0 for _, margin in o.decisions) for o in found),
+        "alerts": sum(o.alerted for o in found),
     }, waits
 
 

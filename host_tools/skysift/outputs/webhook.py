@@ -15,7 +15,6 @@ from ..errors import SkysiftError, log
 from ..watching.alerts import Alert
 from ..watching.words import describe
 
-STYLES = ("json", "ntfy", "slack")
 _ROOM, _GIVE_UP_SECONDS, _LONGEST_WAIT, _TIMEOUT = 1000, 3600, 30, 10
 
 

@@ -14,6 +14,7 @@ from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
 from skynode.ticks import ticks_diff
 
 from ..errors import SkysiftError, log
+from ..files.export import TRACK
 from ..files.text import spreadsheet_safe
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, number
@@ -108,7 +109,7 @@ class Recording:
             return
         if self._file is None:
             self._file = self._path.open("x", 1, "utf-8", newline="")
-            self._file.write("track,t,speed,course,range,bearing\n")
+            self._file.write(",".join(TRACK) + "\n")
         row = *self.tracks.row(sample), *(number(sample, key) for key in _PLACES)
         csv.writer(self._file, lineterminator="\n").writerow(row)
         self.rows += 1
