@@ -79,6 +79,18 @@ def test_a_node_that_died_earlier_its_old_alerts_and_rubbish(tmp_path):
     assert [alert.old for alert in alerts] == [True]
 
 
+def test_retained_rubbish_is_counted_once_however_often_it_comes(tmp_path):
+    with Broker(tmp_path) as broker, MqttLink(settings_for(broker), print) as link:
+        link._client.publish("skysift/roof/health", b"{", 1, True)
+        until(lambda: link.skipped)
+        link._client.subscribe("skysift/+/+", 1)
+        link._client.publish("skysift/roof/status", b"online", 1)
+        until(lambda: link.presence)
+        assert link.skipped == 1
+        link._client.publish("skysift/roof/health", b"{", 1)
+        until(lambda: link.skipped == 2)
+
+
 @pytest.mark.parametrize("style", ["json", "ntfy", "slack"])
 def test_a_webhook_is_tried_again_and_names_stay_text(cli, style):
     bodies = []

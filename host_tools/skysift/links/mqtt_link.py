@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import socket
 import ssl
 import threading
 import time
@@ -25,6 +26,7 @@ from .serial_link import command_text
 _CONNECT_SECONDS = 10
 _MAX_NODES = 10_000
 _KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
+_PROBATION = 7  # Seconds in which a resumed session must deliver. Nodes report every five.
 
 # Takes an alert that a node has kept, its age if known, and whether it came before we listened.
 Recall = Callable[[Record, float | None, bool], None]
@@ -65,6 +67,10 @@ class MqttLink:
         self._recall, self._started = recall, time.monotonic()
         self.down_since: float | None = None
         self.skipped = 0  # Malformed or oversized messages.
+        self._rubbish: dict[str, int] = {}  # By topic, the hash of the last of those.
+        self._heard = 0.0  # When a message last came that was not a retained one.
+        self._probation: threading.Timer | None = None
+        self._resumed = self._hung_up = False
         self.settings, self._deliver = settings, deliver
         self.name = "{}:{}".format(*settings.address)
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
@@ -99,6 +105,7 @@ class MqttLink:
         self._closing, connected = True, self._client.is_connected()
         self._client.disconnect()
         self._client.loop_stop()
+        self._end_probation()
         if (
             connected and not self.down_since
         ):  # One clean connection makes the broker forget the session.
@@ -131,6 +138,7 @@ class MqttLink:
             self._refusal = f"the broker refused the login ({reason})"
             self._answered.set()
         else:
+            self._resumed = flags.session_present
             topics = ["+/+", *(["+/alerts/+"] if self._recall else [])]
             client.subscribe([(f"{self.settings.prefix}/{topic}", 1) for topic in topics])
 
@@ -141,13 +149,36 @@ class MqttLink:
         self.down_since = None
         self._refusal = "the broker refused the topics" if reasons[0].is_failure else None
         self._answered.set()
+        if self._resumed and not self._hung_up:
+            self._probation = threading.Timer(_PROBATION, self._hang_up_if_deaf)
+            self._probation.start()
+        self._hung_up = False
+
+    def _hang_up_if_deaf(self) -> None:
+        """A broker that still held our old connection may take its end for the end of this one.
+
+        It then answers pings, but only queues our messages. amqtt does so. A new connection gets
+        them all, and costs a sound broker with nothing to say only a second.
+        """
+        stream: Any = self._client.socket()
+        if stream and time.monotonic() - self._heard > _PROBATION - 1:
+            self._hung_up = True
+            with suppress(OSError):
+                stream.shutdown(socket.SHUT_RDWR)
+
+    def _end_probation(self) -> None:
+        if self._probation:
+            self._probation.cancel()
 
     def _disconnected(self, *_: Any) -> None:
+        self._end_probation()
         was_up, self.down_since = self.down_since is None, self.down_since or time.time()
         if was_up and self._answered.is_set() and not (self._closing or self._refusal):
             log.warning("%s: disconnected. Waiting for it to come back", self.name)
 
     def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        if not message.retain:
+            self._heard = time.monotonic()
         node, kind, *slot = message.topic[len(self.settings.prefix) + 1 :].split("/")
         if kind in ("command", "summary") or not message.payload:
             return
@@ -157,11 +188,7 @@ class MqttLink:
                 node,
                 "detection" if slot else kind,
             ):
-                self.skipped += 1
-                if self.skipped == 1:
-                    log.warning(
-                        "skipping a malformed or oversized record on %s", message.topic[:80]
-                    )
+                self._skip(message)
             elif not slot:
                 self._deliver(record)
             elif self._recall:
@@ -178,3 +205,14 @@ class MqttLink:
                 with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
                     info = json.loads(message.payload)
                     known |= {"boot": int(info["boot"]), "tunable": bool(info["tunable"])}
+
+    def _skip(self, message: MQTTMessage) -> None:
+        """A retained message comes again with each subscription, but is counted once."""
+        mark = hash(bytes(message.payload))
+        if message.retain and self._rubbish.get(message.topic) == mark:
+            return
+        if message.topic in self._rubbish or len(self._rubbish) < _MAX_NODES:
+            self._rubbish[message.topic] = mark
+        self.skipped += 1
+        if self.skipped == 1:
+            log.warning("skipping a malformed or oversized record on %s", message.topic[:80])
