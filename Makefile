@@ -12,8 +12,8 @@ READY := .venv/ready
 STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
 
-.PHONY: install demo dashboard test test-rp2040 soak lint bench bench-host bench-flights bench-site bench-field \
-  end-to-end radar field lock
+.PHONY: install demo dashboard test test-amqtt test-releases test-rp2040 soak lint \
+  bench bench-host bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
 
@@ -37,6 +37,11 @@ dashboard: $(RUNNABLE)
 # Most tests wait on sockets, so there are more workers than a small machine has cores.
 test: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+
+# The tests that use a broker, as they run on a machine without mosquitto.
+test-amqtt: $(READY)
+	SKYSIFT_NO_MOSQUITTO=1 $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal \
+	  $$(grep -lE 'rigs\.(network|site|delivery)' tests/firmware/*.py tests/host/*.py)
 
 test-rp2040: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040
