@@ -43,6 +43,9 @@ test-amqtt: $(READY)
 	SKYSIFT_NO_MOSQUITTO=1 $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal \
 	  $$(grep -lE 'rigs\.(network|site|delivery)' tests/firmware/*.py tests/host/*.py)
 
+test-releases: $(READY)
+	$(BIN)/pytest --quiet -m releases tests/releases
+
 test-rp2040: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040
 
