@@ -11,6 +11,11 @@ Speeds are in cm/s and logarithms are 64 log2. Signed words are stored above _ZE
 
 from ..compat import const, micropython, ptr32
 from .logs import logs
+from .stages import AT_REST as AT_REST
+from .stages import FLYING as FLYING
+from .stages import RACING as RACING
+from .stages import STIRRING as STIRRING
+from .stages import stage as stage
 
 _SIGNALS = const(5)
 
@@ -27,24 +32,14 @@ _LOGS = const(_ENERGIES + _SIGNALS)  # Times 64, as are the hinges.
 _HINGES = const(_LOGS + _SIGNALS)
 _AXIS = const(_HINGES + _SIGNALS)
 
-# A track's state: the two axes, and then these.
-_ALONG = const(0)
-_ACROSS = const(_AXIS)
-_PACE = const(2 * _AXIS)  # Milliseconds a step.
-_CRUISE = const(_PACE + 1)  # The speed of late.
-_LOWEST = const(_PACE + 2)
-_SLOW_SHARE = const(_PACE + 3)
-_COURSE_SHARE = const(_PACE + 4)
-_RUN = const(_PACE + 5)  # Steps in a row that went somewhere.
-_IDLED = const(_PACE + 6)  # Steps in a row at a crawl.
-_STAGE = const(_PACE + 7)
-WORDS = const(_PACE + 8)
-
-# How far a track has ever got.
-AT_REST = const(0)
-STIRRING = const(1)
-FLYING = const(2)
-RACING = const(3)  # Just now it is faster than any bird or small drone.
+# The detector's words of a track's state follow the averager's: the two axes, and then these.
+_ALONG = const(20)
+_ACROSS = const(_ALONG + _AXIS)
+_PACE = const(_ACROSS + _AXIS)  # Milliseconds a step.
+_LOWEST = const(_PACE + 1)
+_SLOW_SHARE = const(_PACE + 2)
+_COURSE_SHARE = const(_PACE + 3)
+WORDS = const(2 * _AXIS + 4)
 
 _AXIS_FEATURES = const(3 * _SIGNALS + 3)
 FEATURES = const(2 * _AXIS_FEATURES + 5)
@@ -56,12 +51,8 @@ _MIN_STEPS = const(3)
 _MAX_STEP = const(2000)
 _HINGE = const(10 * 64)  # About 0.3 m/s.
 _WHOLE = const(256 * 64)  # A share of 1.
-_MOVING = const(150)
 _CRAWL = const(275)
 _BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threat.
-_TOO_FAST = const(6000)
-_STRAIGHT = const(2500)  # Hundredths of a degree a step.
-_RUN_TO_FLY = const(6)
 
 
 @micropython.viper
@@ -125,32 +116,11 @@ def _add(state: ptr32, axis: int, step: int, scratch: ptr32) -> int:
 
 @micropython.viper
 def observe(state: ptr32, before: int, speed: int, turn: int, ms: int, scratch: ptr32) -> int:
-    """Add a step of `ms` from one speed to the next, and its turn in hundredths of a degree.
-
-    While a track that has flown hovers, its sums stand still: a hover's course is only noise.
-    """
+    """Add a step of `ms` from one speed to the next, and its turn in hundredths of a degree."""
     slower = before if before < speed else speed
-    step = speed - before
     if state[_ALONG + _COUNT] == 0:
-        state[_CRUISE] = state[_LOWEST] = slower
-    state[_CRUISE] += (speed - state[_CRUISE]) >> 2
-    veers = turn != NO_TURN and (turn > _STRAIGHT or turn < 0 - _STRAIGHT)
-    if slower < _MOVING or veers or 3 * step > slower or 0 - 3 * step > slower:
-        state[_RUN] = 0
-    elif state[_RUN] < _RUN_TO_FLY:
-        state[_RUN] += 1
-    if state[_RUN] == _RUN_TO_FLY:
-        state[_STAGE] = FLYING
-    elif state[_STAGE] == AT_REST and state[_CRUISE] >= _MOVING:
-        state[_STAGE] = STIRRING
-    if (state[_CRUISE] >= _CRAWL and slower >= _CRAWL) or state[_RUN] == _RUN_TO_FLY:
-        state[_IDLED] = 0
-    elif state[_IDLED] < _MIN_STEPS:
-        state[_IDLED] += 1
-    elif state[_STAGE] == FLYING:
-        return 0
-
-    span = int(_add(state, _ALONG, step, scratch))
+        state[_LOWEST] = slower
+    span = int(_add(state, _ALONG, speed - before, scratch))
     turning = 0
     if turn != NO_TURN:
         turning = _WHOLE
@@ -162,11 +132,6 @@ def observe(state: ptr32, before: int, speed: int, turn: int, ms: int, scratch: 
     lowest = speed if speed < lowest else lowest
     state[_LOWEST] = lowest if lowest < _BRISK else _BRISK
     return 1
-
-
-@micropython.viper
-def stage(state: ptr32) -> int:
-    return RACING if state[_CRUISE] > _TOO_FAST else state[_STAGE]
 
 
 @micropython.viper
@@ -183,7 +148,7 @@ def describe(state: ptr32, features: ptr32) -> int:
     side = 0
     at = 2
     while side < 2:
-        axis = side * _AXIS
+        axis = _ALONG + side * _AXIS
         drift = (state[axis + _DRIFT] - _ZERO + 8) >> 4
         features[at] = drift * drift if side < axes else 0
         i = 0
@@ -197,7 +162,7 @@ def describe(state: ptr32, features: ptr32) -> int:
     while side < 2:
         i = _CALMEST
         while i < _AXIS:
-            features[at] = state[side * _AXIS + i] >> 6 if side < axes else 0
+            features[at] = state[_ALONG + side * _AXIS + i] >> 6 if side < axes else 0
             at += 1
             i = _LOGS if i == _WILDEST else i + 1
         side += 1

@@ -1,36 +1,36 @@
 """Follow a track at any report rate, by averaging its reports into steps of about a second."""
 
-from array import array
-
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
-from ..detectors.motion import NO_TURN, observe
-from ..detectors.radar import DOUBTS
+from ..detectors import stages
+from ..detectors.knots import DOUBTS
 from .verdict import LEANING, STALE, Judge
 
 if TYPE_CHECKING:
     from typing import Any
 
-# A track's state: the detector's words, and then ours.
-DETECTOR_WORDS = const(56)
-_N = const(DETECTOR_WORDS)  # Averages so far.
-_HEARD = const(DETECTOR_WORDS + 1)  # Time of the last report,
-_CLOSED = const(DETECTOR_WORDS + 2)  # and of the last average.
-_INTERVAL = const(DETECTOR_WORDS + 3)  # Between reports, of late.
-_SPEED = const(DETECTOR_WORDS + 4)  # Of the report that closed that average.
-_REPORTS = const(DETECTOR_WORDS + 5)  # In the open average: how many,
-_SPEEDS = const(DETECTOR_WORDS + 6)  # Σ speed / 8,
-_COURSES = const(DETECTOR_WORDS + 7)  # how many had a course,
-_FIRST_COURSE = const(DETECTOR_WORDS + 8)  # the first of those,
-_SWINGS = const(DETECTOR_WORDS + 9)  # and Σ (course - first + half a circle).
-_LAST_SPEED = const(DETECTOR_WORDS + 10)  # The last average in cm/s + 1, or 0 after a gap.
-_LAST_COURSE = const(DETECTOR_WORDS + 11)  # Plus 1, or 0 if unknown.
-_REPEATS = const(DETECTOR_WORDS + 12)  # Averages in a row that have equalled the one before.
-_MOVED = const(DETECTOR_WORDS + 13)
-_TURNED = const(DETECTOR_WORDS + 14)  # A course that has never changed is a placeholder.
-_ANNOUNCED = const(DETECTOR_WORDS + 15)
-_EVIDENCE = const(DETECTOR_WORDS + 16)  # As last weighed, above _ZERO; or 0 if it has not been.
-_DOUBT = const(DETECTOR_WORDS + 17)  # Why it cannot be decided, as an index into DOUBTS.
-WORDS = const(DETECTOR_WORDS + 18)
+# A track's state: the words of `stages`, ours, and then the detector's.
+_N = const(4)  # Averages so far.
+_HEARD = const(5)  # Time of the last report,
+_CLOSED = const(6)  # and of the last average.
+_INTERVAL = const(7)  # Between reports, of late.
+_SPEED = const(8)  # Of the report that closed that average.
+_REPORTS = const(9)  # In the open average: how many,
+_SPEEDS = const(10)  # Σ speed / 8,
+_COURSES = const(11)  # how many had a course,
+_FIRST_COURSE = const(12)  # the first of those,
+_SWINGS = const(13)  # and Σ (course - first + half a circle).
+_LAST_SPEED = const(14)  # The last average in cm/s + 1, or 0 after a gap.
+_LAST_COURSE = const(15)  # Plus 1, or 0 if unknown.
+_REPEATS = const(16)  # Averages in a row that have equalled the one before.
+_EVER = const(17)  # Bits for what the track has ever done.
+_ANNOUNCED = const(18)
+_WEIGHED = const(19)  # The margin above _ZERO, times 4, plus an index into DOUBTS; or 0.
+_OWN_WORDS = const(20)
+DETECTOR_WORDS = const(56)  # The most that a detector has,
+WORDS = const(_OWN_WORDS + DETECTOR_WORDS)  # and so the most in a state.
+
+_MOVED = const(1)
+_TURNED = const(2)  # A course that has never changed is a placeholder.
 
 # The averager's words are `verdict.COUNTERS`, and then a setting.
 _SAMPLES = const(0)
@@ -44,6 +44,8 @@ _ZERO = const(1 << 22)
 _TICKS = const(0x3FFFFFFF)
 _HALF = const(0x20000000)
 _CIRCLE = const(36000)
+_NO_BEARING = const(-36001)
+_NO_TURN = const(1 << 20)
 _STEP_MS = const(950)
 _SLOWEST_MS = const(5000)
 _GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
@@ -52,7 +54,6 @@ _MAX_N = const(1 << 28)
 
 
 class Averager(Judge):
-    state_words = WORDS
     announced_at = _ANNOUNCED
 
     def __init__(
@@ -63,10 +64,10 @@ class Averager(Judge):
         self._watch = watch
         self._bias = round(self.prior * 256)
         self._threshold = int(self.threshold * 256)
-        self._scratch: array[int] = self.detector.scratch
+        self.state_words, self.slots = _OWN_WORDS + self.detector.words, self.detector.slots
 
     @micropython.viper
-    def follow(self, track: object, time: int, speed: int, course: int) -> int:
+    def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         state = ptr32(track)
         counts = ptr32(self.words)
         counts[_SAMPLES] += 1
@@ -109,10 +110,10 @@ class Averager(Judge):
             return 0
         state[_CLOSED] = time
         state[_SPEED] = speed
-        return int(self._close(track, lag))
+        return int(self._close(track, lag, bearing))
 
     @micropython.viper
-    def _close(self, track: object, ms: int) -> int:
+    def _close(self, track: object, ms: int, bearing: int) -> int:
         state = ptr32(track)
         counts = ptr32(self.words)
         speed = (state[_SPEEDS] // state[_REPORTS] * 2 + 12) // 25
@@ -137,28 +138,30 @@ class Averager(Judge):
             return 0
 
         if turn:
-            state[_TURNED] = 1
+            state[_EVER] |= _TURNED
         if turn or speed != before:
-            state[_MOVED] = 1
+            state[_EVER] |= _MOVED
             state[_REPEATS] = 0
         elif state[_REPEATS] <= _MAX_REPEATS:
             state[_REPEATS] += 1
         if state[_REPEATS] > _MAX_REPEATS:
             counts[_STUCK] += 1
             return 0
-        if state[_MOVED] == 0:
+        if state[_EVER] & _MOVED == 0:
             return 0
-        if known == 0 or state[_TURNED] == 0:
-            turn = int(NO_TURN)
-        observe(track, before, speed, turn, ms, self._scratch)
-        state[_EVIDENCE] = 0
+        if known == 0 or state[_EVER] & _TURNED == 0:
+            turn = _NO_TURN
+        if int(stages.counts(track, before, speed, turn)):
+            aspect = -1 if bearing == _NO_BEARING else (course - bearing + 2 * _CIRCLE) % _CIRCLE
+            self.detector.observe(track, before, speed, turn, ms, aspect)
+        state[_WEIGHED] = 0
         return int(self.lean(track))
 
     def end_tracks_after(self, silence_ms: int) -> None:
         self.words[_TIMEOUT] = silence_ms
 
     def lean(self, state: ptr32) -> int:
-        """What `follow` returns after a step."""
+        """What `offer` returns after a step."""
         if not self._watch:
             return 0
         margin = self._weighed(state)
@@ -169,10 +172,10 @@ class Averager(Judge):
         return self._weighed(state) / 256
 
     def _weighed(self, state: ptr32) -> int:
-        if not state[_EVIDENCE]:
-            state[_EVIDENCE] = self.detector.weigh(state) + _ZERO
-            state[_DOUBT] = self.detector.doubt(state)
-        return state[_EVIDENCE] - _ZERO + self._bias
+        if not state[_WEIGHED]:
+            margin = self.detector.weigh(state)
+            state[_WEIGHED] = (margin + _ZERO) << 2 | self.detector.doubt(state)
+        return (state[_WEIGHED] >> 2) - _ZERO + self._bias
 
     def speed(self, state: ptr32) -> int:
         return state[_SPEED]
@@ -186,9 +189,9 @@ class Averager(Judge):
 
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
         self._weighed(state)
-        n, warning = state[_N], DOUBTS[state[_DOUBT]]
+        n, warning, ever = state[_N], DOUBTS[state[_WEIGHED] & 3], state[_EVER]
         telling = warning is None
-        if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not state[_MOVED] and state[_REPEATS]):
+        if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not ever & _MOVED and state[_REPEATS]):
             warning = b"stuck"
         elif n > 2 and state[_INTERVAL] > _SLOWEST_MS:
             warning = b"slow"

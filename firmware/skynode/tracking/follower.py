@@ -61,7 +61,7 @@ class Follower(Judge):
         self.words.extend(array("i", (self.period, model["cut"], self.detector.repeats)))
 
     @micropython.viper
-    def follow(self, track: object, time: int, speed: int, course: int) -> int:
+    def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         state = ptr32(track)
         k = ptr32(self.words)
         k[_SAMPLES] = k[_SAMPLES] + 1

@@ -160,11 +160,11 @@ class Table:
         row = _ROWS + slot * _ROW
         if time < 0:
             time = words[NOW]
-        news = int(self.follower.follow(self.states[slot], time, speed, course))
+        news = int(self.follower.offer(self.states[slot], time, speed, course, bearing))
         if news and news == int(STALE):
             self._close(slot, b"timeout")
             self._open_in(slot, key)
-            news = int(self.follower.follow(self.states[slot], time, speed, course))
+            news = int(self.follower.offer(self.states[slot], time, speed, course, bearing))
         words[row + _SEEN] = words[NOW]
         words[row + _RANGE] = reach + 1
         words[row + _BEARING] = bearing - _NO_BEARING

@@ -7,13 +7,14 @@ from math import exp, log
 
 from .. import SPEED_SCALE
 from ..compat import TYPE_CHECKING, const, ptr32
+from ..sensors.base import NO_BEARING, NO_COURSE
 
 if TYPE_CHECKING:
     from typing import Any
 
 COUNTERS = ("samples", "repeated", "thinned", "gaps", "stuck", "off_rate")
 
-# What `follow` returns, if not 0.
+# What `offer` returns, if not 0.
 LEANING = const(1)  # `decision` may have news.
 FULL = const(2)  # The track can take no more samples.
 STALE = const(3)  # By the radar's clock the track ended before this sample, which was not taken.
@@ -28,6 +29,7 @@ class Judge:
     With `watch` off, nothing is worked out until `margin` is asked. A subclass owns the state.
     """
 
+    slots = 16  # How many tracks a board follows, unless it is told.
     state_words: int
     announced_at: int  # The word that holds the class last reported as decided: 0, 1 or 2.
 
@@ -52,13 +54,17 @@ class Judge:
     def new_state(self) -> "array[int]":
         return array("i", bytes(4 * self.state_words))
 
-    def follow(self, track: object, time: int, speed: int, course: int) -> int:
-        """Offer a sample. Return 0, LEANING, FULL or STALE."""
+    def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
+        """Offer a sample. Return 0, or one of the kinds of news above."""
         raise NotImplementedError
+
+    def follow(self, track: object, time: int, speed: int, course: int) -> int:
+        """Offer a sample that has no bearing."""
+        return self.offer(track, time, speed, course, NO_BEARING)
 
     def advance(self, track: object, time: int, speed: int) -> int:
         """Offer a sample that has no course."""
-        return self.follow(track, time, speed, -1)
+        return self.offer(track, time, speed, NO_COURSE, NO_BEARING)
 
     def margin(self, state: ptr32) -> float:
         raise NotImplementedError

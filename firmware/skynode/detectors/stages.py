@@ -1,0 +1,63 @@
+"""How far a track has ever got: from at rest to flying. Speeds are in cm/s."""
+
+from ..compat import const, micropython, ptr32
+
+# The first words of a track's state.
+_CRUISE = const(0)  # The speed of late.
+_RUN = const(1)  # Steps in a row that went somewhere.
+_IDLED = const(2)  # Steps in a row at a crawl.
+_STAGE = const(3)  # Plus 1, or 0 before the first step.
+WORDS = const(4)
+
+AT_REST = const(0)
+STIRRING = const(1)
+FLYING = const(2)
+RACING = const(3)  # Just now it is faster than any bird or small drone.
+
+NO_TURN = const(1 << 20)
+_MOVING = const(150)
+_CRAWL = const(275)
+_TOO_FAST = const(6000)
+_STRAIGHT = const(2500)  # Hundredths of a degree a step.
+_RUN_TO_FLY = const(6)
+_IDLE_TO_HOVER = const(3)
+
+
+@micropython.viper
+def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
+    """Take a step from one speed to the next, with its turn in hundredths of a degree.
+
+    Return 0 while a track that has flown hovers: a hover's course is only noise.
+    """
+    slower = before if before < speed else speed
+    step = before + speed - 2 * slower
+    reached = state[_STAGE] - 1
+    cruise = state[_CRUISE]
+    if reached < 0:
+        reached = AT_REST
+        cruise = slower
+    cruise += (speed - cruise) >> 2
+    run = state[_RUN]
+    veers = turn != NO_TURN and (turn > _STRAIGHT or turn < 0 - _STRAIGHT)
+    if slower < _MOVING or veers or 3 * step > slower:
+        run = 0
+    elif run < _RUN_TO_FLY:
+        run += 1
+    if run == _RUN_TO_FLY:
+        reached = FLYING
+    elif reached == AT_REST and cruise >= _MOVING:
+        reached = STIRRING
+    state[_CRUISE] = cruise
+    state[_RUN] = run
+    state[_STAGE] = reached + 1
+    if (cruise >= _CRAWL and slower >= _CRAWL) or run == _RUN_TO_FLY:
+        state[_IDLED] = 0
+    elif state[_IDLED] < _IDLE_TO_HOVER:
+        state[_IDLED] += 1
+    elif reached == FLYING:
+        return 0
+    return 1
+
+
+def stage(state: ptr32) -> int:
+    return RACING if state[_CRUISE] > _TOO_FAST else max(AT_REST, state[_STAGE] - 1)
