@@ -4,8 +4,9 @@ Under CPython an old name is the very same module. `flash` gives a board a one-l
 """
 
 import sys
+from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec
+from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
 MOVED = {
@@ -32,8 +33,11 @@ class Forwarder:
     def install(self) -> None:
         sys.meta_path.insert(0, self)
 
-    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
-        if name not in self._homes and name not in self._folders:
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: object = None
+    ) -> ModuleSpec | None:
+        gone = name in self._folders and not getattr(PathFinder.find_spec(name, path), "origin", 0)
+        if name not in self._homes and not gone:
             return None
         return ModuleSpec(name, self, is_package=name in self._folders)  # type: ignore[arg-type]
 

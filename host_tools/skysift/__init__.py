@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from .classification import classify_file, classify_speeds
     from .errors import SkysiftError
     from .files.options import ReadOptions
-    from .learning.calibration import calibrate
-    from .learning.evaluation import evaluate
     from .learning.fitting import learn
+    from .learning.scoring.evaluation import evaluate
+    from .learning.site.calibration import calibrate
     from .models import constants, load_model, save_model
     from .simulation import simulate
 
@@ -27,12 +27,12 @@ Forwarder(__name__, MOVED).install()
 _HOMES = {
     "ReadOptions": "files.options",
     "SkysiftError": "errors",
-    "calibrate": "learning.calibration",
+    "calibrate": "learning.site.calibration",
     "classify_file": "classification",
     "classify_speeds": "classification",
     "constants": "models",
     "error_rates": "analysis.error",
-    "evaluate": "learning.evaluation",
+    "evaluate": "learning.scoring.evaluation",
     "learn": "learning.fitting",
     "load_model": "models",
     "save_model": "models",

@@ -17,4 +17,13 @@ MOVED = {
     "scripts.desktop": "desktop.loopback",
     "scripts.replay": "classification.replay",
     "scripts.baseline": "bench.onboard.baseline",
+    "learning.radar_fitting": "learning.radar1.fitting",
+    "learning.radar_network": "learning.radar1.network",
+    "learning.variety": "learning.radar.variety",
+    "learning.network": "learning.field.network",
+    "learning.widening": "learning.field.variety",
+    "learning.routes": "learning.paper.fitting",
+    "learning.matching": "learning.site.matching",
+    "learning.calibration": "learning.site.calibration",
+    "learning.evaluation": "learning.scoring.evaluation",
 }

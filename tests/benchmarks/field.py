@@ -10,9 +10,10 @@ from sklearn.ensemble import RandomForestClassifier
 
 from skysift import load_model
 from skysift.cli.common import print_table
-from skysift.learning import evaluation, flights
+from skysift.learning import flights
+from skysift.learning.field.variety import widen
 from skysift.learning.fitting import FOLDS, PIECES_A_SOURCE, Trainer, folds, thin
-from skysift.learning.widening import widen
+from skysift.learning.scoring import evaluation
 from tests.rigs import shared
 
 GROUP = r"^(?:[A-C]_)?([^_#]+)"

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from skysift.cli import main
-from skysift.learning import matching
+from skysift.learning.site import matching
 from skysift.tracks import SPEED, TIME
 from tests.rigs import scene
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from skynode.detectors.radar import KNOTS
 from skysift import classify_speeds, load_model
 from skysift.classification import engine
-from skysift.learning.radar_network import Network
+from skysift.learning.radar1.network import Network
 from skysift.runtimes import has_micropython
 from skysift.simulation import flights, sky
 from skysift.simulation.radars import load_radar

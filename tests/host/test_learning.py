@@ -8,8 +8,8 @@ import pytest
 from skysift import evaluate, learn, load_model
 from skysift.analysis.plan import threshold_from
 from skysift.learning import flights
-from skysift.learning.evaluation import interval
 from skysift.learning.fitting import folds
+from skysift.learning.scoring.evaluation import interval
 from tests.rigs import shared
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from ..errors import SkysiftError
 from ..errors import log as logger
-from ..learning.evaluation import Evaluation
+from ..learning.scoring.evaluation import Evaluation
 from ..models import Gaussian, Model, ModelLike, at_period, gaussian, load_model, revised
 from .error import MAX_DENSE, Horizon
 from .trials import Trials

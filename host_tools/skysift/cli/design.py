@@ -126,7 +126,7 @@ def plan(
     With labelled tracks, --false-alarm places the threshold on them, for any kind of model.
     """
     from ..analysis import plan as planner
-    from ..learning.evaluation import evaluate
+    from ..learning.scoring.evaluation import evaluate
     from ..models import load_model, save_model
 
     if (output or labelled or samples) and not false_alarm:

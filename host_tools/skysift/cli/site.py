@@ -27,7 +27,7 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
     from ..figures.style import save
     from ..figures.tracks import matches
     from ..files.tracks import read_file
-    from ..learning import matching
+    from ..learning.site import matching
 
     tracks = read_file(recording)
     found: list[tuple[Any, matching.Match]] = []
@@ -99,7 +99,7 @@ def _write(path: Path, tracks: dict[str, Any]) -> None:
 @common.reads_tracks
 def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
     """Set a model's alert threshold from hours of a site's tracks, with no drone among them."""
-    from ..learning import calibration
+    from ..learning.site import calibration
     from ..models import save_model
 
     done = calibration.calibrate(**settings)

@@ -138,7 +138,7 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
 @common.reads_tracks
 def evaluate(plot: Path | None, as_json: bool, **settings: Any) -> None:
     """Score a model on labelled tracks."""
-    from ..learning import evaluation
+    from ..learning.scoring import evaluation
 
     scored = evaluation.evaluate(**settings)
     if plot:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ..analysis.error import Horizon, no_exact_form
 from ..analysis.trials import Trials
-from ..learning.evaluation import roc
 from ..learning.flights import Pieces
+from ..learning.scoring.evaluation import roc
 from ..models import Quadratic
 from ..physics import Detector, Process
 from ..simulation import Floats

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..learning.evaluation import Evaluation, roc
 from ..learning.flights import Pieces
-from ..learning.routes import autocorrelations
+from ..learning.paper.fitting import autocorrelations
+from ..learning.scoring.evaluation import Evaluation, roc
 from ..models import Model, Quadratic
 from .style import COLOURS, INK, PERCENT, legend, log_axis, panels
 

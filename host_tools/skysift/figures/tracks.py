@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..learning.matching import Match
+from ..learning.site.matching import Match
 from ..tracks import COURSE, SPEED, TIME, Floats, path_of
 from .style import COLOURS, INK, legend, panels
 

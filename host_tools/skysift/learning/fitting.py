@@ -14,9 +14,12 @@ from ..progress import counted
 from ..schema import validated
 from ..simulation import Floats
 from ..simulation.radars import load_radar
-from . import flights, network, radar_fitting, routes
+from . import flights
+from .field import network
+from .field.variety import widen
 from .flights import Labelled, Pieces, Source
-from .widening import widen
+from .paper import fitting as routes
+from .radar1 import fitting as radar_fitting
 
 METHODS = ("field", "ar1", "boundary")
 FOLDS = 3

@@ -10,15 +10,15 @@ from scipy.special import expit, gammaincinv
 
 from skynode.tracking.verdict import Judge
 
-from ..classification import engine
-from ..errors import SkysiftError
-from ..files.options import ReadOptions
-from ..models import Model, ModelLike, RadarModel, load_model
-from ..progress import counted
-from ..simulation.radars import Radar, load_radar
-from ..tracks import TIME, Floats
-from . import cuts, flights
-from .flights import Labelled, Pieces, Source
+from ...classification import engine
+from ...errors import SkysiftError
+from ...files.options import ReadOptions
+from ...models import Model, ModelLike, RadarModel, load_model
+from ...progress import counted
+from ...simulation.radars import Radar, load_radar
+from ...tracks import TIME, Floats
+from .. import cuts, flights
+from ..flights import Labelled, Pieces, Source
 
 PIECES_A_SOURCE = 3000
 _BINS = (0, 0.002, 0.01, 0.05, 0.1, 0.2, 0.35, 0.5)

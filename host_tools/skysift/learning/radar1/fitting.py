@@ -10,16 +10,18 @@ from numpy.typing import NDArray
 from skynode.detectors.motion import FEATURES, FLYING
 from skynode.detectors.radar import KNOTS
 
-from ..classification import engine
-from ..errors import SkysiftError
-from ..models import RadarModel
-from ..progress import counted
-from ..simulation import flights as made_up
-from ..simulation.radars import load_radar
-from ..tracks import COURSE, TIME, Floats
-from . import cuts, radar_network, variety
-from .flights import Source
-from .radar_network import Network
+from ...classification import engine
+from ...errors import SkysiftError
+from ...models import RadarModel
+from ...progress import counted
+from ...simulation import flights as made_up
+from ...simulation.radars import load_radar
+from ...tracks import COURSE, TIME, Floats
+from .. import cuts
+from ..flights import Source
+from ..radar import variety
+from . import network as sums_network
+from .network import Network
 
 VARIED = "varied"  # For --radar: a different radar for every stretch.
 STRETCHES_A_SOURCE = 5000
@@ -78,7 +80,7 @@ class Examples:
         spread = spread * _even_over_time(self.looks.features[:, _AGE], self.label[track], spread)
         unsteered = self.looks.features[:, _COURSE_SHARE] == 0
         spread[unsteered & (self.label[track] == 0)] *= _CAUTION
-        return radar_network.fit(self.looks.features, targets[track], spread, start, pull, seed)
+        return sums_network.fit(self.looks.features, targets[track], spread, start, pull, seed)
 
 
 def _even_over_time(age: NDArray[np.int16], label: Any, weights: Floats) -> Floats:
@@ -207,7 +209,7 @@ def place_knots(examples: Examples, evidence: Floats, chosen: Any, leeway: int =
 def model_keys(examples: Examples, network: Network, knots: list[int]) -> dict[str, Any]:
     features = examples.looks.features
     keys = network.rounded(features[::7].mean(axis=0))
-    return keys | {"knots": knots, "envelope": radar_network.envelope(features)}
+    return keys | {"knots": knots, "envelope": sums_network.envelope(features)}
 
 
 def held_out(
@@ -237,7 +239,7 @@ def fit(examples: Examples, start: RadarModel | None, seed: int) -> tuple[dict[s
         raise SkysiftError("no track of one class ever changes its speed. Check the speed column.")
     trials = {
         pull: held_out(examples, fold, first, pull, seed)[0]
-        for pull in (_PULLS if first else (radar_network.DECAY,))
+        for pull in (_PULLS if first else (sums_network.DECAY,))
     }
     pull = min(
         trials,

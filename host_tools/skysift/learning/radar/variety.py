@@ -9,9 +9,9 @@ from math import exp, log
 import numpy as np
 from msgspec.structs import replace
 
-from ..simulation import flights as made_up
-from ..simulation.radars import Radar, load_radar
-from ..tracks import COURSE, SPEED, TIME, Floats, as_track, from_velocity, heading_of, velocity_of
+from ...simulation import flights as made_up
+from ...simulation.radars import Radar, load_radar
+from ...tracks import COURSE, SPEED, TIME, Floats, as_track, from_velocity, heading_of, velocity_of
 
 _SCALES = ((0.8, 1.4), (0.75, 1.35))  # Of the wobble: for birds, and for drones.
 _BIRD_SPEEDS = 0.8, 1.15

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .flights import Pieces
+from ..flights import Pieces
 
 # For birds, then drones.
 _SCALES = np.log([[0.4, 1.6], [0.7, 1.6]])

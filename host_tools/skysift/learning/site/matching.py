@@ -11,8 +11,8 @@ from itertools import product
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..progress import counted
-from ..tracks import COURSE, SPEED, TIME, Floats, Vectors, heading_of, velocity_of
+from ...progress import counted
+from ...tracks import COURSE, SPEED, TIME, Floats, Vectors, heading_of, velocity_of
 
 _STEP = 0.5  # Seconds between the offsets that are tried.
 _TURNS = np.exp(2j * np.pi * np.arange(180) / 180)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
-from ..physics import Process
-from ..simulation import Floats
-from .flights import Pieces
+from ...physics import Process
+from ...simulation import Floats
+from ..flights import Pieces
 
 
 def sums(speeds: Floats, deviations: bool = False) -> tuple[Floats, Floats, Floats, Floats]:

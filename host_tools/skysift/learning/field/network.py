@@ -10,9 +10,9 @@ from scipy.special import expit
 from skynode.detectors.field import FEATURES, MAX_WEIGHT, WINDOW, describe
 from skynode.tracking.follower import Follower
 
-from ..models import FieldModel
-from ..simulation import Floats
-from .flights import Pieces, feed
+from ...models import FieldModel
+from ...simulation import Floats
+from ..flights import Pieces, feed
 
 UNITS = 10
 LIMIT = 13.8  # No margin claims a p_error under 0.1%: the flights cannot support more.

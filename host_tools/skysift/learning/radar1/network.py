@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from skynode.detectors.motion import FEATURES
 from skynode.detectors.radar import ENVELOPE_SHIFT, MAX_OUTPUT
 
-from ..models import RadarModel
-from ..tracks import Floats
+from ...models import RadarModel
+from ...tracks import Floats
 
 UNITS = 24
 _STEPS, _BATCH, _RATE = 12000, 512, 0.01

@@ -11,14 +11,14 @@ from scipy.special import gammaincinv
 
 from skynode.detectors.radar import KNOTS
 
-from ..classification import engine
-from ..errors import SkysiftError, log
-from ..files.options import ReadOptions
-from ..files.tracks import read_file
-from ..models import Model, ModelLike, RadarModel, load_model, revised
-from ..progress import counted
-from ..tracks import TIME, Floats
-from . import cuts
+from ...classification import engine
+from ...errors import SkysiftError, log
+from ...files.options import ReadOptions
+from ...files.tracks import read_file
+from ...models import Model, ModelLike, RadarModel, load_model, revised
+from ...progress import counted
+from ...tracks import TIME, Floats
+from .. import cuts
 from .matching import on_one_clock
 
 _ASSURANCE = 0.95

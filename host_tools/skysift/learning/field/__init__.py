@@ -1,0 +1,1 @@
+"""The field model: a network on the sums of speed alone."""

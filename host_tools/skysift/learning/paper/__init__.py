@@ -1,0 +1,1 @@
+"""The paper's models: autoregressive classes, or a boundary between them."""

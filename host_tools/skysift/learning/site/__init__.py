@@ -1,0 +1,1 @@
+"""Teach a node its site: find a drone's tracks, and place the thresholds."""
