@@ -17,8 +17,8 @@ from skysift.radars.decoders import Tally, recognise
 from skysift.settings.config import load_config
 from skysift.simulation import sky
 from skysift.simulation.radars import load_radar
-from skysift.tracks import COURSE, SPEED, TIME, heading_of
-from tests.rigs import frames
+from skysift.tracks import BEARING, COURSE, SPEED, TIME, from_velocity, heading_of
+from tests.rigs import frames, real
 from tests.rigs.frames import ENCODERS, cat048, cat062, nmea
 from tests.rigs.records import repeating
 from tests.rigs.shared import shared
@@ -172,11 +172,35 @@ def test_the_rotating_radar_has_the_errors_of_a_real_one():
         steady = (np.ptp(earlier, axis=0) < 0.6) & (speed > 2) & (seen[:, TIME] > start)
         along.append(np.where(steady, seen[:, SPEED] - speed, np.nan))
         across.append(np.where(steady, seen[:, SPEED] * np.sin(swing), np.nan))
-    for errors, real in ((along, (0.24, 0.56, 1.1, 3.2)), (across, (0.36, 0.92, 1.9, 3.5))):
+    for errors, measured in ((along, (0.24, 0.56, 1.1, 3.2)), (across, (0.36, 0.92, 1.9, 3.5))):
         found = np.nanpercentile(abs(np.concatenate(errors)), (50, 75, 90, 99))
         print(found.round(2))
-        assert np.log(found / real) == pytest.approx(0, abs=np.log(1.5))
+        assert np.log(found / measured) == pytest.approx(0, abs=np.log(1.5))
     errors = np.concatenate(along).clip(-2, 2)
     alike = [np.nanmean(errors[k:] * errors[:-k]) / np.nanmean(errors**2) for k in (1, 2, 3, 4)]
     print(np.round(alike, 2))
     assert alike == pytest.approx([0.61, 0.22, -0.06, -0.23], abs=0.25)
+
+
+@pytest.mark.parametrize("part", [np.real, np.imag], ids=["along", "across"])
+def test_it_errs_as_the_real_one_along_and_across_the_line_of_sight(part):
+    """On the same true flights: sizes within a factor of 1.4, and about the same memory."""
+    measured, simulated = real.errors(), real.errors("rotating", 10)
+    for order in (0, 1):
+        one, two = (
+            np.percentile(real.sizes(errors, part, order), (50, 75, 90))
+            for errors in (measured, simulated)
+        )
+        assert np.log(one / two) == pytest.approx(0, abs=np.log(1.4))
+    assert real.correlations(simulated, part) == pytest.approx(
+        real.correlations(measured, part), abs=0.25
+    )
+
+
+def test_the_real_errors_laid_on_a_flight_keep_their_axes_and_timing():
+    flight = from_velocity(np.arange(0, 600, 0.5), np.full(1200, 12 + 0j))
+    track = real.radar().watch(flight, np.random.default_rng(0))
+    velocity, sight = track[:, SPEED] * np.exp(1j * np.radians(track[:, COURSE])), track[:, BEARING]
+    errors = (velocity - 12) * np.exp(-1j * np.radians(sight))
+    assert np.median(abs(errors.imag)) > 2.5 * np.median(abs(errors.real)) > 0.2
+    assert np.median(np.diff(track[:, TIME])) == pytest.approx(1.3, abs=0.02)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..errors import SkysiftError
+from ..simulation.measured import MeasuredRadar
 from ..simulation.radars import Radar
 from ..tracks import SPEED, TIME, Floats
 
@@ -41,9 +43,9 @@ def stretches(
     starts = []
     for track in tracks:
         times = track[:, TIME]
-        step = float(np.median(np.diff(times))) if len(times) > 1 else 0.0
+        step, broken = _holes(track)
         ends = np.searchsorted(times, times + seconds - 1.01 * min(step, seconds / 4))
-        holes = np.r_[0, np.cumsum(np.diff(times) > max(_LONGEST_HOLE, 3 * step)), -1]
+        holes = np.r_[0, np.cumsum(broken), -1]
         starts.append(np.flatnonzero(holes[ends] == holes[:-1]).astype(np.int32))
     edges = np.cumsum([0, *map(len, starts)])
     found = 0
@@ -66,7 +68,7 @@ def pieces(
     count: int,
     rng: np.random.Generator,
     min_speed: float | None = None,
-    radar: Radar | None = None,
+    radar: Radar | MeasuredRadar | None = None,
 ) -> Iterator[tuple[int, Floats]]:
     """Stretches of `seconds`, each as `radar` sees it from a place of its own."""
     lead = _SETTLING if radar and radar.tracker in ("kalman", "alpha-beta") else 0.0
@@ -78,6 +80,12 @@ def pieces(
 
 def seconds_watched(track: Floats) -> float:
     """The track's duration, without its long holes."""
+    usual, broken = _holes(track)
+    return float(np.diff(track[:, TIME])[~broken].sum()) + usual
+
+
+def _holes(track: Floats) -> tuple[float, Any]:
+    """The track's usual interval, and which of its intervals are long holes."""
     steps = np.diff(track[:, TIME])
     usual = float(np.median(steps)) if len(steps) else 0.0
-    return float(steps[steps <= max(_LONGEST_HOLE, 3 * usual)].sum()) + usual
+    return usual, steps > max(_LONGEST_HOLE, 3 * usual)

@@ -3,11 +3,12 @@
 A track is an array with a row for each sample, and the columns of `tracks`.
 """
 
-from math import exp, radians
+from math import radians
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from msgspec import Meta
+from scipy.signal import lfilter
 
 from ..errors import SkysiftError, suggestion
 from ..schema import Schema, validated
@@ -19,6 +20,7 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 Metres = Annotated[float, Meta(ge=1, le=100_000)]
 _CONFIRMATION = 3  # Plots that a tracker needs before it reports.
 _JUMP = 4  # A wild plot is this many times as far off as the others.
+_BURST_MEMORY = 0.8  # From scan to scan, of how noisy a track is just now.
 _LONGEST_HOLE = 3.0  # Seconds of log that may be missing before the radar sees nothing either.
 
 
@@ -37,6 +39,8 @@ class Radar(Schema, frozen=True, kw_only=True):
     bearing_noise: Size = 0.0
     doppler_noise: Size = 0.0
     spread: Annotated[float, Meta(ge=0, le=3)] = 0.0
+    bursts: Annotated[float, Meta(ge=0, le=3)] = 0.0
+    memory: Annotated[float, Meta(ge=0, le=0.99)] = 0.0
     jumps: Share = 0.0
     agility: Annotated[float, Meta(gt=0, le=100)] = 1.5
     alpha: Share = 0.5
@@ -44,6 +48,7 @@ class Radar(Schema, frozen=True, kw_only=True):
     speed_step: Size = 0.0
     course_step: Size = 0.0
     course: bool = True
+    lag: bool = True
 
     def __post_init__(self) -> None:
         if self.near > self.far:
@@ -51,17 +56,25 @@ class Radar(Schema, frozen=True, kw_only=True):
 
     def watch(self, flight: Floats, rng: np.random.Generator) -> Floats:
         """The track that this radar makes of `flight`, from a place chosen at random."""
-        known, times = flight[:, TIME], self._scans(flight[:, TIME], rng)
+        times = self._scans(flight[:, TIME], rng)
         if len(times) <= _CONFIRMATION:
             return np.empty((0, flight.shape[1]))
+        return self.report(times, *self.truth(flight, times, rng), rng)
+
+    def truth(
+        self, flight: Floats, times: Floats, rng: np.random.Generator
+    ) -> tuple[Vectors, Vectors]:
+        """Where the flight is at `times`, from a place chosen at random, and its velocity."""
+        known = flight[:, TIME]
         way = np.interp(times, known, velocity_of(flight))
         velocity = np.interp(times, known, np.abs(flight[:, SPEED])) * np.exp(1j * np.angle(way))
-        places = self._placed(np.interp(times, known, path_of(flight)), rng)
-        sight = places / np.abs(places)
+        return self._placed(np.interp(times, known, path_of(flight)), rng), velocity
 
-        scale = exp(self.spread * np.clip(rng.normal(), -2, 2))
-        errors = scale * rng.standard_normal((5, len(times)))
-        errors *= np.where(rng.random(len(times)) < self.jumps, _JUMP, 1)
+    def report(
+        self, times: Floats, places: Vectors, velocity: Vectors, rng: np.random.Generator
+    ) -> Floats:
+        """The track of a target that is at these places, seen from the radar, at each scan."""
+        sight, errors = places / np.abs(places), self._errors(len(times), rng)
         # A flight may go on for miles. Its plots are never worse than at the edge of coverage.
         across = radians(self.bearing_noise) * np.minimum(np.abs(places), self.far)
         plots = places + sight * (self.range_noise * errors[0] + 1j * across * errors[1])
@@ -69,8 +82,10 @@ class Radar(Schema, frozen=True, kw_only=True):
         if self.tracker == "kalman":
             assumed = self.range_noise, float(across.mean()), self.doppler_noise
             velocity = kalman(times, plots, rates, assumed, self.agility)
-        elif self.tracker == "alpha-beta":
+        elif self.tracker == "alpha-beta" and self.lag:
             velocity = alpha_beta(times, plots, self.alpha, self.beta)
+        elif self.tracker == "alpha-beta":
+            velocity = velocity + alpha_beta(times, plots - places, self.alpha, self.beta)
         elif self.tracker == "radial":
             velocity = rates * sight
         velocity = velocity + self.noise * (errors[3] + 1j * errors[4])
@@ -84,6 +99,17 @@ class Radar(Schema, frozen=True, kw_only=True):
             np.angle(plots, deg=True) % 360,
         )
         return track[_CONFIRMATION - 1 :] if self.tracker in ("kalman", "alpha-beta") else track
+
+    def _errors(self, scans: int, rng: np.random.Generator) -> Floats:
+        """In standard deviations: of a plot along and across, of Doppler, and of the velocity."""
+        scale = np.exp(self.spread * np.clip(rng.normal(), -2, 2))
+        errors = scale * rng.standard_normal((5, scans))
+        if self.memory:
+            errors[:2] = _lingering(errors[:2], self.memory)
+        if self.bursts:
+            mood = _lingering(rng.standard_normal(scans), _BURST_MEMORY)
+            errors *= np.exp(self.bursts * mood.clip(-2, 2))
+        return errors * np.where(rng.random(scans) < self.jumps, _JUMP, 1)
 
     def _scans(self, known: Floats, rng: np.random.Generator) -> Floats:
         """When the target is seen. A scan is missed alone, or with the next."""
@@ -108,6 +134,12 @@ class Radar(Schema, frozen=True, kw_only=True):
         return path - tries[np.argmax(np.minimum(clearance, self.near))] + 1e-6
 
 
+def _lingering(noise: Floats, memory: float) -> Floats:
+    """White noise, given a correlation of `memory` between neighbours and the same variance."""
+    gains = np.r_[1, np.full(noise.shape[-1] - 1, np.sqrt(1 - memory**2))]
+    return lfilter([1], [1, -memory], gains * noise)
+
+
 def _rounded(values: Floats, step: float) -> Floats:
     return np.round(values / step) * step if step else values
 
@@ -128,12 +160,14 @@ RADARS: dict[str, dict[str, Any]] = {
         "period": 1.31,
         "missed": 0.06,
         "inbound": 1.0,
-        "alpha": 0.45,
-        "beta": 0.2,
-        "range_noise": 1.0,
-        "bearing_noise": 0.5,
-        "spread": 0.8,
-        "jumps": 0.01,
+        "alpha": 0.7,
+        "beta": 0.3,
+        "range_noise": 0.55,
+        "bearing_noise": 0.45,
+        "memory": 0.8,
+        "spread": 0.55,
+        "bursts": 0.5,
+        "jumps": 0.02,
     },
     "marine": {
         "tracker": "alpha-beta",
