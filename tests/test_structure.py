@@ -10,7 +10,7 @@ import pytest
 
 import skynode
 import skysift
-from skynode.detectors import field, motion, paper, sums
+from skynode.detectors import field, motion, paper, recurrent, sight, stages, sums
 from skynode.sensors import base, fixed, text, ti_mmwave
 from skynode.tracking import averager, follower, table, verdict
 
@@ -72,6 +72,10 @@ def test_each_room_knows_only_those_it_needs_and_only_the_board_touches_hardware
 def test_constants_that_viper_needs_in_each_module_agree():
     assert max(field._END, paper._CARRIED + 2) <= follower.DETECTOR_WORDS
     assert motion.WORDS <= averager.DETECTOR_WORDS and sums.WORDS == paper._ESTIMATE
+    assert stages.WORDS == averager._N and averager._OWN_WORDS == motion._ALONG == recurrent._STEPS
+    assert (recurrent._INPUTS, recurrent._MEMORY) == (sight.INPUTS, sight.MEMORY)
+    assert recurrent._ZERO == sight._ZERO and stages.NO_TURN == motion.NO_TURN
+    assert stages.NO_TURN == averager._NO_TURN == recurrent._NO_TURN == sight._NO_TURN
     assert all(
         getattr(paper, key) == getattr(sums, key) for key in ("_N", "_FIRST", "_LAST", "_MEAN")
     )
@@ -80,7 +84,7 @@ def test_constants_that_viper_needs_in_each_module_agree():
             assert getattr(module, f"_{name.upper()}", index) == index
     assert (follower._LEANING, follower._FULL) == (verdict.LEANING, verdict.FULL)
     assert text._MAX_SPEED == ti_mmwave._MAX_SPEED == skynode.MAX_SPEED
-    assert text._NO_BEARING == table._NO_BEARING == base.NO_BEARING
+    assert text._NO_BEARING == table._NO_BEARING == averager._NO_BEARING == base.NO_BEARING
     assert (text._MAX_NAME, ti_mmwave._ANGLE, paper._BIAS) == (
         table.MAX_NAME,
         fixed.ANGLE,

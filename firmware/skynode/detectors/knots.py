@@ -5,7 +5,7 @@ as sure as it claims although the node looks again at every step. It is all inte
 """
 
 from ..compat import TYPE_CHECKING, const, ptr32
-from .stages import AT_REST, FLYING, RACING, stage
+from .stages import AT_REST, FLYING, RACING, has_roamed, stage
 
 if TYPE_CHECKING:
     from typing import Any
@@ -21,6 +21,7 @@ class Knotted:
 
     words: int
     slots: int  # How many tracks a board follows, unless it is told.
+    roaming = _DOUBT  # The most that a track may claim for class 2 if it has only roamed.
 
     def __init__(self, model: "dict[str, Any]") -> None:
         self.knots: list[int] = model["knots"]
@@ -41,6 +42,10 @@ class Knotted:
         """Set `familiar` and `steered`. Return the evidence, or None if the track is too short."""
         raise NotImplementedError
 
+    def seen(self, state: ptr32) -> "Any":
+        """For fitting: the words that the network takes from the last step, if it takes any."""
+        raise NotImplementedError
+
     def weigh(self, state: ptr32) -> int:
         """Twice the log odds of class 2, in 1/256."""
         reached, knots, heights = stage(state), self.knots, self.heights
@@ -58,7 +63,8 @@ class Knotted:
             margin = max(margin, -_UNSTEERED)
         if reached == FLYING and self.familiar:
             return margin
-        return max(-_DOUBT, min(_DOUBT, margin))
+        roams = self.familiar and reached != RACING and has_roamed(state)
+        return max(-_DOUBT, min(self.roaming if roams else _DOUBT, margin))
 
     def doubt(self, state: ptr32) -> int:
         """Why the track that was just weighed cannot be decided, as an index into DOUBTS."""

@@ -6,13 +6,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .field import Field
+    from .knots import Knotted
     from .paper import Paper
-    from .radar import Radar
 
 FORMAT = 1
 
 
-def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper | Field | Radar":
+def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper | Field | Knotted":
     """Raise ValueError, naming the key, unless `model` is safe to run.
 
     With a `threshold`, the detector says after each sample whether |margin| may have reached it.
@@ -52,27 +52,38 @@ def build(model: "Any", deviations: bool, threshold: "float | None") -> "Paper |
             _check_list("units", unit, FEATURES + 2, -(1 << 28), 1 << 28, True)
             _check_list("units", unit[1:], FEATURES + 1, -MAX_WEIGHT, MAX_WEIGHT, True)
         return Field(model, threshold)
-    if model.get("detector") == "radar":
-        return _radar(model)
+    if model.get("detector") in ("radar", "recurrent"):
+        return _knotted(model)
     raise ValueError("model: unknown detector")
 
 
-def _radar(model: "dict[str, Any]") -> "Radar":
-    from .radar import KNOTS, MAX_OUTPUT, MAX_UNITS, Radar
+def _knotted(model: "dict[str, Any]") -> "Knotted":
+    from .knots import KNOTS
 
-    check("offset", model.get("offset"), -1000000, 1000000, True)
-    units, knots = model.get("units"), model.get("knots")
-    if not isinstance(units, list) or not 0 < len(units) <= 2 * MAX_UNITS or len(units) % 2:
-        raise ValueError("model: bad units")
-    for i, value in enumerate(units):
-        most = MAX_OUTPUT if i % 2 else 1 << 26
-        check("units", value, -most, most, True)
+    knots, units = model.get("knots"), model.get("units")
     _check_list("knots", knots, len(KNOTS), -100000, 100000, True)
     if not isinstance(knots, list) or knots != sorted(set(knots)):
         raise ValueError("model: the knots must rise")
-    if not isinstance(model.get("weights"), str) or not isinstance(model.get("envelope"), str):
-        raise ValueError("model: bad weights or envelope")
-    return Radar(model)
+    check("suspect", model.get("suspect", 0), 0, 100)
+    if not isinstance(model.get("weights"), str):
+        raise ValueError("model: bad weights")
+    if model["detector"] == "recurrent":
+        from .recurrent import MAX_CELLS, MAX_UNITS, Recurrent
+
+        check("cells", model.get("cells"), 2, MAX_CELLS, True)
+        check("units", units, 1, MAX_UNITS, True)
+        return Recurrent(model)
+    from . import radar
+
+    check("offset", model.get("offset"), -1000000, 1000000, True)
+    if not isinstance(units, list) or not 0 < len(units) <= 2 * radar.MAX_UNITS or len(units) % 2:
+        raise ValueError("model: bad units")
+    for i, value in enumerate(units):
+        most = radar.MAX_OUTPUT if i % 2 else 1 << 26
+        check("units", value, -most, most, True)
+    if not isinstance(model.get("envelope"), str):
+        raise ValueError("model: bad envelope")
+    return radar.Radar(model)
 
 
 def check(key: str, value: "Any", low: float, high: float, whole: bool = False) -> None:

@@ -47,6 +47,9 @@ class Radar(Knotted):
     ) -> int:
         return observe(track, before, speed, turn, ms, self.scratch)
 
+    def seen(self, state: ptr32) -> "Any":
+        return describe(state, self.scratch) and self.scratch
+
     def look(self, state: ptr32) -> "int | None":
         if not describe(state, self.scratch):
             return None

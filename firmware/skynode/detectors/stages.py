@@ -6,8 +6,9 @@ from ..compat import const, micropython, ptr32
 _CRUISE = const(0)  # The speed of late.
 _RUN = const(1)  # Steps in a row that went somewhere.
 _IDLED = const(2)  # Steps in a row at a crawl.
-_STAGE = const(3)  # Plus 1, or 0 before the first step.
+_STAGE = const(3)  # Plus 1, or 0 before the first step; and the headway, times _STAGES.
 WORDS = const(4)
+_STAGES = const(4)
 
 AT_REST = const(0)
 STIRRING = const(1)
@@ -20,6 +21,8 @@ _CRAWL = const(275)
 _TOO_FAST = const(6000)
 _STRAIGHT = const(2500)  # Hundredths of a degree a step.
 _RUN_TO_FLY = const(6)
+_ONWARD = const(6000)  # A step that turns less than this makes headway, and any other loses some.
+_HEADWAY_TO_ROAM = const(12)
 _IDLE_TO_HOVER = const(3)
 
 
@@ -31,15 +34,18 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
     """
     slower = before if before < speed else speed
     step = before + speed - 2 * slower
-    reached = state[_STAGE] - 1
+    reached = (state[_STAGE] & _STAGES - 1) - 1
+    headway = state[_STAGE] >> 2
     cruise = state[_CRUISE]
     if reached < 0:
         reached = AT_REST
         cruise = slower
     cruise += (speed - cruise) >> 2
     run = state[_RUN]
-    veers = turn != NO_TURN and (turn > _STRAIGHT or turn < 0 - _STRAIGHT)
-    if slower < _MOVING or veers or 3 * step > slower:
+    swerve = 0 if turn == NO_TURN else turn if turn > 0 else 0 - turn
+    if headway < _HEADWAY_TO_ROAM and turn != NO_TURN:
+        headway += 1 if slower >= _MOVING and swerve <= _ONWARD else -1 if headway else 0
+    if slower < _MOVING or swerve > _STRAIGHT or 3 * step > slower:
         run = 0
     elif run < _RUN_TO_FLY:
         run += 1
@@ -49,7 +55,7 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
         reached = STIRRING
     state[_CRUISE] = cruise
     state[_RUN] = run
-    state[_STAGE] = reached + 1
+    state[_STAGE] = headway * _STAGES + reached + 1
     if (cruise >= _CRAWL and slower >= _CRAWL) or run == _RUN_TO_FLY:
         state[_IDLED] = 0
     elif state[_IDLED] < _IDLE_TO_HOVER:
@@ -60,4 +66,9 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
 
 
 def stage(state: ptr32) -> int:
-    return RACING if state[_CRUISE] > _TOO_FAST else max(AT_REST, state[_STAGE] - 1)
+    return RACING if state[_CRUISE] > _TOO_FAST else max(AT_REST, state[_STAGE] % _STAGES - 1)
+
+
+def has_roamed(state: ptr32) -> bool:
+    """A slow flyer's course may be too noisy for a straight run, and yet it gets somewhere."""
+    return state[_STAGE] >= _HEADWAY_TO_ROAM * _STAGES

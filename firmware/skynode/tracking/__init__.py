@@ -12,7 +12,7 @@ def follower_for(
     model: "Any", confidence: float, deviations: bool = False, watch: bool = True
 ) -> "Judge":
     """Only the code that this model needs is loaded."""
-    if isinstance(model, dict) and model.get("detector") == "radar":
+    if isinstance(model, dict) and model.get("detector") in ("radar", "recurrent"):
         from .averager import Averager
 
         return Averager(model, confidence, deviations, watch)

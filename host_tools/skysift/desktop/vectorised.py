@@ -1,17 +1,45 @@
-"""The radar detector's network in numpy: in CPython its loops are half of a node's work.
+"""The radar detectors' networks in numpy: in CPython their loops are half of a node's work.
 
-A property-based test holds it to the firmware's, exactly.
+A property-based test holds each to the firmware's, exactly.
 """
+
+from functools import cache
+from typing import Any
 
 import numpy as np
 
-from skynode.detectors import radar
+from skynode.detectors import radar, recurrent
 from skynode.detectors.motion import FEATURES
 
 
 def speed_up(detector: object) -> None:
-    if not isinstance(detector, radar.Radar):
-        return
+    if isinstance(detector, radar.Radar):
+        _speed_up_evidence(detector)
+    elif isinstance(detector, recurrent.Recurrent):
+        _speed_up_layers(detector)
+
+
+def _speed_up_layers(detector: recurrent.Recurrent) -> None:
+    data, scratch = np.frombuffer(detector.weights, np.uint8), np.frombuffer(detector.scratch, "i")
+
+    @cache
+    def parts(row: int, count: int, rows: int) -> tuple[Any, Any, int]:
+        end = row + rows * (recurrent.BIAS_BYTES + count)
+        table = data[row:end].reshape(rows, -1).astype(int)
+        biases = table[:, : recurrent.BIAS_BYTES] @ (1 << 16, 1 << 8, 1) - recurrent.BIAS_ZERO
+        return table[:, recurrent.BIAS_BYTES :] - 128, biases, end
+
+    def layer(row: int, first: int, count: int, rows: int) -> int:
+        weights, biases, end = parts(row, count, rows)
+        drives = weights @ scratch[first : first + count] + biases >> 6
+        answers = scratch[first + count : first + count + rows]
+        answers[:] = np.minimum(np.maximum(drives, 0), recurrent.MOST)
+        return end
+
+    detector.layer = layer  # type: ignore[method-assign]
+
+
+def _speed_up_evidence(detector: radar.Radar) -> None:
     fixed = detector.fixed
     biases, outputs = (np.array(fixed[radar._UNITS :]) - radar._SIGNED).reshape(-1, 2).T
     weights = np.frombuffer(detector.weights, np.uint8).reshape(-1, FEATURES).astype(int) - 128

@@ -27,7 +27,7 @@ _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xten
 _VIPER = "@micropython.viper"
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
 _HOST_ONLY = ("hardware.py", "moved.py", "cpython.py")
-_SELDOM = ("skynode/detectors/motion.py",)
+_SELDOM = tuple(f"skynode/detectors/{name}.py" for name in ("motion", "sight", "stages"))
 _CLIENT = ("__init__", "_wire", "client")  # The parts of chumicro-mqtt that a node imports.
 # It runs these only for a transport factory or a queue of its own, and a node gives it neither.
 _IDLE = {"_start_transport", "_attempt_self_heal", "_arm_self_heal_backoff", "_advance_connector"}

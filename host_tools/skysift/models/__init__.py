@@ -14,7 +14,9 @@ from .base import Name as Name
 from .base import Positive as Positive
 from .networks import Byte as Byte
 from .networks import FieldModel as FieldModel
+from .networks import KnottedModel as KnottedModel
 from .networks import RadarModel as RadarModel
+from .networks import RecurrentModel as RecurrentModel
 from .quadratic import Ar1Model as Ar1Model
 from .quadratic import BoundaryModel as BoundaryModel
 from .quadratic import Gaussian as Gaussian
@@ -23,8 +25,9 @@ from .quadratic import Quadratic as Quadratic
 from .quadratic import Spread as Spread
 
 FORMAT = 1
+_SECOND_FORMATS: dict[str, type[Model]] = {"radar": RecurrentModel}
 BUILT_IN = Path(__file__).parents[1] / "builtin"
-BUILT_IN_NAMES = ("radar", "paper", "field")
+BUILT_IN_NAMES = ("radar", "radar1", "paper", "field")
 DEFAULT = "radar"
 
 KINDS: dict[str, type[Model]] = {
@@ -48,14 +51,16 @@ def constants(
 
 
 def load_model(source: ModelLike) -> Model:
-    """Load a model file, or the built-in `radar`, `paper` or `field`."""
+    """Load a model file, or the built-in `radar`, `radar1`, `paper` or `field`."""
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | PathLike):
         raise SkysiftError(f"a model is a name, a path or a Model, not {type(source).__name__}.")
     path = BUILT_IN / f"{source}.json" if source in BUILT_IN_NAMES else Path(source)
     if not path.exists():
-        raise SkysiftError(f"{source}: no such model. Give a file, or radar, paper or field.")
+        raise SkysiftError(
+            f"{source}: no such model. Give a file, or radar, radar1, paper or field."
+        )
     try:
         data = json.loads(read_document(path))
     except (ValueError, RecursionError) as error:
@@ -64,11 +69,12 @@ def load_model(source: ModelLike) -> Model:
         ) from None
     if not isinstance(data, dict):
         raise SkysiftError(f"{source}: a model file holds one JSON object.")
-    check_format(data, FORMAT, str(source))
     kind = str(data.get("kind"))
+    check_format(data, FORMAT + (kind in _SECOND_FORMATS), str(source))
     if kind not in KINDS:
         raise SkysiftError(f"{source}: unknown kind {kind!r}. {suggestion(kind, KINDS)}")
-    return validated(KINDS[kind], data, str(source))
+    kinds = _SECOND_FORMATS if data.get("format") == FORMAT + 1 else KINDS
+    return validated(kinds[kind], data, str(source))
 
 
 def chosen_model(source: ModelLike | None, deviations: bool = False) -> Model:
@@ -82,8 +88,8 @@ def dump_model(model: Model) -> str:
     if isinstance(model, Gaussian):
         data["constants"] = model.summary()
     texts = {key: json.dumps(value) for key, value in data.items()}
-    if "units" in texts:
-        texts["units"] = texts["units"].replace("], [", "],\n    [")
+    for key in texts.keys() & {"units", "gates", "targets"}:
+        texts[key] = texts[key].replace("], [", "],\n    [")
     return "{\n" + ",\n".join(f'  "{key}": {text}' for key, text in texts.items()) + "\n}\n"
 
 
