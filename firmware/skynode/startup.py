@@ -96,7 +96,7 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
 
         rules = Rules(config["alerts"])
     follower = load_tuning(node)[1]
-    times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or SLOTS
+    times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or 0
     table = Table(follower, node.recorder, times[0], times[1], slots, rules)
     sensor = getattr(board, "decoder", sensors.load)(options["name"])(table.take, options)
     buffer = max(sensor.buffer, _TLS_BUFFER if mqtt and mqtt["tls"] else 0)
@@ -107,6 +107,7 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
     if config["uart_baud"]:
         node.ports.append(Serial(board.spare_port(config["uart_baud"])))
         node.recorder.destinations.append(node.ports[1])
+    slots = slots or (SLOTS if mqtt else follower.slots)  # MQTT leaves no heap for longer queues.
     for port in node.ports:
         # Room for every track to decide and end at once, or just to end if TLS needs the heap.
         port.size = max(20, slots + 4) if ballast else max(port.size, 2 * slots + 8)

@@ -6,13 +6,13 @@ from typing import IO, Any
 from skynode import SPEED_SCALE
 from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
 from skynode.tracking import follower_for
+from skynode.tracking.table import TIMEOUT_MS
 from skynode.tracking.verdict import STALE
 
 from .errors import log
 from .models import DEFAULT, load_model
 from .radars.decoders import decoder_class, from_hex_dump, recognise
 
-_TIMEOUT_MS = 5000  # A node's default.
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix")
 
 
@@ -25,7 +25,7 @@ class _Samples:
         self.decoder: Any = None
         self._frame_period = frame_period
         self._follower = follower_for(load_model(DEFAULT).for_node(), 0.99, watch=False)
-        self._follower.end_tracks_after(_TIMEOUT_MS)
+        self._follower.end_tracks_after(TIMEOUT_MS)
         self._uses: dict[bytes, int] = {}
         self._states: dict[bytes, Any] = {}
 

@@ -31,6 +31,7 @@ _WORDS = (
     b',"model":"',
     b',"bearing":',
     b',"course":',
+    b'","suspect":true',
 )
 
 

@@ -22,7 +22,7 @@ ALERT = const(3)
 
 _DETECTION = (
     b'{"v":1,"type":"detection??,"track":?,"n":?,"label":?,"p_error":?,"margin":?,?,"reason":"?",'
-    b'"speed":?,"model":??,"range":?,"bearing":?,"course":?,"alert":??}'
+    b'"speed":?,"model":???,"range":?,"bearing":?,"course":?,"alert":??}'
 )
 _STANDINGS = (
     b'"decided":false,"final":false',
@@ -30,6 +30,7 @@ _STANDINGS = (
     b'"decided":true,"final":false',
     b'"decided":true,"final":true',
 )
+_NEWS = (b"decided", b"suspect")
 _MOST = const(500000000)  # That a form takes as a number.
 
 # The blanks of that form.
@@ -45,11 +46,12 @@ _REASON = const(8)
 _SPEED = const(9)
 _MODEL = const(10)
 _WARNING = const(11)
-_RANGE = const(12)
-_BEARING = const(13)
-_COURSE = const(14)
-_ALERT = const(15)
-_UTC = const(16)
+_SUSPECT = const(12)
+_RANGE = const(13)
+_BEARING = const(14)
+_COURSE = const(15)
+_ALERT = const(16)
+_UTC = const(17)
 
 
 class Recorder:
@@ -74,16 +76,18 @@ class Recorder:
         bearing: int,
         course: int = NO_COURSE,
         alert: "int | None" = None,
+        suspect: bool = False,
     ) -> None:
         """The verdict's label and `model_id` come as JSON. `alert` is its number, or 0."""
         n, label, p_error, decided, speed, warning = verdict
-        rank = ROUTINE if reason == b"update" else DECISION if reason == b"decided" else FINAL
+        rank = ROUTINE if reason == b"update" else DECISION if reason in _NEWS else FINAL
         form = self._form
         texts, number = form.texts, form.number
         texts[_TRACK], texts[_LABEL], texts[_REASON] = quote(name), label, reason
         texts[_MODEL], texts[_UTC] = model_id, self.utc()
         texts[_STANDING] = _STANDINGS[2 * decided + (rank == FINAL)]
         texts[_WARNING] = b',"warning":"%s"' % warning if warning else b""
+        texts[_SUSPECT] = b',"suspect":true' if suspect else b""
         if self.seq < _MOST:
             number(_SEQ, self.seq, 0)
         else:

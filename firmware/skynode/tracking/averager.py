@@ -3,7 +3,7 @@
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from ..detectors import stages
 from ..detectors.knots import DOUBTS
-from .verdict import LEANING, STALE, Judge
+from .verdict import LEANING, STALE, SUSPICIOUS, Judge
 
 if TYPE_CHECKING:
     from typing import Any
@@ -51,6 +51,10 @@ _SLOWEST_MS = const(5000)
 _GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
 _MAX_REPEATS = const(3)
 _MAX_N = const(1 << 28)
+_HEARING = const(10)  # Averages that a track gets before it may have to make room,
+_BIRDLIKE = const(2 * 256)  # if it has not flown, or leans this far to class 1.
+_UNSURE = const(2 * 256)  # A track that has not flown is given more only if it has roamed.
+SUSPECT = 4.4  # The margin for a model that names none: a 10% chance of error.
 
 
 class Averager(Judge):
@@ -64,6 +68,7 @@ class Averager(Judge):
         self._watch = watch
         self._bias = round(self.prior * 256)
         self._threshold = int(self.threshold * 256)
+        self._suspect = round(model.get("suspect", SUSPECT) * 256)
         self.state_words, self.slots = _OWN_WORDS + self.detector.words, self.detector.slots
 
     @micropython.viper
@@ -166,7 +171,19 @@ class Averager(Judge):
             return 0
         margin = self._weighed(state)
         news = abs(margin) >= self._threshold and state[_ANNOUNCED] != (2 if margin > 0 else 1)
-        return LEANING if news else 0
+        return LEANING if news else SUSPICIOUS if margin >= self._suspect else 0
+
+    def credible(self, state: ptr32) -> bool:
+        return self._weighed(state) - self._bias > _UNSURE or not state[_WEIGHED] & 3
+
+    def suspects(self, state: ptr32) -> bool:
+        return self._weighed(state) >= self._suspect and self.credible(state)
+
+    def spare(self, state: ptr32) -> int:
+        if state[_N] < _HEARING:
+            return 0
+        lean = -self._weighed(state)
+        return lean if lean >= _BIRDLIKE else 0 if self.credible(state) else 1
 
     def margin(self, state: ptr32) -> float:
         return self._weighed(state) / 256
@@ -195,6 +212,8 @@ class Averager(Judge):
             warning = b"stuck"
         elif n > 2 and state[_INTERVAL] > _SLOWEST_MS:
             warning = b"slow"
-        elif warning == b"at_rest" and (n < 10 or state[_SPEED] > 50000):
+        elif warning == b"at_rest" and (n < 10 or state[_SPEED] > 50000 or self.suspects(state)):
             warning = None
+        if not (warning or ever & _TURNED) and (n > 5 or not state[_LAST_COURSE]):
+            warning = b"no_course"
         return n, telling, warning

@@ -1,8 +1,8 @@
 """The fixed table of tracks: who is who, and when each is due a record or an alert.
 
 When all slots are taken, a new track replaces the one that has been silent longest, if that one
-has missed two reports. Otherwise its samples are refused and counted: a crowd of newcomers never
-costs the evidence already gathered.
+has missed two reports, or else the one that is most like a bird. If every track is too young for
+that, or may be a drone, the new one's samples are refused and counted.
 """
 
 from array import array
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .verdict import Judge
 
 SLOTS = const(16)
+TIMEOUT_MS = const(5000)  # Unless a node is told otherwise.
 MAX_NAME = const(36)
 
 # The table's words: these, and then a row for each slot.
@@ -37,13 +38,15 @@ _REPORTED = const(2)  # and of the last record.
 _RANGE = const(3)  # cm + 1, or 0 if unknown.
 _BEARING = const(4)  # Hundredths of a degree above _NO_BEARING.
 _COURSE = const(5)  # Hundredths of a degree + 1, or 0 if unknown.
-_ALERT = const(6)  # 0, or one of the two below.
+_TOLD = const(6)  # Bits for what the user has been told, as below.
 _ROW = const(7)
 
 _HELD_BACK = const(1)  # Decided for class 2, but the rules have not allowed an alert yet.
 _RAISED = const(2)
+_SUSPECTED = const(4)
 _NO_BEARING = const(-36001)
 _TICKS = const(0x3FFFFFFF)
+_STALE_FIRST = const(1 << 26)  # More than a follower finds any track spare.
 
 
 class Table:
@@ -56,17 +59,11 @@ class Table:
         slots: int = SLOTS,
         rules: "Rules | None" = None,
     ) -> None:
+        """With 0 `slots`, there are as many as each model has room for."""
         self.recorder, self.rules, self.timeout_ms = recorder, rules, timeout_ms
-        self.words = array("i", bytes(4 * (_ROWS + slots * _ROW)))
+        self._slots = slots
+        self.words = array("i", bytes(4 * _ROWS))
         self.words[_INTERVAL] = interval_ms
-        mask = 63
-        while mask < 4 * slots - 1:
-            mask = 2 * mask + 1
-        self.words[_HINT_MASK] = mask
-        self._hints = array("i", bytes(4 * mask + 4))  # By hash, the slot last found for it.
-        self.names = bytearray(slots * MAX_NAME)
-        self._names = [b""] * slots  # The same as bytes, once a record has needed them.
-        self.states: list[Any] = [None] * slots
         self.refused = 0
         self.dismissals = 0  # Records that were decided for class 1.
         self._described = (0, 0)
@@ -79,9 +76,14 @@ class Table:
         self.close_all(b"retuned")
         self.follower = follower
         follower.end_tracks_after(self.timeout_ms)
-        self._blank = follower.new_state()
-        for slot in range(len(self.states)):
-            self.states[slot] = follower.new_state()
+        self._blank, slots, mask = follower.new_state(), self._slots or follower.slots, 63
+        while mask < 4 * slots - 1:
+            mask = 2 * mask + 1
+        self.words = self.words[:_ROWS] + array("i", bytes(4 * slots * _ROW))
+        self.words[_USED], self.words[_HINT_MASK] = 0, mask
+        self._hints = array("i", bytes(4 * mask + 4))  # By hash, the slot last found for it.
+        self.names = [b""] * slots
+        self.states: list[Any] = [None] * slots  # Each is made when its slot is first used.
         self.words[_TIMEOUT] = max(self.timeout_ms, 3 * follower.period)
 
     def close_all(self, reason: bytes) -> None:
@@ -123,38 +125,35 @@ class Table:
 
     @micropython.viper
     def take_course(
-        self, name: ptr8, size: int, time: int, speed: int, reach: int, bearing: int, course: int
+        self, name: object, size: int, time: int, speed: int, reach: int, bearing: int, course: int
     ) -> int:
         words = ptr32(self.words)
+        letters = ptr8(name)
         key = 0
         i = 0
         while i < size:
-            key = (key * 33 + name[i]) & 0xFFFFFF
+            key = (key * 33 + letters[i]) & 0xFFFFFF
             i += 1
         key = (key << 6) + size + 1
 
-        names = ptr8(self.names)
         hints = ptr32(self._hints)
         hint = (key >> 6) & words[_HINT_MASK]
         slot = hints[hint]
         left = words[_USED]
         while left:
             if words[_ROWS + slot * _ROW + _KEY] == key:
+                known = ptr8(self.names[slot])
                 i = 0
-                while i < size and names[slot * MAX_NAME + i] == name[i]:
+                while i < size and known[i] == letters[i]:
                     i += 1
                 if i == size:
                     break
             slot = slot + 1 if slot + 1 < words[_USED] else 0
             left -= 1
         if left == 0:
-            slot = int(self._admit(key))
+            slot = int(self._admit(key, name, size))
             if slot < 0:
                 return 0
-            i = 0
-            while i < size:
-                names[slot * MAX_NAME + i] = name[i]
-                i += 1
 
         hints[hint] = slot
         row = _ROWS + slot * _ROW
@@ -169,14 +168,14 @@ class Table:
         words[row + _RANGE] = reach + 1
         words[row + _BEARING] = bearing - _NO_BEARING
         words[row + _COURSE] = course + 1
-        if news or words[row + _ALERT] == _HELD_BACK:
+        if news or words[row + _TOLD] & _HELD_BACK:
             self._consider(slot, news)
         return 0
 
     def end(self, name: "Any", size: int) -> None:
         """The radar has lost this target, and may give its name to another."""
         for slot in self._open():
-            if self._name(slot) == bytes(name[:size]):
+            if self.names[slot] == bytes(name[:size]):
                 self._close(slot, b"lost")
 
     @micropython.viper
@@ -203,28 +202,33 @@ class Table:
         return 0
 
     def report(self, slot: int, reason: bytes, margin: "float | None") -> None:
-        """The first record that is decided for class 2, where the rules allow, is the alert."""
+        """The first record that is decided for class 2, where the rules allow, is the alert.
+
+        A suspect stays one until it is decided for class 1, and for good once it has alerted.
+        """
         state, follower, words = self.states[slot], self.follower, self.words
         row = _ROWS + slot * _ROW
         words[row + _REPORTED] = words[NOW]
         if margin is None:
             margin = follower.margin(state)
         verdict = follower.verdict(state, margin)
-        alert = None
+        alert, told = None, words[row + _TOLD] & (_RAISED | _SUSPECTED)
         if verdict.decided and margin > 0:
             alert = 0
-            if words[row + _ALERT] != _RAISED:
-                words[row + _ALERT] = _HELD_BACK
+            if not told & _RAISED:
+                told |= _HELD_BACK
                 if self._allowed(slot):
-                    words[row + _ALERT] = _RAISED
+                    told = _RAISED | _SUSPECTED
                     self.alerting += 1
                     self.alerts = alert = self.alerts + 1
-        else:
-            self.dismissals += verdict.decided
-            if words[row + _ALERT] == _HELD_BACK:
-                words[row + _ALERT] = 0
+        elif verdict.decided:
+            self.dismissals += 1
+            told = told if told & _RAISED else 0
+        elif self._newly_suspect(slot):
+            told, reason = _SUSPECTED, b"suspect" if reason == b"update" else reason
+        words[row + _TOLD] = told
         self.recorder.detection(
-            self._name(slot),
+            self.names[slot],
             reason,
             margin,
             verdict,
@@ -233,6 +237,7 @@ class Table:
             words[row + _BEARING] + _NO_BEARING,
             words[row + _COURSE] - 1,
             alert,
+            told & _SUSPECTED > 0,
         )
 
     def _consider(self, slot: int, news: int) -> None:
@@ -241,8 +246,15 @@ class Table:
             self._close(slot, b"full")
         elif margin is not None:
             self.report(slot, b"decided", margin)
-        elif self.words[_ROWS + slot * _ROW + _ALERT] == _HELD_BACK and self._allowed(slot):
+        elif self._newly_suspect(slot) or (
+            self.words[_ROWS + slot * _ROW + _TOLD] & _HELD_BACK and self._allowed(slot)
+        ):
             self.report(slot, b"update", None)
+
+    def _newly_suspect(self, slot: int) -> bool:
+        if self.words[_ROWS + slot * _ROW + _TOLD] & _SUSPECTED:
+            return False
+        return self.follower.suspects(self.states[slot]) and self._allowed(slot)
 
     def _allowed(self, slot: int) -> bool:
         words, row = self.words, _ROWS + slot * _ROW
@@ -252,34 +264,41 @@ class Table:
             words[row + _BEARING] + _NO_BEARING,
         )
 
-    def _admit(self, key: int) -> int:
+    def _admit(self, key: int, name: "Any", size: int) -> int:
         """Give a new track a slot, or return -1."""
         slot = self._vacancy()
         if slot < 0:
             self.refused += 1
         else:
+            self.names[slot] = bytes(name[:size])
             self._open_in(slot, key)
         return slot
 
     def _open_in(self, slot: int, key: int) -> None:
         words, row = self.words, _ROWS + slot * _ROW
-        words[row + _KEY], words[row + _REPORTED], words[row + _ALERT] = key, words[NOW], 0
+        words[row + _KEY], words[row + _REPORTED], words[row + _TOLD] = key, words[NOW], 0
         words[_USED] = max(words[_USED], slot + 1)
+        if self.states[slot] is None:
+            self.states[slot] = self.follower.new_state()
         self.states[slot][:] = self._blank
-        self._names[slot] = b""
 
     def _vacancy(self) -> int:
-        words, stalest, longest = self.words, -1, 0
+        words, follower, chosen, most = self.words, self.follower, -1, 0
         for slot in range(len(self.states)):
             if not words[_ROWS + slot * _ROW + _KEY]:
                 return slot
         for slot, state in enumerate(self.states):
-            silent = (words[NOW] - words[_ROWS + slot * _ROW + _SEEN]) & _TICKS
-            if silent > longest and silent > 2 * self.follower.pace(state):
-                stalest, longest = slot, silent
-        if stalest >= 0:
-            self._close(stalest, b"evicted")
-        return stalest
+            row = _ROWS + slot * _ROW
+            silent = (words[NOW] - words[row + _SEEN]) & _TICKS
+            if silent > 2 * follower.pace(state):
+                claim = _STALE_FIRST + silent
+            else:
+                claim = 0 if words[row + _TOLD] else follower.spare(state)
+            if claim > most:
+                chosen, most = slot, claim
+        if chosen >= 0:
+            self._close(chosen, b"evicted")
+        return chosen
 
     def _timed_out(self, slot: int, silent: int) -> int:
         if silent < self.follower.patience(self.states[slot]):
@@ -290,15 +309,9 @@ class Table:
     def _close(self, slot: int, reason: bytes) -> None:
         self.report(slot, reason, None)
         row = _ROWS + slot * _ROW
-        self.alerting -= self.words[row + _ALERT] == _RAISED
+        self.alerting -= self.words[row + _TOLD] & _RAISED > 0
         self.words[row + _KEY] = 0
 
     def _open(self) -> "list[int]":
         words = self.words
         return [slot for slot in range(words[_USED]) if words[_ROWS + slot * _ROW + _KEY]]
-
-    def _name(self, slot: int) -> bytes:
-        if not self._names[slot]:
-            size = (self.words[_ROWS + slot * _ROW + _KEY] & 63) - 1
-            self._names[slot] = bytes(self.names[slot * MAX_NAME : slot * MAX_NAME + size])
-        return self._names[slot]

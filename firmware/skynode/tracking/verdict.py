@@ -18,6 +18,7 @@ COUNTERS = ("samples", "repeated", "thinned", "gaps", "stuck", "off_rate")
 LEANING = const(1)  # `decision` may have news.
 FULL = const(2)  # The track can take no more samples.
 STALE = const(3)  # By the radar's clock the track ended before this sample, which was not taken.
+SUSPICIOUS = const(4)  # `suspects` may be true.
 
 # The label is JSON, the speed in m/s, and the warning bytes or None.
 Verdict = namedtuple("Verdict", ("n", "label", "p_error", "decided", "speed", "warning"))
@@ -97,6 +98,18 @@ class Judge:
             return None
         state[self.announced_at] = label
         return margin
+
+    def credible(self, state: ptr32) -> bool:
+        """Whether the track shows enough for its margin to be a ground for any warning."""
+        return self.standing(state)[1]
+
+    def suspects(self, state: ptr32) -> bool:
+        """Whether the track is like enough to class 2, just now, to be shown before it is sure."""
+        return False
+
+    def spare(self, state: ptr32) -> int:
+        """How readily a full table may give the track up while it is still heard. 0 is never."""
+        return 0
 
     def verdict(self, state: ptr32, margin: float) -> Verdict:
         n, telling, warning = self.standing(state)

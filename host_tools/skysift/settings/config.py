@@ -11,6 +11,7 @@ from msgspec import Meta, field
 
 from skynode.reporting.outbox import ALERTS_KEPT
 from skynode.startup import CONFIG_FORMAT
+from skynode.tracking.table import TIMEOUT_MS
 
 from ..errors import SkysiftError, log, suggestion
 from ..files.text import read_document, read_toml
@@ -108,7 +109,7 @@ class NodeConfig(Schema, frozen=True):
     confidence: Annotated[float, Meta(ge=0.501, le=0.999999)] | None = None
     deviations: bool = False
     interval: Annotated[float, Meta(ge=0, le=86400)] = 5.0
-    timeout: Annotated[float, Meta(ge=0.1, le=86400)] = 5.0
+    timeout: Annotated[float, Meta(ge=0.1, le=86400)] = TIMEOUT_MS / 1000
     health: Annotated[float, Meta(ge=0.1, le=3600)] = 5.0
     usb: bool = True
     uart_baud: Baud | None = None
