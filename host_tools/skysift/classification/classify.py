@@ -20,6 +20,7 @@ _WARNINGS = {
     "off_rate": "cannot be brought within a sixth of the model's period",
     "stuck": "end by repeating one speed, which is not counted as steadiness",
     "at_rest": "never fly anywhere, so they stay undecided",
+    "no_course": "have no course, and speed alone misses most drones",
     "unfamiliar": "are unlike anything that the model was fitted to, so they stay undecided",
 }
 

@@ -19,12 +19,14 @@ from numpy.typing import NDArray
 
 from skynode import SPEED_SCALE
 from skynode.detectors.motion import FEATURES
+from skynode.detectors.sight import INPUTS
+from skynode.sensors.base import NO_BEARING
 from skynode.tracking.verdict import COUNTERS, Judge
 
 from .. import runtimes
 from ..errors import SkysiftError
-from ..models import Model
-from ..tracks import COURSE, SPEED, TIME, Floats
+from ..models import KnottedModel, Model, RecurrentModel
+from ..tracks import BEARING, COURSE, SPEED, TIME, Floats
 from . import replay
 
 TICKS_MASK = (1 << 30) - 1
@@ -36,15 +38,25 @@ class Outcome:
     margin: float
     decided: bool
     decisions: list[tuple[int, float]]  # The sample at which each was announced, and its margin.
+    suspected_at: int | None = None  # The sample at which it was first suspected, or alerted.
+    peak: float | None = None  # Its highest margin that was a ground for any warning.
+
+    @property
+    def alerted_at(self) -> int | None:
+        return next((sample for sample, margin in self.decisions if margin > 0), None)
 
     @property
     def alerted(self) -> bool:
-        return any(margin > 0 for _, margin in self.decisions)
+        return self.alerted_at is not None
+
+    @property
+    def suspected(self) -> bool:
+        return self.suspected_at is not None
 
 
 @dataclass(frozen=True)
 class Looks:
-    """What the radar detector sees at the steps of some tracks, one step a row."""
+    """What a radar detector sees at the steps of some tracks, one step a row."""
 
     track: NDArray[np.int32]
     sample: NDArray[np.int32]
@@ -56,13 +68,13 @@ class Looks:
 
 
 def _words(track: Floats) -> bytes:
-    words = np.empty(1 + 3 * len(track), np.int32)
-    words[0] = len(track)
-    words[1::3] = (track[:, TIME] * 1000).round().astype(np.int64) & TICKS_MASK
-    words[2::3] = (track[:, SPEED].clip(-200, 200) * SPEED_SCALE).round() + replay.ZERO
-    course = (track[:, COURSE] % 360 * 100).round() + 1
-    words[3::3] = np.where(np.isnan(course), 0, course)
-    return words.tobytes()
+    words = np.zeros((len(track), replay.WIDTH), np.int32)
+    words[:, 0] = (track[:, TIME] * 1000).round().astype(np.int64) & TICKS_MASK
+    words[:, 1] = (track[:, SPEED].clip(-200, 200) * SPEED_SCALE).round() + replay.ZERO
+    words[:, 2] = np.nan_to_num((track[:, COURSE] % 360 * 100).round() + 1)
+    if track.shape[1] > BEARING:
+        words[:, 3] = np.nan_to_num((track[:, BEARING] % 360 * 100).round() - NO_BEARING)
+    return np.int32(len(track)).tobytes() + words.tobytes()
 
 
 @contextmanager
@@ -78,6 +90,7 @@ def _answers(
         raise SkysiftError("confidence must be from 0.501 to 0.999999.")
     if runtime not in (None, "cpython", "micropython"):
         raise SkysiftError(f"no runtime {runtime!r}. Choose cpython or micropython.")
+    networked = isinstance(model, KnottedModel)  # Its steps cost CPython far more.
     order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
     with tempfile.TemporaryDirectory(prefix="skysift") as name:
         folder = Path(name)
@@ -85,7 +98,7 @@ def _answers(
         (folder / "job.json").write_text(text, encoding="utf-8")
         with (folder / "tracks.bin").open("wb") as file:
             file.writelines(map(_words, tracks))
-            large = file.tell() > 12 * _WORTH_A_PROCESS
+            large = file.tell() > 4 * replay.WIDTH * _WORTH_A_PROCESS // (10 if networked else 1)
         if runtime == "micropython" or (not runtime and large and runtimes.has_micropython()):
             runtimes.run_from_source(Path(replay.__file__), folder)
         else:
@@ -116,8 +129,8 @@ def outcome(follower: Judge, track: Floats) -> Outcome:
 
 
 def looks(model: Model, tracks: Iterable[Floats], stride: int = 1) -> Looks:
-    """Every `stride`th step. Any radar model gives the same."""
-    width, parts = 3 + FEATURES, []
+    """Every `stride`th step. Any radar model of the same format gives the same."""
+    width, parts = 3 + (INPUTS if isinstance(model, RecurrentModel) else FEATURES), []
     with _answers("features", model, tracks) as path, path.open("rb") as file:
         while True:
             rows = np.fromfile(file, np.int32, 12_000 * width).reshape(-1, width)[::stride]

@@ -1,7 +1,8 @@
 """Run stored tracks through the firmware's own modules, under CPython or MicroPython.
 
 Usage: replay.py FOLDER. It holds job.json and tracks.bin, which is 32-bit words: for each track a
-count, and then that many of (ticks, speed + ZERO, course + 1). The answers go to answers.bin.
+count, and then that many of (ticks, speed + ZERO, course + 1, bearing - NO_BEARING). The answers
+go to answers.bin.
 """
 
 import json
@@ -12,7 +13,8 @@ from skynode.compat import TYPE_CHECKING, const, micropython, ptr32
 from skynode.reporting.records import Recorder
 from skynode.sensors.base import NO_BEARING, NO_RANGE
 from skynode.tracking import follower_for
-from skynode.tracking.verdict import FULL
+from skynode.tracking.table import TIMEOUT_MS
+from skynode.tracking.verdict import FULL, LEANING
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
@@ -21,16 +23,25 @@ if TYPE_CHECKING:
     from skynode.tracking.verdict import Judge
 
 ZERO = const(1 << 22)
+WIDTH = const(4)
+_NO_BEARING = const(-36001)
+_TICKS = const(0x3FFFFFFF)
+_REPEAT = const(_TICKS - 1000)  # A step back of under a second is a repeated sample.
+_SILENCE = const(100)  # What `_feed` brings in place of the follower's news.
 
 
 @micropython.viper
-def _feed(follow: object, state: object, samples: ptr32, start: int, end: int, news: ptr32) -> int:
-    """Offer samples until one brings news. Return where the next one is."""
+def _feed(offer: object, state: object, samples: ptr32, start: int, end: int, news: ptr32) -> int:
+    """Offer samples until one brings news, or the next is `news[1]` ms off. Return its place."""
     news[0] = 0
     while start < end and news[0] == 0:
-        at = 3 * start
-        news[0] = int(follow(state, samples[at], samples[at + 1] - ZERO, samples[at + 2] - 1))  # type: ignore[operator]
+        at = WIDTH * start
+        course = samples[at + 2] - 1
+        bearing = samples[at + 3] + _NO_BEARING
+        news[0] = int(offer(state, samples[at], samples[at + 1] - ZERO, course, bearing))  # type: ignore[operator]
         start += 1
+        if start < end and news[0] == 0 and (samples[at + WIDTH] - samples[at]) & _TICKS >= news[1]:
+            news[0] = _SILENCE
     return start
 
 
@@ -39,55 +50,91 @@ class Replay:
 
     def __init__(self, follower: "Judge", output: "Any") -> None:
         self.follower = follower
-        self._output, self._news, self._track = output, array("i", [0]), -1
+        self._output, self._news, self._track = output, array("i", [0, 0]), -1
+        self._timeout = max(TIMEOUT_MS, 3 * follower.period)
 
     def _say(self, answer: object) -> None:
         self._output.write(json.dumps(answer).encode() + b"\n")
 
+    def _whole(self, samples: "Any", done: int, count: int) -> "tuple[Any, int]":
+        """The state at the track's end, through any silence, or once it is full; and where."""
+        state, news = self.follower.new_state(), self._news
+        news[0], news[1] = 0, _TICKS
+        while done < count and news[0] != FULL:
+            done = _feed(self.follower.offer, state, samples, done, count, news)
+        return state, done
+
+    def _watched(self, samples: "Any", count: int, closely: bool) -> "tuple[Any, ...]":
+        """Follow a track as a node does, which starts afresh after a silence.
+
+        Return its last state if it never did, each decision, the sample at which it was first
+        suspected, and, if it is watched `closely`, its highest credible margin.
+        """
+        follower, news, done = self.follower, self._news, 0
+        state = unbroken = follower.new_state()
+        decisions, suspected, peak = [], None, None
+        news[1] = 0 if closely else self._timeout
+        while done < count:
+            done = _feed(follower.offer, state, samples, done, count, news)
+            margin = follower.decision(state) if news[0] == LEANING else None
+            if margin is not None:
+                decisions.append((done - 1, margin))
+            alerts = margin is not None and margin > 0
+            if suspected is None and (alerts or follower.suspects(state)):
+                suspected = done - 1
+            if closely:
+                margin = follower.margin(state)
+                if (peak is None or margin > peak) and follower.credible(state):
+                    peak = margin
+            at = WIDTH * done
+            silence = (samples[at] - samples[at - WIDTH]) & _TICKS if done < count else 0
+            ended = self._timeout <= silence < _REPEAT and silence >= follower.patience(state)
+            if ended or news[0] == FULL:
+                state, unbroken = follower.new_state(), None  # type: ignore[assignment]
+        return unbroken, decisions, suspected, peak
+
     def finals(self, samples: "Any", count: int) -> None:
         """A line for `records`. A track that fills up has several."""
-        follower, done = self.follower, 0
+        follower, counters = self.follower, self.follower.words[:]
+        state, decisions, suspected, _ = self._watched(samples, count, False)
+        told = any(margin > 0 for _, margin in decisions), suspected is not None
         self._track += 1
+        if state is not None:
+            self._final(state, samples, count, False, told)
+            return
+        follower.words[:], done = counters, 0
         while done < count:
-            state = follower.new_state()
-            done = _feed(follower.follow, state, samples, done, count, self._news)
-            margin = follower.margin(state)
-            verdict = [
-                v.decode() if isinstance(v, bytes) else v for v in follower.verdict(state, margin)
-            ]
-            self._say(
-                (self._track, self._news[0] == FULL, margin, verdict, samples[3 * done - 1] - 1)
-            )
+            state, done = self._whole(samples, done, count)
+            self._final(state, samples, done, self._news[0] == FULL, told)
+
+    def _final(self, state: "Any", samples: "Any", done: int, full: bool, told: object) -> None:
+        margin = self.follower.margin(state)
+        verdict = self.follower.verdict(state, margin)
+        cells = [cell.decode() if isinstance(cell, bytes) else cell for cell in verdict]
+        self._say((self._track, full, margin, cells, samples[WIDTH * done - 2] - 1, told))
 
     def decisions(self, samples: "Any", count: int) -> None:
-        """A line of the last margin, whether that is decided, and each decision on the way."""
-        follower, done, found = self.follower, 0, []
-        state = follower.new_state()
-        while done < count:
-            done = _feed(follower.follow, state, samples, done, count, self._news)
-            if self._news[0] == FULL:
-                break
-            margin = follower.decision(state) if self._news[0] else None
-            if margin is not None:
-                found.append((done - 1, margin))
-        margin = follower.margin(state)
-        self._say((margin, follower.verdict(state, margin).decided, found))
+        """A line of the last margin, whether that is decided, and what `_watched` found."""
+        found = self._watched(samples, count, True)
+        state = self._whole(samples, 0, count)[0] if found[0] is None else found[0]
+        margin = self.follower.margin(state)
+        self._say((margin, self.follower.verdict(state, margin).decided) + found[1:])
 
     def features(self, samples: "Any", count: int) -> None:
-        """For the radar detector, words: at each step its track, sample, stage and features."""
-        from skynode.detectors.motion import describe, stage
+        """For a radar detector, words: at each step its track, sample, stage and what it sees."""
+        from skynode.detectors.stages import stage
 
-        follower, head = self.follower, array("i", [0, 0, 0])
-        state, scratch = follower.new_state(), follower.detector.scratch
+        follower, head, news = self.follower, array("i", [0, 0, 0]), self._news
+        state, done, news[1] = follower.new_state(), 0, _TICKS
         self._track += 1
-        done = 0
         follower.lean = lambda state: 1  # type: ignore[attr-defined]  # Stop at every step.
         while done < count:
-            done = _feed(follower.follow, state, samples, done, count, self._news)
-            if self._news[0] and describe(state, scratch):
+            done = _feed(follower.offer, state, samples, done, count, news)
+            seen = news[0] and follower.detector.seen(state)
+            if seen:
                 head[0], head[1], head[2] = self._track, done - 1, stage(state)
                 self._output.write(head)
-                self._output.write(scratch)
+                self._output.write(seen)
 
 
 class _Lines(list):  # type: ignore[type-arg]
@@ -99,12 +146,14 @@ def records(answers: "Iterable[bytes]", model_id: str) -> "list[str]":
     """Records, named by their tracks' numbers. Runtimes round ties differently, so one writes."""
     lines = _Lines()
     recorder, quoted = Recorder("replay", 0, [lines]), json.dumps(model_id).encode()
-    for track, full, margin, verdict, course in map(json.loads, answers):
+    for track, full, margin, verdict, course, told in map(json.loads, answers):
         verdict = tuple(value.encode() if isinstance(value, str) else value for value in verdict)
         reason = b"full" if full else b"end"
         recorder.detection(
             b"%d" % track, reason, margin, verdict, quoted, NO_RANGE, NO_BEARING, course
         )
+        alerted, suspected = map(json.dumps, told)
+        lines[-1] = '%s,"alerted":%s,"suspected":%s}' % (lines[-1][:-1], alerted, suspected)
     return lines
 
 
@@ -115,8 +164,8 @@ def _follower(job: "dict[str, Any]", watch: bool) -> "Judge":
 def _tracks(file: "Any") -> "Iterator[tuple[Any, int]]":
     head, samples = array("i", [0]), array("i")
     while file.readinto(head):
-        if len(samples) != 3 * head[0]:
-            samples = array("i", bytes(12 * head[0]))
+        if len(samples) != WIDTH * head[0]:
+            samples = array("i", bytes(4 * WIDTH * head[0]))
         file.readinto(samples)
         yield samples, head[0]
 
@@ -125,7 +174,7 @@ def main(folder: str) -> None:
     with open(folder + "/job.json", "rb") as file:
         job = json.loads(file.read())
     with open(folder + "/tracks.bin", "rb") as file, open(folder + "/answers.bin", "wb") as output:
-        replay = Replay(_follower(job, job["job"] == "decisions"), output)
+        replay = Replay(_follower(job, job["job"] != "features"), output)
         work = getattr(replay, job["job"])
         for samples, count in _tracks(file):
             work(samples, count)
@@ -139,11 +188,11 @@ def replay(job: "dict[str, Any]", samples: "Iterable[Iterable[int]]") -> "list[s
 
     tracks: dict[int, array[int]] = {}
     for track, ticks, speed in samples:
-        tracks.setdefault(track, array("i")).extend(array("i", (ticks, speed + ZERO, 0)))
+        tracks.setdefault(track, array("i")).extend(array("i", (ticks, speed + ZERO, 0, 0)))
     output = BytesIO()
-    runner = Replay(_follower(job, False), output)
+    runner = Replay(_follower(job, True), output)
     for track in sorted(tracks):
-        runner.finals(tracks[track], len(tracks[track]) // 3)
+        runner.finals(tracks[track], len(tracks[track]) // WIDTH)
     return [json.dumps(list(runner.follower.words))] + records(
         output.getvalue().splitlines(), job["model"]["id"]
     )

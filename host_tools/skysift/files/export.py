@@ -13,7 +13,8 @@ DETECTION = (
     *("range", "bearing", "model", "warning", "node", "boot", "seq", "utc"),
 )
 # New columns go last, so that the others keep their places.
-RECEIVED = (*DETECTION, "received", "course", "alert")
+RECEIVED = (*DETECTION, "received", "course", "alert", "suspect")
+CLASSIFIED = (*DETECTION, "course", "alerted", "suspected")
 
 
 class RecordWriter:

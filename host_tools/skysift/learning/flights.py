@@ -21,7 +21,7 @@ from ..files.tracks import open_tracks
 from ..models import load_model, revised
 from ..progress import counted
 from ..simulation.radars import Radar
-from ..tracks import COURSE, SPEED, Floats
+from ..tracks import SPEED, Floats
 from .cuts import group_numbers
 
 Labelled = Mapping[str, Sequence[str | Path]]  # Class name to files, class 1 first.
@@ -35,7 +35,7 @@ class Source:
 
     name: str
     label: int  # 0 or 1.
-    tracks: dict[str, Floats]  # Rows of time, speed and course.
+    tracks: dict[str, Floats]
 
     @property
     def interval(self) -> float:
@@ -87,7 +87,7 @@ def checked(labelled: Labelled) -> dict[str, Sequence[str | Path]]:
 def load(labelled: Labelled, options: ReadOptions | None, period: float | None) -> list[Source]:
     def gather(path: str | Path) -> dict[str, Floats]:
         with open_tracks(path, options, period) as tracks:
-            kept = {name: track[:, : COURSE + 1].copy() for name, track in tracks}
+            kept = {name: track.copy() for name, track in tracks}
         return dict(sorted(kept.items()))
 
     return [
