@@ -11,14 +11,27 @@ from msgspec.structs import replace
 
 from ...simulation import flights as made_up
 from ...simulation.radars import Radar, load_radar
-from ...tracks import COURSE, SPEED, TIME, Floats, as_track, from_velocity, heading_of, velocity_of
+from ...tracks import (
+    BEARING,
+    COURSE,
+    SPEED,
+    TIME,
+    Floats,
+    as_track,
+    from_velocity,
+    heading_of,
+    velocity_of,
+)
 
-_SCALES = ((0.8, 1.4), (0.75, 1.35))  # Of the wobble: for birds, and for drones.
-_BIRD_SPEEDS = 0.8, 1.15
+_SCALES = ((0.68, 1.4), (0.7, 1.35))  # Of the wobble: for birds, and for drones.
+_BIRD_SPEEDS = 0.65, 1.2
 _CIRCLING = 0.07  # The share of birds set to circle in a wind.
 _HURRIED = 0.6  # The share of cruising drones made faster.
-_SPEED_ALONE = 0.12
-_KINDS = {"clean": 0.16, "noise": 0.2, "doppler": 0.22, "rotating": 0.2, "marine": 0.13}
+_TEMPOS = 0.8, 1.3
+_BACKWARDS = 0.25
+_SPEED_ALONE, _UNPLACED = 0.12, 0.12
+_MISALIGNED = 0.03  # The share whose bearings are not from the same north as their courses.
+_KINDS = {"clean": 0.11, "noise": 0.15, "doppler": 0.16, "rotating": 0.37, "marine": 0.09}
 _KINDS["radial"] = 1 - sum(_KINDS.values())
 
 
@@ -38,7 +51,9 @@ def longest_cruise(flight: Floats, shortest: float) -> Floats:
 
 
 def varied_flight(flight: Floats, label: int, rng: np.random.Generator) -> Floats:
-    """The same flight with another wobble and mean speed, mirrored half of the time."""
+    """The same flight with another wobble, mean speed and tempo, and perhaps mirrored."""
+    if rng.random() < _BACKWARDS:
+        flight = as_track(-flight[::-1, TIME], flight[::-1, SPEED], flight[::-1, COURSE])
     times, speed, heading = flight[:, TIME], np.abs(flight[:, SPEED]), heading_of(flight)
     scale, mean = _between(rng, *_SCALES[label]), float(speed.mean())
     turns, before = np.diff(heading, prepend=heading[0]), speed
@@ -55,7 +70,7 @@ def varied_flight(flight: Floats, label: int, rng: np.random.Generator) -> Float
     if label == 0 and rng.random() < _CIRCLING:
         circle = np.exp(2j * np.pi * times / rng.uniform(10, 30) * rng.choice((-1, 1)))
         velocity = velocity * circle + rng.uniform(0, 0.6) * mean
-    varied = from_velocity(times, velocity)
+    varied = from_velocity(times * _between(rng, *_TEMPOS), velocity)
     if np.isnan(flight[:, COURSE]).all():
         varied[:, COURSE] = np.nan
     return varied
@@ -67,8 +82,11 @@ def varied_radar(rng: np.random.Generator) -> Radar:
     radar, noisier = load_radar(name), _between(rng, 0.4, 2.2)
     period = radar.period * _between(rng, 0.7, 1.6)
     if name in ("clean", "noise", "doppler"):
-        period = rng.choice((1.0, _between(rng, 0.1, 1), _between(rng, 1, 4.5)), p=(0.5, 0.3, 0.2))
-    alpha = rng.uniform(0.35, 0.8)
+        period = rng.choice((1.0, 1.0, _between(rng, 0.1, 1), _between(rng, 1, 4.5)))
+    alpha, (memory, bursts) = rng.uniform(0.35, 0.8), rng.uniform(0, 0.5, 2) * (rng.random(2) < 0.3)
+    if name == "rotating":
+        alpha, memory, bursts = rng.uniform((0.45, 0.4, 0.2), (0.85, 0.9, 0.8))
+        noisier = _between(rng, 0.6, 1.6)
     return replace(
         radar,
         period=float(period),
@@ -77,17 +95,28 @@ def varied_radar(rng: np.random.Generator) -> Radar:
         inbound=0.4,
         noise=radar.noise * noisier if name == "noise" else rng.choice((0, 0, 0.1)) * rng.random(),
         range_noise=radar.range_noise * noisier * _between(rng, 0.6, 1.6),
-        bearing_noise=radar.bearing_noise * noisier * _between(rng, 0.5, 1.3),
+        bearing_noise=radar.bearing_noise * noisier * _between(rng, 0.6, 1.5),
         doppler_noise=radar.doppler_noise * _between(rng, 0.4, 2),
         spread=radar.spread * rng.random(),
-        jumps=rng.choice((0, 0, 0.02)),
+        bursts=bursts,
+        memory=memory,
+        jumps=rng.choice((0, 0.02, 2 * radar.jumps)),
         agility=_between(rng, 0.5, 3.5),
         alpha=alpha,
-        beta=alpha**2 / (2 - alpha) * rng.uniform(0.9, 1.5),
+        beta=alpha**2 / (2 - alpha) * rng.uniform(0.7, 1.4),
+        lag=name != "rotating" or rng.random() < 0.55,
         speed_step=rng.choice((0, 0, 0.0514, 0.1, 0.278 if name == "radial" else 0)),
         course_step=rng.choice((0, 0, 0.1, 0.1, 1)),
         course=rng.random() > _SPEED_ALONE,
     )
+
+
+def varied_bearing(track: Floats, rng: np.random.Generator) -> Floats:
+    """Some radars give no bearing, and some give it from their own front."""
+    chance = rng.random()
+    if chance < _UNPLACED + _MISALIGNED:
+        track[:, BEARING] += np.nan if chance < _UNPLACED else rng.uniform(0, 360)
+    return track
 
 
 def wild_track(seconds: float, rng: np.random.Generator) -> Floats:
@@ -105,4 +134,5 @@ def with_hover(track: Floats, rng: np.random.Generator) -> Floats:
     ]
     times = track[-1, TIME] + step * np.arange(1, len(velocity) + 1)
     course = np.nan if np.isnan(track[-1, COURSE]) else np.angle(velocity, deg=True) % 360
-    return np.r_[track, as_track(times, np.abs(velocity), course)[:, : track.shape[1]]]
+    hover = as_track(times, np.abs(velocity), course, *track[-1, COURSE + 1 :])
+    return np.r_[track, hover[:, : track.shape[1]]]
