@@ -7,13 +7,14 @@ FLIGHTS := $(SHARED)/flights
 ONBOARD := host_tools/skysift/bench/onboard
 LOOPBACK := host_tools/skysift/desktop/loopback.py
 REPLAY := host_tools/skysift/classification/replay.py
+MODELS := build/radar
 RUNNABLE := .venv/runnable
 READY := .venv/ready
 STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
 
 .PHONY: install demo dashboard test test-amqtt test-releases test-rp2040 soak lint \
-  bench bench-host bench-flights bench-site bench-field end-to-end radar field lock
+  bench bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
 
@@ -72,8 +73,12 @@ bench: $(READY)
 bench-host: $(READY)
 	$(BIN)/python -m tests.benchmarks.host
 
-bench-flights: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.radar
+bench-levels: $(MODELS)/radar.json
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.errors $(MODELS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.levels $(MODELS)
+
+bench-flights: $(MODELS)/radar.json
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.radar $(MODELS)
 
 bench-site: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.site
@@ -84,13 +89,14 @@ bench-field: $(READY)
 end-to-end: $(READY)
 	$(BIN)/pytest -m rp2040 -rP tests/board/test_end_to_end.py
 
-# One thread keeps the sums in one order, and so the weights the same.
-radar: $(READY)
-	OMP_NUM_THREADS=1 $(BIN)/skysift learn --method radar --from-scratch --radar varied --name radar \
-	  --min-speed 2 $(addprefix --bird ,$(sort $(wildcard $(FLIGHTS)/bird_*.csv))) \
-	  $(addprefix --drone ,$(sort $(wildcard $(FLIGHTS)/drone_*.csv))) \
-	  --about "Fitted to onboard GPS and inertial records seen through simulated radars, and to no real radar. Flights: Nagy, Akos, Biro and Vicsek (2010); Flack, Guilford and Biro (2014); Kranstauber and Weinzierl; Roy et al.; Rodrigues et al. (2021); AMOVFLY; Keipour, Mousaei and Scherer (2021); Bronz et al. (2020); and published DJI, ArduPilot, PX4 and EdgeTX logs. See docs/credits.md." \
-	  --output host_tools/skysift/builtin/radar.json
+# The default model, and one without each source. One thread keeps the sums in one order.
+$(MODELS)/radar.json: $(wildcard host_tools/skysift/learning/radar/*.py) | $(READY)
+	$(BIN)/pip install --quiet --disable-pip-version-check --constraint requirements.lock --editable '.[train]'
+	OMP_NUM_THREADS=1 XLA_FLAGS=--xla_cpu_multi_thread_eigen=false \
+	  $(BIN)/python -m skysift.learning.radar.builtin $(SHARED) $(MODELS)
+
+radar: $(MODELS)/radar.json
+	cp $< host_tools/skysift/builtin/radar.json
 
 # The group keeps each flock, bird and flight on one side of every split.
 field: $(READY)

@@ -10,6 +10,8 @@ from hypothesis import strategies as st
 from skynode.detectors.radar import KNOTS
 from skysift import classify_speeds, load_model
 from skysift.classification import engine
+from skysift.learning.radar import network
+from skysift.learning.radar.examples import Examples
 from skysift.learning.radar1.network import Network
 from skysift.runtimes import has_micropython
 from skysift.simulation import flights, sky
@@ -130,7 +132,7 @@ def test_a_track_first_called_a_bird_can_still_raise_its_one_alert(tmp_path):
 
 def test_north_and_mirrors_change_nothing_much():
     tracks = seen("drone") + seen("bird")
-    turned = [track * [1, 1, -1, 1, 1] + [0, 0, 173, 0, 0] for track in tracks]
+    turned = [track * [1, 1, -1, 1, -1] + [0, 0, 173, 0, 173] for track in tracks]
     one, two = ([r["margin"] for r in finals(group)] for group in (tracks, turned))
     assert one == pytest.approx(two, abs=0.5)
 
@@ -147,15 +149,28 @@ def test_a_slow_radar_keeps_its_track_through_two_missed_scans(tmp_path):
 def test_the_fits_floats_agree_with_the_nodes_integers():
     tracks = seen("drone", "rotating") + seen("bird", "marine")
     looks = engine.looks(MODEL, tracks)
-    last = looks.features[np.diff(looks.track, append=-1) != 0]
-    expected = np.interp(Network.of(MODEL).evidence(last), MODEL.knots, KNOTS)
+    examples = Examples(looks, *np.zeros((3, len(tracks)), int))
+    evidence = network.evidence(network.weights_of(MODEL), examples, slice(None))
+    expected = np.interp(evidence[np.diff(looks.track, append=-1) != 0], MODEL.knots, KNOTS)
     assert [r["margin"] for r in finals(tracks)] == pytest.approx(expected, abs=0.25)
+
+
+def test_so_do_those_of_format_1():
+    tracks, model = seen("drone", "rotating") + seen("bird", "marine"), load_model("radar1")
+    looks = engine.looks(model, tracks)
+    last = looks.features[np.diff(looks.track, append=-1) != 0]
+    expected = np.interp(Network.of(model).evidence(last), model.knots, KNOTS)
+    assert [r["margin"] for r in engine.finals(model, tracks)[0]] == pytest.approx(
+        expected, abs=0.25
+    )
 
 
 ANY_REPORT = st.tuples(
     st.sampled_from([0.001, 0.05, 0.5, 1, 1, 1, 4, 12.9, 500]),
     st.sampled_from([0, 200, -200]) | st.floats(0, 30),
     st.sampled_from([np.nan, 0, 180, 359.99]) | st.floats(0, 360),
+    st.just(400),
+    st.sampled_from([np.nan, 0, 90]) | st.floats(-360, 360),
 )
 
 
@@ -165,16 +180,18 @@ ANY_REPORT = st.tuples(
 def test_machine_code_gives_what_python_gives_on_any_track(reports):
     """CPython's arrays refuse a word beyond 32 bits, so this also finds any overflow of a sum."""
     tracks = [as_track(np.cumsum(r[0]), *r[1:]) for r in (np.array(rows * 3).T for rows in reports)]
-    assert finals(tracks, runtime="micropython") == finals(tracks, runtime="cpython")
+    for model in (MODEL, load_model("radar1")):
+        one, two = (engine.finals(model, tracks, runtime=r) for r in ("micropython", "cpython"))
+        assert one == two
 
 
 def test_every_runtime_gives_the_same_margins(probe):
     rng, times = np.random.default_rng(0), np.arange(80.0)
     tracks = seen("drone", "rotating", count=4) + seen("bird", "noise,period=0.2", 30, 4)
-    tracks += [as_track(times, rng.choice([0, 200], 80), rng.uniform(0, 360, 80))]
-    tracks += [as_track(times, 200 * (times % 20 > 9), times * 179 % 360)]
+    tracks += [as_track(times, rng.choice([0, 200], 80), rng.uniform(0, 360, 80), 9, 45)]
+    tracks += [as_track(times, 200 * (times % 20 > 9), times * 179 % 360, 9, times * 4)]
     rows = [
-        np.c_[t[:, 0] * 1000, t[:, 1] * 1e4, t[:, 2] * 100].round().astype(int).tolist()
+        np.c_[t[:, 0] * 1000, t[:, 1] * 1e4, t[:, 2::2] * 100].round().astype(int).tolist()
         for t in tracks
     ]
     found = probe.call("courses", {"model": MODEL.for_node(), "tracks": rows})

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from skynode.detectors.motion import FEATURES
 from skynode.detectors.radar import Radar
+from skynode.tracking import follower_for
 from skysift import load_model
 from skysift.desktop.launcher import free_port
 from skysift.desktop.vectorised import speed_up
@@ -154,7 +155,18 @@ def test_it_is_watched_tuned_and_recorded_over_mqtt(cli, tmp_path, monkeypatch, 
 
 @given(st.lists(st.integers(0, 2000) | st.integers(250, 700), min_size=FEATURES, max_size=FEATURES))
 def test_the_vectorised_network_is_the_firmwares(features):
-    plain, quick = (Radar(load_model("radar").for_node()) for _ in range(2))
+    plain, quick = (Radar(load_model("radar1").for_node()) for _ in range(2))
     speed_up(quick)
     plain.scratch[:] = quick.scratch[:] = array("i", features)
     assert (quick.evidence(), quick.fixed) == (plain.evidence(), plain.fixed)
+
+
+@given(st.lists(st.tuples(*[st.integers(0, 3000)] * 2, st.integers(-18000, 17999)), max_size=20))
+def test_so_is_the_vectorised_recurrent_one(steps):
+    plain, quick = (follower_for(load_model("radar").for_node(), 0.99) for _ in range(2))
+    speed_up(quick.detector)
+    states = plain.new_state(), quick.new_state()
+    for step in steps:
+        for follower, state in zip((plain, quick), states, strict=True):
+            follower.detector.observe(state, *step, 1300, 4500)
+    assert states[0] == states[1]

@@ -64,12 +64,12 @@ def decisions(job, file):
 
 
 def courses(job, file):
-    """The margin of each track of (time, speed, course)."""
+    """The margin of each track of (time, speed, course, bearing)."""
     follower = follower_for(job["model"], 0.99)
     for track in job["tracks"]:
         state = follower.new_state()
         for sample in track:
-            follower.follow(state, *sample)
+            follower.offer(state, *sample)
         say(follower.margin(state))
 
 

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from ..errors import SkysiftError, log, suggestion
 from ..files.options import ReadOptions
-from ..models import DEFAULT, KINDS, Model, RadarModel, load_model
+from ..models import DEFAULT, KINDS, Model, RadarModel, RecurrentModel, load_model
 from ..progress import counted
 from ..schema import validated
 from ..simulation import Floats
@@ -19,7 +19,9 @@ from .field import network
 from .field.variety import widen
 from .flights import Labelled, Pieces, Source
 from .paper import fitting as routes
-from .radar1 import fitting as radar_fitting
+from .radar import fitting as recurrent
+from .radar.examples import SHORTEST, VARIED, Examples
+from .radar1 import fitting as on_sums
 
 METHODS = ("field", "ar1", "boundary")
 FOLDS = 3
@@ -146,7 +148,7 @@ def learn(
     widened = classes == ("bird", "drone") if widened is None else widened
     rng = np.random.default_rng(seed)
     if method is None:
-        fixed = period is not None or flights.typical_duration(sources) < radar_fitting.SHORTEST
+        fixed = period is not None or flights.typical_duration(sources) < SHORTEST
         signed = any(t[:, 1].min() < 0 < t[:, 1].max() for s in sources for t in s.tracks.values())
         unfit = max(source.interval for source in sources) > 5 or (signed and _zero_mean(sources))
         method = "auto" if fixed or unfit else "radar"
@@ -159,10 +161,13 @@ def learn(
             {n: flights.with_noise(t, noise, rng) for n, t in s.tracks.items()} for s in sources
         ]
         sources = [replace(s, tracks=tracks) for s, tracks in zip(sources, noisy, strict=True)]
-        examples = radar_fitting.gather(sources, radars, widened, group, min_speed, seed)
-        start = None if from_scratch or classes != ("bird", "drone") else load_model(DEFAULT)
-        return _learn_radar(examples, sources, start, seed, {"classes": classes} | keys)
-    if len(radars) > 1 or radar_fitting.VARIED in radars:
+        way: Any = on_sums if from_scratch or classes != ("bird", "drone") else recurrent
+        examples = way.gather(sources, radars, widened, group, min_speed, seed)
+        fitted, margins = way.fit(examples, load_model(DEFAULT) if way is recurrent else None, seed)
+        kind = RecurrentModel if way is recurrent else RadarModel
+        model: Model = validated(kind, {"classes": classes} | keys | fitted, "learn")
+        return _scored(model, examples, margins, sources)
+    if len(radars) > 1 or VARIED in radars:
         raise SkysiftError("only the radar method takes several radars. Give one --radar.")
     if radars:
         sources = flights.seen_by(sources, load_radar(radars[0]), rng)
@@ -199,24 +204,16 @@ def _zero_mean(sources: list[Source]) -> bool:
     return bool(np.median([abs(speeds.mean()) < speeds.std() < 2 for speeds in tracks]))
 
 
-def _learn_radar(
-    examples: radar_fitting.Examples,
-    sources: list[Source],
-    start: Any,
-    seed: int,
-    keys: dict[str, Any],
-) -> Learned:
-    fitted, margins = radar_fitting.fit(examples, start, seed)
+def _scored(model: Model, examples: Examples, margins: Floats, sources: list[Source]) -> Learned:
     real = (examples.source >= 0) & np.isfinite(margins)
     origins = examples.label[real], examples.source[real], examples.group[real]
     pieces, margins = flights.unsampled(30, *origins), margins[real]
-    _check_amount(pieces, sources, keys["classes"], 30)
+    _check_amount(pieces, sources, model.classes, 30)
     weights, labels = pieces.weights(), pieces.label
     wrong = np.bincount(labels, 2 * weights * ((margins > 0) != labels))
     loss = float(weights @ np.logaddexp(0, (1 - 2 * labels) * margins / 2))
     score = Score((wrong[0], wrong[1]), loss)
     _check_overlap(score)
-    model = validated(RadarModel, keys | fitted, "learn")
     model.for_node()
     return Learned(model, {"radar": score}, pieces, margins)
 
