@@ -10,12 +10,16 @@ from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect
+from rich.console import Console
 
 from skysift import SkysiftError
+from skysift.cli.live import tables
 from skysift.dashboard.history import History
+from skysift.dashboard.state import Watch
 from skysift.watching.alerts import Alert
+from skysift.watching.fleet import Fleet
 from tests.rigs.network import until
-from tests.rigs.programs import running
+from tests.rigs.programs import running, web_server
 from tests.rigs.records import detection, health, line, talker
 
 NODE, TRACK = '<img src=x onerror="window.hacked=1">', "=1+1</b><script>window.hacked=1</script>"
@@ -123,3 +127,63 @@ def test_the_history_keeps_to_its_limit_and_leaves_other_files_alone(tmp_path):
     (tmp_path / "notes").write_text("mine, and not a database at all")
     with pytest.raises(SkysiftError, match="--history"):
         History(tmp_path / "notes")
+
+
+SUSPECT = {"margin": 4.0, "p_error": 0.12, "decided": False, "reason": "suspect", "suspect": True}
+
+
+def test_a_suspect_turns_the_page_amber_and_raises_no_alert(page):
+    birds = [detection(i, track=f"b{i}", label="bird", margin=-12.0) for i in range(1, 4)]
+    suspect = detection(4, track="z", range=200, bearing=70, warning="no_course", **SUSPECT)
+    with (
+        talker(b"".join(map(line, [health(0), *birds, suspect]))) as port,
+        running("dashboard", "--port", port, "--http-port", 0) as server,
+    ):
+        page.goto(url := until(lambda: server.lines)[0].strip())
+        expect(page).to_have_title("◆ SUSPECT · skysift", timeout=20_000)
+        expect(page.locator("#sky")).to_have_css("background-color", "rgb(255, 159, 26)")
+        expect(page.locator("#tracks article").first).to_contain_text("z◆ suspect")
+        expect(page.locator("#tracks .caution")).to_contain_text("no course")
+        expect(page.locator(".plan .suspect .mark")).to_have_text("◆")
+        expect(page.locator("#banner")).to_be_hidden()
+        state = page.request.get(url.rstrip("/") + "/state").json()
+    assert (state["sky"], state["suspects"], state["alerts"]) == ("clear", 1, [])
+
+
+def test_the_status_is_not_clear_until_a_suspect_has_been_gone_a_while(monkeypatch):
+    fleet, clock = Fleet(), [1e9]
+    monkeypatch.setattr(time, "time", lambda: clock[0])
+    watch, said = Watch(fleet), []
+    for wait, record in (
+        (0, health(0)),
+        (0, detection(1, **SUSPECT)),
+        (60, health(2)),
+        (0, health(3, sensor_state="no_bytes")),
+        (0, detection(4, **SUSPECT, final=True)),
+        (9, health(5)),
+        (2, health(6)),
+        (0, detection(7, track="b", **SUSPECT)),
+        (0, detection(8, track="c", alert=1, suspect=True)),
+    ):
+        clock[0] += wait
+        fleet.add(record)
+        said.append("{sky}/{status}".format(**watch.snapshot()))
+    assert said == [
+        *("clear/clear", "clear/suspect", "clear/suspect", "blind/suspect", "blind/suspect"),
+        *("clear/suspect", "clear/clear", "clear/suspect", "drone/drone"),
+    ]
+
+
+def test_monitor_shows_a_suspect_and_posts_nothing(cli):
+    bodies, records = [], [health(0), detection(1, track="z", **SUSPECT)]
+    with (
+        web_server(lambda path, body: (bodies.append(body), (200, b""))[1]) as url,
+        talker(b"".join(map(line, records))) as port,
+    ):
+        run = cli("monitor", "--port", port, "--webhook", url, "--seconds", 1.5)
+    assert "undecided, SUSPECT" in run.out and "ALERT" not in run.out and not bodies
+    fleet, console = Fleet(), Console(record=True, width=100)
+    for record in records:
+        fleet.add(record)
+    console.print(tables(fleet, 24))
+    assert console.export_text().startswith("SUSPECT drone at roof, track z")

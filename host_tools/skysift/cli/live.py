@@ -17,6 +17,7 @@ from ..watching.words import describe
 from .common import percent, print_json
 
 Records = Iterable[Record | None]
+_AMBER = "bold dark_orange"
 
 
 def show_json(records: Records) -> None:
@@ -64,11 +65,16 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
                     print(printable(f"{name}: {state}{model}"), flush=True)
 
 
+def _only_suspected(record: Record) -> bool:
+    return record.get("suspect") is True and not record["decided"]
+
+
 def _cells(record: Record) -> tuple[object, ...]:
     state = "decided" if record["decided"] else "undecided"
     state += (", ended" if record["final"] else "") + f", {record.get('warning')}" * (
         "warning" in record
     )
+    state += ", SUSPECT" if _only_suspected(record) else ""
     verdict = record["label"], percent(record["p_error"]), f"{record['margin']:+.1f}"
     return record["track"], record["n"], *verdict, state
 
@@ -83,15 +89,19 @@ def tables(fleet: Fleet, height: int) -> Group:
         _add(nodes, (name, *facts, node.missing, state), "" if state == "ok" else "yellow")
     tracks = _table("node", "track", "n", "label", "p_error", "margin", "state")
     latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
-    latest.sort(key=lambda record: not (record["decided"] and record["margin"] > 0))
+    latest.sort(key=lambda r: not ((r["decided"] and r["margin"] > 0) or _only_suspected(r)))
     notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
     for moment, alert in list(fleet.alerts)[:-4:-1]:
         line = f"ALERT {time.strftime('%H:%M:%S', time.localtime(moment))} {describe(alert)}"
         notices.append(Text(line, "bold red", no_wrap=True))
+    for track in [t for t in fleet.tracks.values() if t.suspected and not t.latest["final"]][-3:]:
+        notices.append(Text(f"SUSPECT {describe(track.latest)}", _AMBER, no_wrap=True))
     room = max(1, height - nodes.row_count - len(notices) - 5)
     for record in sorted(latest[:room], key=lambda r: (r["margin"] <= 0, r["node"], r["track"])):
         colour = "dim" if not record["decided"] else "bold red" if record["margin"] > 0 else "cyan"
-        _add(tracks, (record["node"], *_cells(record)), colour)
+        _add(
+            tracks, (record["node"], *_cells(record)), _AMBER if _only_suspected(record) else colour
+        )
     hidden = len(names) - nodes.row_count + sum(not r["final"] for r in latest[room:])
     return Group(*notices, nodes, "", tracks, *([f"and {hidden} more"] if hidden else []))
 

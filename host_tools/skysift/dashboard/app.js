@@ -1,7 +1,10 @@
 import { evidence, plan, speed } from "./charts.js";
 import { MARKS, element, isNumber, text, tone } from "./dom.js";
 
-const WORDS = { drone: "▲ DRONE", clear: "✓ Clear", blind: "✕ BLIND" };
+const WORDS = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
+const NO_COURSE =
+  "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
+const URGENCY = { two: 0, suspect: 1 };
 const MAX_PLANS = 4;
 const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
 const part = (id) => document.getElementById(id);
@@ -31,12 +34,20 @@ function duration(seconds) {
 }
 
 function trackCard(track) {
-  const verdict = track.decided ? track.label : `${track.label}?`;
+  const guess = tone(track) === "suspect" ? "suspect" : `${track.label}?`;
+  const verdict = track.decided ? track.label : guess;
+  const unsteered = track.warning === "no_course";
   return element(
     "article",
     `${tone(track)} ${track.final ? "ended" : ""}`,
     heading(track.track, `${MARKS[tone(track)]} ${verdict}`),
-    facts(`${percent(track.p_error)} chance of error`, fact(track.warning, ""), track.final && "ended"),
+    facts(
+      tone(track) === "suspect" && `likelier ${track.label}`,
+      `${percent(track.p_error)} chance of error`,
+      !unsteered && fact(track.warning, ""),
+      track.final && "ended",
+    ),
+    unsteered && element("small", "caution", NO_COURSE),
     evidence(track.margins),
     speed(track.speeds),
     facts(track.node, ...place(track), `since ${clock(track.margins[0][0])}`),
@@ -92,10 +103,11 @@ function showSky(sky, since, causes, waiting) {
   part("word").textContent = WORDS[sky];
   part("since").textContent = `since ${clock(since)} (${duration(since)})`;
   const shown = causes.slice(0, 3).join("; ") + (causes.length > 3 ? ` and ${causes.length - 3} more` : "");
-  part("causes").textContent = causes.length && sky === "drone" ? `Also blind: ${shown}` : shown;
+  part("causes").textContent = causes.length && sky !== "blind" ? `Also blind: ${shown}` : shown;
   document.title = `${waiting ? `(${waiting}) ` : ""}${WORDS[sky]} · skysift`;
 }
 
+let lastSky = "blind";
 let audio = null;
 let newest = 0;
 let waiting = 0;
@@ -113,9 +125,10 @@ function beep(pitch) {
 
 function render(state) {
   const { nodes, live, tracks, alerts } = state;
-  if (state.sky === "blind" && document.body.dataset.sky !== "blind") beep(330);
+  if (state.sky === "blind" && lastSky !== "blind") beep(330);
+  lastSky = state.sky;
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
-  showSky(state.sky, state.since, state.causes, waiting);
+  showSky(state.status, state.status_since, state.causes, waiting);
   part("notes").textContent = state.notes.slice(0, 3).join("; ");
   part("banner").hidden = !waiting;
   if (waiting && alerts.length) {
@@ -123,7 +136,7 @@ function render(state) {
     part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${label} at ${node}, track ${track}, ${clock(ago)}`;
     beep(880);
   }
-  const rank = (track) => 2 * (tone(track) !== "two") + track.final;
+  const rank = (track) => 2 * (URGENCY[tone(track)] ?? 2) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
   part("plans").replaceChildren(...plans(nodes, tracks));

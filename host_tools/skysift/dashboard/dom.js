@@ -18,5 +18,9 @@ export function shape(tag, attributes, ...children) {
   return made;
 }
 
-export const tone = (track) => (track.decided ? (track.margin > 0 ? "two" : "one") : "");
-export const MARKS = { two: "▲", one: "●", "": "○" };
+export function tone({ decided, margin, suspect }) {
+  if (decided) return margin > 0 ? "two" : "one";
+  return suspect === true ? "suspect" : "";
+}
+
+export const MARKS = { two: "▲", suspect: "◆", one: "●", "": "○" };

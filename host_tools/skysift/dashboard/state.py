@@ -8,14 +8,18 @@ from .history import History
 
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
 _HOLD_SECONDS = 30  # After an alert, the sky is not called clear for this long.
+_SUSPECT_SECONDS = 10  # The same after a suspect's last record, for a radar that loses it briefly.
 
 
 class Watch:
-    """The sky is `drone`, `clear` or `blind`. A drone outranks blindness, which is still said."""
+    """The sky is `drone`, `clear` or `blind`. A drone outranks blindness, which is still said.
+
+    `status` is the same, except that it is `suspect` while there is one, and no drone.
+    """
 
     def __init__(self, fleet: Fleet, history: History | None = None) -> None:
         self._fleet, self._history = fleet, history
-        self._sky, self._since = "blind", time.time()
+        self._began = dict.fromkeys(("sky", "status"), ("blind", time.time()))
         self._states: dict[str, tuple[str, float]] = {}
 
     def snapshot(self) -> dict[str, Any]:
@@ -30,8 +34,12 @@ class Watch:
         drones = sum(track.alerted and track.latest["node"] not in blind for track in live)
         lately = any(now - moment < _HOLD_SECONDS for moment, _ in fleet.alerts)
         sky = "drone" if drones or lately else "blind" if causes else "clear"
-        if sky != self._sky:
-            self._sky, self._since = sky, now
+        suspects = sum(track.suspected and track.latest["node"] not in blind for track in live)
+        wary = suspects or now - fleet.suspected_at < _SUSPECT_SECONDS
+        status = "suspect" if wary and sky != "drone" else sky
+        for key, word in (("sky", sky), ("status", status)):
+            if word != self._began[key][0]:
+                self._began[key] = word, now
         alerts = [record | {"time": moment} for moment, record in reversed(fleet.alerts)]
         alerts = history.latest(_SHOWN_ALERTS) if history else alerts[:_SHOWN_ALERTS]
         skipped = sum(link.skipped for link in fleet.brokers)
@@ -44,10 +52,13 @@ class Watch:
         return {
             "now": now,
             "sky": sky,
-            "since": now - self._since,
+            "since": now - self._began["sky"][1],
+            "status": status,
+            "status_since": now - self._began["status"][1],
             "causes": causes,
             "notes": notes + ([history.fault] if history and history.fault else []),
             "drones": drones,
+            "suspects": suspects,
             "skipped": skipped,
             "nodes": nodes,
             "live": len(live),
@@ -74,7 +85,8 @@ class Watch:
 
 def _urgency(track: TrackView) -> tuple[bool, ...]:
     record = track.latest
-    return not (record["decided"] and record["margin"] > 0), record["final"], not track.alerted
+    drone = record["decided"] and record["margin"] > 0
+    return not (drone or track.suspected), record["final"], not track.alerted, not drone
 
 
 def _track(track: TrackView, now: float) -> dict[str, Any]:
@@ -82,6 +94,7 @@ def _track(track: TrackView, now: float) -> dict[str, Any]:
     margins, speeds, reaches, bearings = map(track.column, HISTORY[1:])
     return track.latest | {
         "alerted": track.alerted,
+        "suspected": track.suspected or track.alerted,
         "margins": list(zip(agos, margins, strict=True)),
         "speeds": [(ago, speed) for ago, speed in zip(agos, speeds, strict=True) if speed == speed],
         "trail": [(r, b) for r, b in zip(reaches, bearings, strict=True) if r == r and b == b],

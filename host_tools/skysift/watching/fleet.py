@@ -40,6 +40,11 @@ class TrackView:
     alerted: bool = False
 
     @property
+    def suspected(self) -> bool:
+        """But it has not alerted."""
+        return self.latest.get("suspect") is True and not self.alerted
+
+    @property
     def heard(self) -> float:
         return self.history[-len(HISTORY)]
 
@@ -60,6 +65,7 @@ class Fleet:
         self.tracks: dict[tuple[str, str], TrackView] = {}
         self.alerts: deque[tuple[float, Record]] = deque(maxlen=MAX_ALERTS)
         self.on_alert: list[Callable[[Alert], None]] = []
+        self.suspected_at = 0.0  # When a suspect was last heard.
         self.brokers: list[MqttLink] = []
         self.ports: list[SerialLink] = []
         self._sequences = Sequences()
@@ -185,6 +191,8 @@ class Fleet:
             track.alerted = True
             self._alert(node, Alert(now, record))
         track.latest = record
+        if track.suspected:
+            self.suspected_at = now
         values = (number(record, name) for name in HISTORY[1:])
         track.history.extend((now, *(nan if value is None else value for value in values)))
         del track.history[: -MAX_HISTORY * len(HISTORY)]
