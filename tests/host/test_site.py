@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from skysift import calibrate, evaluate, learn, load_model
+from skysift import calibrate, classify_file, evaluate, learn, load_model
 from skysift.files.tracks import read_file
 from skysift.simulation import sky
 from skysift.simulation.radars import load_radar
@@ -80,3 +80,40 @@ def test_a_drone_among_the_birds_does_not_silence_the_learned_model(tmp_path):
         "files"
     ]
     assert scores["alerts"] > scores["tracks"] / 2  # A threshold above every "bird" gives none.
+
+
+def test_calibrate_sets_the_suspect_threshold_too(cli, tmp_path):
+    """A quarter of this site's tracks are steady enough to be suspected."""
+    days = [
+        sky_of(tmp_path, "drone", 200, seed, "rotating", 100)
+        + sky_of(tmp_path, "bird", 400, seed, "rotating", 100)
+        for seed in (0, 1)
+    ]
+    done = calibrate(days[0], per_day=20, suspects_per_day=70, hours=24)
+    facts, other = done.summary, evaluate(done.model, {"bird": days[1]}).summary["files"]
+    assert facts["alerts_after"] < facts["suspects_after"] < facts["suspects_before"]
+    assert facts["at_most_suspects_per_day"] <= 70 and 30 < sum(f["suspects"] for f in other) <= 70
+    assert facts["drones_found_after"] < facts["drones_suspected_after"]
+    flags = "--per-day", 5, "--suspects-per-day", 2, "-o", "m.json"
+    assert "suspect too" in cli("calibrate", days[0][1], *flags, ok=False).err
+
+
+def test_evaluate_counts_both_levels_as_classify_does(cli, tmp_path):
+    files = {k: sky_of(tmp_path, k, 30, 0, "rotating")[0] for k in ("bird", "drone")}
+    flags = "--bird", files["bird"], "--drone", files["drone"]
+    scores = json.loads(cli("evaluate", *flags, "--json", "--plot", "levels.png").out)
+    for file in scores["files"]:
+        records = classify_file(file["file"])
+        counts = [sum(record[key] for record in records) for key in ("alerted", "suspected")]
+        assert [file["alerts"], file["suspects"]] == counts
+    assert 0 < scores["alert_rate"] < scores["suspect_rate"] == counts[1] / 30
+    assert scores["median_seconds_to_suspect"] < scores["median_seconds_to_alert"]
+    assert "false suspects in each bird-hour" in cli("evaluate", *flags).out
+    assert (tmp_path / "levels.png").read_bytes()[1:4] == b"PNG"
+
+
+def test_from_nothing_or_for_other_classes_learn_needs_no_built_in_network(tmp_path):
+    files = {name: sky_of(tmp_path, k, 6, 0) for name, k in (("kite", "bird"), ("quad", "drone"))}
+    learned = learn(files)
+    assert (learned.model.kind, learned.model.format) == ("radar", 1)
+    assert sum(learned.scores["radar"].wrong) < 0.5

@@ -92,13 +92,16 @@ def _write(path: Path, tracks: dict[str, Any]) -> None:
 @click.option("-o", "--output", type=FILE, required=True, help="The model file to write.")
 @common.model("radar")
 @click.option("--per-day", type=POSITIVE, default=1.0, help="The false alerts a day to allow.")
+@click.option(
+    "--suspects-per-day", type=POSITIVE, help="The same for suspects.  [default: 24 an alert]"
+)
 @click.option("--hours", type=POSITIVE, help="How long the radar watched.  [default: the times]")
 @click.option("--drone", "drones", metavar="FILE", multiple=True, help="To measure the cost on.")
 @common.confidence
 @common.as_json
 @common.reads_tracks
 def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
-    """Set a model's alert threshold from hours of a site's tracks, with no drone among them."""
+    """Set the alert and suspect thresholds from hours of a site's tracks, with no drone in them."""
     from ..learning.site import calibration
     from ..models import save_model
 
@@ -116,17 +119,20 @@ def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
         return
     print("{tracks} tracks in {hours:.1f} hours".format(**facts))
     common.print_table(
-        ("", "false alerts", "a day", "drones found"),
+        ("", "false alerts", "a day", "drones found", "false suspects", "a day", "suspected"),
         (
             (
                 *(when, facts[f"alerts_{when}"], f"{facts[f'per_day_{when}']:.1f}"),
                 percent(facts[f"drones_found_{when}"]),
+                *(facts[f"suspects_{when}"], f"{facts[f'suspects_per_day_{when}']:.1f}"),
+                percent(facts[f"drones_suspected_{when}"]),
             )
             for when in ("before", "after")
         ),
     )
     print(
-        f"With 95% confidence, days like these give at most {facts['at_most_per_day']:.3g} a day."
+        "With 95% confidence, days like these give at most {at_most_per_day:.3g} false alerts and "
+        "{at_most_suspects_per_day:.3g} false suspects a day.".format(**facts)
     )
     if not settings["drones"]:
         print("Drones found is from the model's own fit, if it says. --drone measures it on yours.")

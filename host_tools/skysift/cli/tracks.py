@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import click
 
 from ..errors import log
-from ..files.export import RecordWriter
+from ..files.export import CLASSIFIED, RecordWriter
 from ..files.text import printable
 from ..radars.decoders import names
 from . import common
@@ -44,16 +44,17 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
 
     records = classify_file(file, **settings)
     if as_json or as_csv:
-        write = print_json if as_json else RecordWriter(sys.stdout).write
+        write = print_json if as_json else RecordWriter(sys.stdout, CLASSIFIED).write
         for record in records:
             write(record)
         return
     print_table(
-        ("track", "n", "label", "p_error", "margin", "note"),
+        ("track", "n", "label", "p_error", "margin", "note", "told"),
         (
             (
                 *(r["track"], r["n"], r["label"], percent(r["p_error"]), f"{r['margin']:+.2f}"),
                 r.get("warning") or ("decided" if r["decided"] else ""),
+                "alert" if r["alerted"] else "suspect" if r["suspected"] else "",
             )
             for r in records
         ),
@@ -86,7 +87,7 @@ def decode(file: BinaryIO, sensor: str, frame_period: float | None, as_json: boo
 @click.option(
     "--radar", multiple=True, help=f"{common.RADAR_HELP} Or `varied`. It sees the flights first."
 )
-@click.option("--from-scratch", is_flag=True, help="Do not start from the built-in radar model.")
+@click.option("--from-scratch", is_flag=True, help="Fit a network on sums, and start from nothing.")
 @click.option("--period", type=common.Real(0.001, 3600), help="[default: from the files]")
 @click.option("--prior", type=common.SHARE, default=0.5, help="Class 1's share of all targets.")
 @click.option("--name", default="learned", help="Shown in the model's id.")
@@ -132,7 +133,7 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
 @common.takes_labelled
 @common.confidence
 @click.option("--radar", help=f"{common.RADAR_HELP} It sees the flights first.")
-@click.option("--plot", type=FILE, help="A PNG of the ROC, reliability and time to decide.")
+@click.option("--plot", type=FILE, help="A PNG of both levels, their times, ROC and reliability.")
 @_cuts_pieces
 @common.as_json
 @common.reads_tracks
@@ -171,21 +172,33 @@ def _print_scores(summary: dict[str, Any], one: str, two: str) -> None:
     )
     print("\nWhole tracks")
     print_table(
-        ("file", "tracks", "decided", "median s", "first wrong", "last wrong", "hours", "alerts"),
+        (
+            *("file", "tracks", "decided", "median s", "first wrong", "last wrong"),
+            *("hours", "alerts", "suspects"),
+        ),
         (
             (
                 *(Path(f["file"]).name, f["tracks"], f["decided"]),
                 "-" if not f["decided"] else f"{f['median_seconds_to_decide']:g}",
                 *(f["first_decision_wrong"], f["ends_decided_wrong"]),
-                *(f"{f['hours']:.2f}", f["alerts"]),
+                *(f"{f['hours']:.2f}", f["alerts"], f["suspects"]),
             )
             for f in summary["files"]
         ),
     )
-    if summary["false_alerts_per_hour"] is not None:
-        low, high = summary["false_alerts_interval"]
+    if summary["alert_rate"] is not None:
+        alert, suspect = (
+            "" if wait is None else f" (median {wait:.0f} s)"
+            for wait in (summary[f"median_seconds_to_{level}"] for level in ("alert", "suspect"))
+        )
         print(
-            f"{summary['false_alerts_per_hour']:.2f} false alerts in each {printable(one)}-hour, "
+            f"{percent(summary['alert_rate'])} of {printable(two)} tracks alert{alert}, and "
+            f"{percent(summary['suspect_rate'])} are at least suspected{suspect}."
+        )
+    for level in ("alerts", "suspects") if summary["hours_watched"] else ():
+        rate, (low, high) = summary[f"false_{level}_per_hour"], summary[f"false_{level}_interval"]
+        print(
+            f"{rate:.2f} false {level} in each {printable(one)}-hour, "
             f"over {summary['hours_watched']:.2f} hours (95% interval {low:.2f} to {high:.2f})."
         )
 

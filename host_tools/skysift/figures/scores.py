@@ -8,8 +8,9 @@ from matplotlib.figure import Figure
 from ..learning.flights import Pieces
 from ..learning.paper.fitting import autocorrelations
 from ..learning.scoring.evaluation import Evaluation, roc
+from ..learning.scoring.levels import Told
 from ..models import Model, Quadratic
-from .style import COLOURS, INK, PERCENT, legend, log_axis, panels
+from .style import AMBER, COLOURS, INK, PERCENT, legend, log_axis, panels
 
 
 def scatter(model: Model, pieces: Pieces, deviations: bool = False) -> Figure:
@@ -64,9 +65,36 @@ def draw_roc(axes: Any, model: Model, false_alarms: Any, detections: Any, label:
     legend(axes)
 
 
+def draw_levels(axes: Any, model: Model, birds: Told, drones: Told) -> None:
+    """Whole tracks caught against false ones an hour, as the threshold falls."""
+    (one, two), tracks = model.classes, len(drones.peaks)
+    least = 0.5 / birds.hours  # Where a count of none is drawn: these hours can show no less.
+    margins = np.unique(np.r_[birds.peaks, drones.peaks])
+    margins = np.r_[np.inf, margins[margins > 0][::-1]]
+    false = np.maximum(birds.reaching(margins) / birds.hours, least)
+    axes.plot(false, drones.reaching(margins) / tracks, color=INK, lw=1, label="any threshold")
+    for name, wrong, right, style in (
+        ("suspect", birds.suspects, drones.suspects, {"marker": "D", "color": AMBER}),
+        ("alert", birds.alerts, drones.alerts, {"marker": "^", "color": COLOURS[1]}),
+    ):
+        point = max(wrong / birds.hours, least), right / tracks
+        axes.plot(*point, ls="", ms=9, clip_on=False, label=f"{name}: {wrong} false", **style)
+    log_axis(axes, "x")
+    axes.yaxis.set_major_formatter(PERCENT)
+    axes.set(xlim=(least, max(30 * least, false[-1])), ylim=(0, 1.01))
+    axes.set(xlabel=f"false ones in a {one}-hour (none is at the edge)", ylabel=f"{two} caught")
+    axes.set_title("What the user is told of whole tracks")
+    legend(axes)
+
+
 def evaluation(scored: Evaluation) -> Figure:
-    figure, (curve, honesty, waiting) = panels(3)
+    figure, ((levels, waiting), (curve, honesty)) = panels(2, 2)
     summary = scored.summary
+    if scored.told and all(len(told.peaks) for told in scored.told):
+        draw_levels(levels, scored.model, *scored.told)
+    else:
+        levels.set_axis_off()
+        levels.text(0.5, 0.5, "This needs both classes.", ha="center")
     if "auc" in summary:
         name = f"{summary['seconds']:g} s pieces"
         point = max(summary["false_alarm_rate"], 1e-3), summary["detection_rate"]
@@ -91,10 +119,14 @@ def evaluation(scored: Evaluation) -> Figure:
         if tracks:
             waits = np.r_[0, np.sort(scored.waits[label])]
             shares = np.arange(len(waits)) / tracks
-            waiting.step(waits, shares, where="post", color=COLOURS[label], label=name)
+            waiting.step(waits, shares, where="post", color=COLOURS[label], label=f"{name} decided")
+    if scored.told and scored.told[1].suspects:
+        waits = np.r_[0, np.sort(scored.told[1].to_suspect)]
+        shares, name = np.arange(len(waits)) / (len(waits) - 1), scored.model.classes[1]
+        waiting.step(waits, shares, where="post", color=AMBER, label=f"{name} suspected")
     waiting.yaxis.set_major_formatter(PERCENT)
     waiting.set(xlim=(0, 3 * summary["seconds"]), ylim=(0, 1.01))
-    waiting.set(xlabel="time in view, s", ylabel="tracks decided")
-    waiting.set_title("Time to the first decision")
+    waiting.set(xlabel="time in view, s", ylabel="share of tracks")
+    waiting.set_title("Time to the first decision or suspicion")
     legend(waiting)
     return figure

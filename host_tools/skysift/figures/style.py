@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 COLOURS = ("#0072b2", "#d55e00")  # Class 1 and class 2, apart for colour-blind readers too.
+AMBER = "#e69f00"  # A suspect.
 INK = "#222222"
 PERCENT = FuncFormatter(lambda share, _: f"{100 * share:g}%")
 _STYLE: Any = {

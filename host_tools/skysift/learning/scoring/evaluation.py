@@ -13,12 +13,13 @@ from skynode.tracking.verdict import Judge
 from ...classification import engine
 from ...errors import SkysiftError
 from ...files.options import ReadOptions
-from ...models import Model, ModelLike, RadarModel, load_model
+from ...models import KnottedModel, Model, ModelLike, load_model
 from ...progress import counted
 from ...simulation.radars import Radar, load_radar
 from ...tracks import TIME, Floats
 from .. import cuts, flights
 from ..flights import Labelled, Pieces, Source
+from .levels import Told
 
 PIECES_A_SOURCE = 3000
 _BINS = (0, 0.002, 0.01, 0.05, 0.1, 0.2, 0.35, 0.5)
@@ -31,6 +32,7 @@ class Evaluation:
     pieces: Pieces
     margins: Floats
     waits: tuple[list[float], list[float]]  # Seconds to each first decision, by true class.
+    told: tuple[Told, ...] = ()  # Of whole tracks, by true class.
 
 
 def evaluate(
@@ -62,7 +64,7 @@ def evaluate(
     sources = flights.seen_by(flown, seer, rng) if seer else flown
     period, form = loaded.period, loaded.for_node()
     length = max(2, round(seconds / period) if seconds else flights.usual_length(sources, period))
-    if isinstance(loaded, RadarModel):
+    if isinstance(loaded, KnottedModel):
         pieces, margins = _score_stretches(
             loaded, flown, length, group, min_speed, noise, seer or None, rng
         )
@@ -71,10 +73,14 @@ def evaluate(
         margins = flights.margins(form, pieces.with_noise(noise, rng).speeds)
 
     files, waits = [], ([], [])  # type: list[dict[str, Any]], tuple[list[float], list[float]]
+    told: tuple[list[Told], list[Told]] = [], []
     loaded.warn_if_unreachable(confidence)
     for index, source in enumerate(counted(sources, "Whole tracks")):
         own = pieces.source == index
-        whole, seconds_waited = _announced(loaded, confidence, source, noise, rng)
+        noisy = (flights.with_noise(track, noise, rng) for track in source.tracks.values())
+        found = engine.outcomes(loaded, noisy, confidence)
+        whole, seconds_waited, levels = _tally(source, period, found)
+        told[source.label].append(levels)
         waits[source.label].extend(seconds_waited)
         files.append(
             {
@@ -92,12 +98,8 @@ def evaluate(
     for label, key in enumerate(("false_alarm_rate", "detection_rate")):
         rates = [f["called_class_2"] for f in files if f["class"] == loaded.classes[label]]
         summary[key] = float(np.mean(rates)) if rates else None
-    birds = [f for f in files if f["class"] == loaded.classes[0]]
-    hours = sum(f["hours"] for f in birds)
-    alerts = sum(f["alerts"] for f in birds)
-    summary["false_alerts_per_hour"] = alerts / hours if hours else None
-    summary["false_alerts_interval"] = rate_interval(alerts, hours) if hours else None
-    summary["hours_watched"] = hours
+    birds, drones = map(Told.together, told)
+    summary |= _levels(birds, drones)
     summary |= confident(margins, pieces) | {"reliability": reliability(margins, pieces)}
     if len(set(pieces.label)) == 2:
         false_alarms, detections = roc(margins, pieces)
@@ -106,7 +108,7 @@ def evaluate(
         summary["roc"] = list(
             zip(grid, np.interp(grid, false_alarms, detections).tolist(), strict=True)
         )
-    return Evaluation(loaded, summary, pieces, margins, waits)
+    return Evaluation(loaded, summary, pieces, margins, waits, (birds, drones))
 
 
 def _score_stretches(
@@ -140,29 +142,34 @@ def _score_stretches(
     return flights.unsampled(seconds, *np.array(origins).T), margins
 
 
-def _announced(
-    model: Model, confidence: float, source: Source, noise: float, rng: np.random.Generator
-) -> tuple[dict[str, Any], list[float]]:
-    """What a node would announce. A track alerts once, when it is first decided for class 2."""
-    noisy = (flights.with_noise(track, noise, rng) for track in source.tracks.values())
-    return _tally(source, model.period, engine.outcomes(model, noisy, confidence))
+def _levels(birds: Told, drones: Told) -> dict[str, Any]:
+    facts, hours = drones.facts(), birds.hours
+    summary = {key: facts[key] for key in ("median_seconds_to_alert", "median_seconds_to_suspect")}
+    for level, share, false in (
+        ("alerts", "alert_rate", birds.alerts),
+        ("suspects", "suspect_rate", birds.suspects),
+    ):
+        summary[share] = facts[level] / facts["tracks"] if facts["tracks"] else None
+        summary[f"false_{level}_per_hour"] = false / hours if hours else None
+        summary[f"false_{level}_interval"] = rate_interval(false, hours) if hours else None
+    return summary | {"hours_watched": hours}
 
 
 def _tally(
     source: Source, period: float, found: list[engine.Outcome]
-) -> tuple[dict[str, Any], list[float]]:
+) -> tuple[dict[str, Any], list[float], Told]:
+    """What a node would announce. A track alerts once, when it is first decided for class 2."""
     tracks = list(source.tracks.values())
+    told = Told.of(tracks, found, period)
     decided = [(t, o.decisions[0]) for t, o in zip(tracks, found, strict=True) if o.decisions]
     waits = [float(track[at, TIME] - track[0, TIME]) for track, (at, _) in decided]
-    return {
-        "tracks": len(tracks),
-        "hours": sum(cuts.seconds_watched(track) or period for track in tracks) / 3600,
+    facts = told.facts() | {
         "decided": len(waits),
         "median_seconds_to_decide": float(np.median(waits)) if waits else None,
         "first_decision_wrong": sum((first[1] > 0) != source.label for _, first in decided),
         "ends_decided_wrong": sum(o.decided and (o.margin > 0) != source.label for o in found),
-        "alerts": sum(o.alerted for o in found),
-    }, waits
+    }
+    return facts, waits, told
 
 
 def whole_tracks(
@@ -176,7 +183,7 @@ def whole_tracks(
             engine.outcome(follower, flights.with_noise(track, noise, rng))
             for track in source.tracks.values()
         ],
-    )
+    )[:2]
 
 
 def rate_interval(events: int, hours: float) -> tuple[float, float]:

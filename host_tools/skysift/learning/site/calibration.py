@@ -1,4 +1,4 @@
-"""Place a model's alert threshold for a wanted rate of false alerts, from unlabelled tracks."""
+"""Place a model's two thresholds for wanted rates of false warnings, from unlabelled tracks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
-from skynode.detectors.radar import KNOTS
+from skynode.detectors.knots import KNOTS
+from skynode.tracking.averager import SUSPECT
 
 from ...classification import engine
 from ...errors import SkysiftError, log
 from ...files.options import ReadOptions
 from ...files.tracks import read_file
-from ...models import Model, ModelLike, RadarModel, load_model, revised
+from ...models import KnottedModel, Model, ModelLike, load_model, revised
 from ...progress import counted
 from ...tracks import TIME, Floats
 from .. import cuts
+from ..scoring.levels import Told
 from .matching import on_one_clock
 
 _ASSURANCE = 0.95
 _LONGEST_LULL = 3600.0  # Seconds without a track, beyond which the radar was surely off.
+_SUSPECTS_AN_ALERT = 24
+_LEAST_SUSPECT = 2.2  # A margin, at which the chance of error is a quarter.
 _MIDDLE = len(KNOTS) // 2
 
 
@@ -34,15 +38,31 @@ class Calibration:
 
 def _stricter(model: Model, amount: float) -> Model:
     """A radar model keeps its labels, and needs more evidence to be as sure of class 2."""
-    if not isinstance(model, RadarModel):
+    if not isinstance(model, KnottedModel):
         return revised(model, bias=model.bias - 20 * amount)
     knots, middle = model.knots, model.knots[_MIDDLE]
     upper = [middle + min(round((k - middle) * 2**amount), 90_000 + i) for i, k in enumerate(knots)]
     return revised(model, knots=knots[: _MIDDLE + 1] + upper[_MIDDLE + 1 :])
 
 
-def _alerts(model: Model, tracks: list[Floats], confidence: float) -> int:
-    return sum(outcome.alerted for outcome in engine.outcomes(model, tracks, confidence))
+def _told(model: Model, tracks: list[Floats], confidence: float) -> Told:
+    return Told.of(tracks, engine.outcomes(model, tracks, confidence))
+
+
+def _evidence(model: KnottedModel, margin: float) -> float:
+    return float(np.interp(margin - model.total_bias, KNOTS, model.knots))
+
+
+def _with_suspect(before: Model, tuned: Model, told: Told, allowed: int, alert: float) -> Model:
+    """The lowest margin that at most `allowed` of the tracks reach. `told` is under `tuned`."""
+    if not (isinstance(before, KnottedModel) and isinstance(tuned, KnottedModel)):
+        return tuned
+    kept = _evidence(before, before.suspect or SUSPECT)
+    least = float(np.interp(kept, tuned.knots, KNOTS)) + tuned.total_bias
+    least = min(least, _LEAST_SUSPECT) if allowed >= 0 else least
+    margins = np.arange(max(least, 0.01), alert, 0.01).round(2)
+    quiet = margins[told.reaching(margins - 1 / 256) <= max(allowed, 0)]
+    return revised(tuned, suspect=float(quiet[0]) if len(quiet) else alert)
 
 
 def _hours(tracks: dict[str, Floats], name: str) -> float:
@@ -57,13 +77,20 @@ def _hours(tracks: dict[str, Floats], name: str) -> float:
     return max(1.0, float(steps[steps < _LONGEST_LULL].sum())) / 3600
 
 
-def _drones_found(model: Model, drones: list[Floats], confidence: float) -> float | None:
+def _drones_found(model: Model, drones: list[Floats], confidence: float) -> Sequence[float | None]:
+    """The shares that alert, and that are at least suspected."""
     if drones:
-        return _alerts(model, drones, confidence) / len(drones)
-    if not isinstance(model, RadarModel) or not model.drone_peaks:
-        return None
-    needed = np.interp(2 * ln(confidence / (1 - confidence)) - model.total_bias, KNOTS, model.knots)
-    return float(np.interp(needed, model.drone_peaks, np.linspace(1, 0, len(model.drone_peaks))))
+        told = _told(model, drones, confidence)
+        return [told.alerts / len(drones), told.suspects / len(drones)]
+    if not isinstance(model, KnottedModel) or not model.drone_peaks:
+        return [None, None]
+    alert, shares = _margin(confidence), np.linspace(1, 0, len(model.drone_peaks))
+    needed = [_evidence(model, margin) for margin in (alert, min(alert, model.suspect or SUSPECT))]
+    return np.interp(needed, model.drone_peaks, shares).tolist()
+
+
+def _margin(confidence: float) -> float:
+    return 2 * ln(confidence / (1 - confidence))
 
 
 def calibrate(
@@ -75,10 +102,20 @@ def calibrate(
     hours: float | None = None,
     drones: Sequence[str | Path] = (),
     options: ReadOptions | None = None,
+    suspects_per_day: float | None = None,
 ) -> Calibration:
-    """Every alert in `recordings` counts as false. Each trial is run by the firmware's own code."""
-    if not isinstance(per_day, int | float) or not per_day > 0 or not recordings:
-        raise SkysiftError("give at least one recording, and a per_day above 0.")
+    """Every warning in `recordings` counts as false. Each trial runs the firmware's own code.
+
+    `suspects_per_day` counts the alerts too. By default it is 24 times `per_day`.
+    """
+    rates = per_day, per_day if suspects_per_day is None else suspects_per_day
+    if not all(isinstance(rate, int | float) and rate > 0 for rate in rates) or not recordings:
+        raise SkysiftError("give at least one recording, and rates a day that are above 0.")
+    suspects_per_day = suspects_per_day or _SUSPECTS_AN_ALERT * per_day
+    if suspects_per_day < per_day:
+        raise SkysiftError(
+            "every alert is a suspect too, so allow at least as many suspects a day."
+        )
     loaded = load_model(model)
     recordings, drones = ([x] if isinstance(x, str | Path) else x for x in (recordings, drones))
     files = {str(path): read_file(path, options, loaded.period) for path in recordings}
@@ -89,31 +126,37 @@ def calibrate(
     def most_a_day(alerts: Any) -> Any:
         return gammaincinv(alerts + 1, _ASSURANCE) * 24 / hours
 
-    allowed = int(np.sum(most_a_day(np.arange(len(tracks) + 1)) <= per_day)) - 1
+    def allowed(a_day: float) -> int:
+        """How many the recording may have. -1 if even none would promise too little."""
+        return int(np.sum(most_a_day(np.arange(len(tracks) + 1)) <= a_day)) - 1
+
+    def quiet(amount: float) -> bool:
+        told = _told(_stricter(loaded, amount), tracks, confidence)
+        return told.alerts <= max(allowed(per_day), 0)
+
     # A recording that can promise nothing is no ground for being less strict.
-    low, high = (-0.4 if allowed >= 0 and isinstance(loaded, RadarModel) else 0.0), 5.0
-    if _alerts(_stricter(loaded, low), tracks, confidence) <= max(allowed, 0):
+    low, high = (-0.4 if allowed(per_day) >= 0 and isinstance(loaded, KnottedModel) else 0.0), 5.0
+    if quiet(low):
         high = low
     for _ in counted(range(10 if high > low else 0), "Searching"):
         middle = (low + high) / 2
-        quiet = _alerts(_stricter(loaded, middle), tracks, confidence) <= max(allowed, 0)
-        low, high = (low, middle) if quiet else (middle, high)
+        low, high = (low, middle) if quiet(middle) else (middle, high)
     tuned = _stricter(loaded, high)
-    before, after = (_alerts(each, tracks, confidence) for each in (loaded, tuned))
-    return Calibration(
-        tuned,
-        {
-            "hours": hours,
-            "tracks": len(tracks),
-            "wanted_per_day": per_day,
-            "alerts_before": before,
-            "alerts_after": after,
-            "per_day_before": before * 24 / hours,
-            "per_day_after": after * 24 / hours,
-            "at_most_per_day": float(most_a_day(after)),
-            "promised": bool(most_a_day(after) <= per_day),
-            "hours_needed": float(most_a_day(0) * hours / per_day),
-            "drones_found_before": _drones_found(loaded, flown, confidence),
-            "drones_found_after": _drones_found(tuned, flown, confidence),
-        },
-    )
+    told = _told(tuned, tracks, confidence)
+    tuned = _with_suspect(loaded, tuned, told, allowed(suspects_per_day), _margin(confidence))
+
+    summary: dict[str, Any] = {"hours": hours, "tracks": len(tracks), "wanted_per_day": per_day}
+    for when, each in (("before", loaded), ("after", tuned)):
+        told, found = _told(each, tracks, confidence), _drones_found(each, flown, confidence)
+        facts = {"alerts": told.alerts, "per_day": told.alerts * 24 / hours}
+        facts |= {"suspects": told.suspects, "suspects_per_day": told.suspects * 24 / hours}
+        summary |= {f"{key}_{when}": value for key, value in facts.items()}
+        summary |= {f"drones_found_{when}": found[0], f"drones_suspected_{when}": found[1]}
+    summary |= {
+        "at_most_per_day": float(most_a_day(told.alerts)),
+        "promised": bool(most_a_day(told.alerts) <= per_day),
+        "hours_needed": float(most_a_day(0) * hours / per_day),
+        "wanted_suspects_per_day": suspects_per_day,
+        "at_most_suspects_per_day": float(most_a_day(told.suspects)),
+    }
+    return Calibration(tuned, summary)
