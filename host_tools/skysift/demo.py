@@ -1,12 +1,14 @@
 """Simulated birds and drones, flown past the real firmware on the laptop."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
+from statistics import median
 
 from .desktop.launcher import DesktopNode
 from .errors import log
+from .links.records import Record
 from .runtimes import has_micropython
 from .settings.config import load_config
 from .simulation import sky
@@ -48,3 +50,28 @@ def demo_node(speed_up: float, endless: bool) -> Iterator[str]:
         finally:
             stop.set()
             thread.join()
+
+
+def summary(records: Iterable[Record]) -> str:
+    """What the node told of one wave. A track's `n` counts its seconds in view."""
+    alerted: dict[str, int] = {}
+    warned: dict[str, int] = {}
+    for record in records:
+        if record.get("suspect"):
+            warned.setdefault(record["track"], record["n"])
+        if record.get("alert"):
+            alerted[record["track"]] = record["n"]
+    alerts, warnings = (
+        [n for name, n in told.items() if name.startswith("drone")] for told in (alerted, warned)
+    )
+    false_alerts = len(alerted) - len(alerts)
+    lines = [
+        f"Drones: {len(alerts)} alerted, {len(warnings) - len(alerts)} only suspected, "
+        f"{TRACKS - len(warnings)} missed.",
+        f"Birds: {false_alerts} false alerts and {len(warned) - len(warnings) - false_alerts} "
+        f"false suspects, among {TRACKS}.",
+    ]
+    for words, waits in (("first warning", warnings), ("alert", alerts)):
+        if waits:
+            lines.append(f"A drone's {words} came after {median(waits):.0f} s, in the median.")
+    return "\n".join([*lines, "These flights are made up. Real ones are harder."])

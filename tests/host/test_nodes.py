@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from skysift import classify_speeds, load_model, simulate
+from skysift.demo import summary
 from skysift.desktop.launcher import DesktopNode, free_port
 from skysift.links.records import Sequences, parse_record
 from skysift.settings.config import load_config
@@ -18,7 +19,7 @@ from skysift.tuning import tune_command
 from skysift.watching.fleet import Fleet, listen
 from skysift.watching.recording import Tracks
 from tests.rigs.network import PASSWORD, Broker
-from tests.rigs.records import detection, line, talker
+from tests.rigs.records import detection, health, line, talker
 from tests.rigs.site import settings_for, site
 
 
@@ -49,6 +50,7 @@ def test_the_demo_says_when_it_falls_back_to_cpython(cli, monkeypatch):
     monkeypatch.setattr("skysift.demo.has_micropython", lambda: False)
     run = cli("demo")
     assert "CPython" in run.err and run.out.count("ended") == 6
+    assert run.lines[-5] == "Drones: 3 alerted, 0 only suspected, 0 missed."
 
 
 def test_tuning_over_serial_survives_a_power_cut(cli, node):
@@ -230,3 +232,14 @@ def test_a_confidence_that_field_cannot_reach_gets_a_warning(caplog, confidence,
     tune_command(None, confidence)
     tune_command("paper", confidence)
     assert caplog.text.count("give 0.9989 or less") == (0 if reached else 3)
+
+
+def test_the_demos_summary_counts_each_track_once():
+    told = [("drone-1", 9, 0), ("drone-1", 14, 1), ("drone-2", 21, 0), ("bird-1", 30, 0)]
+    records = [detection(0, track=name, n=n, alert=alert, suspect=True) for name, n, alert in told]
+    assert summary([health(0), detection(1, track="drone-3"), *records]).splitlines()[:4] == [
+        "Drones: 1 alerted, 1 only suspected, 1 missed.",
+        "Birds: 0 false alerts and 1 false suspects, among 3.",
+        "A drone's first warning came after 15 s, in the median.",
+        "A drone's alert came after 14 s, in the median.",
+    ]

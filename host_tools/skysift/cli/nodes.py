@@ -51,16 +51,17 @@ def _settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
 def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
     """Fly simulated birds and drones past the real firmware. No board is needed."""
     from ..dashboard.server import serve
-    from ..demo import TRACKS, demo_node
+    from ..demo import TRACKS, demo_node, summary
     from ..links.records import Record
     from ..watching.fleet import Fleet, listen
     from . import live
 
-    fleet, finals = Fleet(), []
+    fleet, finals, heard = Fleet(), [], []
 
     def one_wave(records: live.Records) -> Iterator[Record | None]:
         for record in records:
             yield record
+            heard.extend([record] if record else [])
             finals.extend([record] if record and record.get("final") else [])
             if len(finals) == 2 * TRACKS:
                 return
@@ -80,6 +81,8 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
         right = sum(record["track"].startswith(record["label"]) for record in finals)
         log.info("%d of %d tracks ended with the right label", right, len(finals))
         log.info("to see it in a browser: skysift demo --dashboard, or make dashboard")
+        if finals:
+            print(summary(heard), file=sys.stderr if as_json else sys.stdout)
 
 
 @click.command()
@@ -143,7 +146,7 @@ def dashboard(
     keep_days: float,
     outputs: common.Outputs,
 ) -> None:
-    """Serve a live web page that says drone, clear or blind."""
+    """Serve a live web page that says drone, suspect, clear or blind."""
     from ..dashboard.history import History
     from ..dashboard.server import serve
     from ..places import state_folder
