@@ -1,36 +1,22 @@
-"""make bench-flights: the radar model on sources left out of its fit, beside boosted trees.
+"""make bench-flights: labels of pieces from sources left out of the fit, beside boosted trees.
 
-Each source is left out in turn, of the network and of the placing of its knots. Every verdict of
-the model comes from the firmware's own code. Every rate is averaged over sources.
+Every verdict of the model comes from the firmware's own code. Every rate is averaged over sources.
 """
 
 import numpy as np
 from sklearn.ensemble import HistGradientBoostingClassifier
 
-from skynode.detectors.radar import KNOTS
+from skynode.detectors.knots import KNOTS
 from skysift.classification import engine
 from skysift.cli.common import print_table
-from skysift.learning import cuts, flights, radar_fitting, radar_network
-from skysift.models import RadarModel
+from skysift.learning import cuts
 from skysift.simulation.radars import load_radar
 from skysift.tracks import COURSE, SPEED, TIME, heading_of
-from tests.rigs import shared
+from tests.benchmarks.left_out import BIRD, MULTIROTOR, WING, kinds, mean, models, sources
 
 PIECES = 400
 ROWS = {"clean": 30, "noise": 30, "doppler": 30, "marine": 60, "rotating": 30, "radial": 30}
-MULTIROTOR, WING, BIRD = range(3)
-sources = flights.load(shared.all_flights(), None, 1.0)
-kinds = np.array([WING if "fixed" in s.name else MULTIROTOR if s.label else BIRD for s in sources])
 rng = np.random.default_rng(1)
-
-
-def left_out_models():
-    examples = radar_fitting.gather(sources, ["varied"], True, flights.DEFAULT_GROUP, 2, 0)
-    fold = radar_fitting.folds(examples, True)
-    evidence, networks = radar_fitting.held_out(examples, fold, None, radar_network.DECAY, 0)
-    for i in range(len(sources)):
-        knots = radar_fitting.place_knots(examples, evidence, (fold >= 0) & (fold != i))
-        yield RadarModel(**radar_fitting.model_keys(examples, networks[i], knots))
 
 
 def seen(radar, seconds, count=PIECES):
@@ -43,12 +29,6 @@ def seen(radar, seconds, count=PIECES):
 
 def outcomes(pieces):
     return [engine.outcomes(model, own) for model, own in zip(models, pieces, strict=True)]
-
-
-def mean(values, *chosen):
-    """Over sources, of those that have any."""
-    pairs = zip(values, kinds, strict=True)
-    return np.mean([np.mean(value) for value, kind in pairs if kind in chosen and len(value)])
 
 
 def rates(margins):
@@ -122,7 +102,6 @@ def faster(flight, more):
     return flight
 
 
-models = list(left_out_models())
 print("Sources:", *(source.name.rpartition("/")[2] for source in sources))
 rows = []
 for radar, seconds in ROWS.items():
@@ -149,16 +128,3 @@ for radar in ("clean", "noise", "doppler"):
         print(
             f"{radar}, +{more}: {mean(hits, MULTIROTOR):.1%}", [len(own) for own in cruises if own]
         )
-
-print("\nTwo-minute tracks through the Kalman tracker, at a confidence of 0.99")
-found = outcomes(seen("doppler", 120, 1000))
-first = [np.array([o.decisions[0][1] if o.decisions else 0 for o in own]) for own in found]
-alerts = [[o.alerted for o in own] for own in found]
-as_drones, as_birds = [f > 0 for f in first], [f < 0 for f in first]
-wrong = mean(as_drones, BIRD) + mean(as_birds, MULTIROTOR, WING)
-right = mean(as_birds, BIRD) + mean(as_drones, MULTIROTOR, WING)
-print(f"first decided as drones: multirotors {mean(as_drones, MULTIROTOR):.1%}, ", end="")
-print(f"fixed wings {mean(as_drones, WING):.1%}. Birds decided birds {mean(as_birds, BIRD):.1%}")
-print(f"false alerts a bird-hour {30 * mean(alerts, BIRD):.2f}")
-print(f"first decisions wrong {wrong / (wrong + right):.2%}")
-print("alerts by source:", *(f"{100 * np.mean(own):.1f}" if own else "-" for own in alerts))

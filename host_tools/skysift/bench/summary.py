@@ -3,7 +3,7 @@
 from typing import Any
 
 from .running import Results
-from .workload import RATE, TRACKS
+from .workload import CROWD, CROWD_SECONDS, RATE, TRACKS
 
 _PAIRS = (
     ("Sums, one sample a call", "sums", "float_sums"),
@@ -42,6 +42,11 @@ def facts(results: Results, samples: int) -> list[str]:
             f"{name}, {TRACKS} tracks at {RATE} Hz: {stage['busy']:.1%} of the processor, "
             f"{lost} samples lost"
         )
+    crowd = results["crowd"]
+    lines.append(
+        f"text, {CROWD} tracks at 1 Hz: {crowd['busy']:.1%} of the processor, "
+        f"{CROWD * CROWD_SECONDS - crowd['samples'] + crowd['dropped']} samples lost"
+    )
     middle, high, worst = latencies(results["latency"])
     return [
         *lines,

@@ -13,7 +13,8 @@ from ..settings.config import compact, load_config
 from ..simulation import simulate
 
 TRACKS, RATE, BAUD = 16, 20, 115200
-STAGES = ("heap", "parts", "text", "radar", "paper", "latency")
+STAGES = ("heap", "parts", "text", "radar", "paper", "crowd", "latency")
+CROWD, CROWD_SECONDS = 64, 5  # Tracks at 1 Hz, for as long as their records are apart.
 
 
 def ti_frame(number: int, targets: Sequence[Sequence[float]]) -> bytes:
@@ -39,8 +40,19 @@ def sweeps(count: int) -> list[list[float]]:
 def text_burst(speeds: list[float], t: float | None = None, course: bool = False) -> str:
     time = "," * course if t is None else f"{t:g},"
     if course:
-        return "".join(f"{n},{time}{v:.2f},{6 * v:.1f}\n" for n, v in enumerate(speeds, 1))
+        lines = (f"{n},{time}{v:.2f},{6 * v:.1f},400,{5 * n}\n" for n, v in enumerate(speeds, 1))
+        return "".join(lines)
     return "".join(f"{track},{time}{speed:.2f}\n" for track, speed in enumerate(speeds, 1))
+
+
+def crowd_bursts(flights: list[list[float]]) -> list[bytes]:
+    """As from a rotating radar: each burst has a few of the tracks."""
+    bursts = []
+    for second in range(CROWD_SECONDS):
+        speeds = [speed for sweep in flights[second::CROWD_SECONDS] for speed in sweep][:CROWD]
+        lines = text_burst(speeds, None, True).splitlines(keepends=True)
+        bursts += ["".join(lines[turn::RATE]).encode() for turn in range(RATE)]
+    return bursts
 
 
 def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
@@ -67,7 +79,9 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     ]
     # Four whole seconds of each track settle it. A whole second at 20 Hz is then timed.
     fast = [text_burst(flights[i], 3 + (i + 1) / RATE, True) for i in range(RATE)]
-    steady = [f"1,{i},{12 + i * i % 7 / 25:.2f},{90 + i * i % 5 / 4:.1f}\n" for i in range(60)]
+    steady = [
+        f"1,{i},{12 + i * i % 7 / 25:.2f},{90 + i * i % 5 / 4:.1f},400,45\n" for i in range(60)
+    ]
     parts = {
         "speeds": [speed for sweep in flights[:4] for speed in sweep],
         "constants": quick_model().summary(),
@@ -80,6 +94,11 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
         "heap": ("text", "radar", {}),
         "parts": ("text", "paper", parts),
         "text": ("text", "radar", traffic([text_burst(s, None, True).encode() for s in flights])),
+        "crowd": (
+            "text",
+            "radar",
+            traffic(crowd_bursts(flights)) | {"count": CROWD_SECONDS * RATE},
+        ),
         "latency": ("text", "radar", {"lines": steady, "trials": round(seconds * 1000 / 3)}),
         "paper": ("text", quick_model(), traffic([text_burst(s).encode() for s in flights])),
         "radar": ("ti-mmwave", "radar", traffic(frames, number_at=20)),

@@ -1,14 +1,12 @@
 """The same detector as most people would write it, for the benchmark to measure against."""
 
 import json
-from math import exp, log, radians
+from math import cos, exp, log, radians, sin
 
 from skynode.compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from typing import Any
-
-_KEPT = (0.5, 0.75, 0.875)
 
 
 class FloatSums:
@@ -74,70 +72,64 @@ class PlainNode:
         return json.dumps(record).encode()
 
 
-class FloatAxis:
-    def __init__(self) -> None:
-        self.n, self.step = 0, 0.0
-        self.gaps, self.means = [0.0] * 3, [0.0] * 18
-
-    def add(self, step: float) -> None:
-        self.n += 1
-        share, means = 1 / min(self.n, 40), self.means
-        self.gaps = a, b, c = [(gap + step) * keep for gap, keep in zip(self.gaps, _KEPT)]
-        for i, signal in enumerate((step - self.step, step, a, b - a, c - b)):
-            energy = signal * signal
-            size = log(energy + 0.001)
-            means[i] += share * (energy - means[i])
-            means[5 + i] += share * (size - means[5 + i])
-            means[10 + i] += share * (max(0.0, size + 2.3) - means[10 + i])
-        means[15] += share * (step - means[15])
-        means[16], means[17], self.step = min(means[16], size), max(means[17], size), step
-
-    def features(self) -> "list[float]":
-        return [log(energy + 0.001) for energy in self.means[:5]] + self.means[5:]
-
-
 class FloatTrack:
-    def __init__(self, t: float, speed: float, course: float) -> None:
+    def __init__(self, t: float, speed: float, course: float, cells: int) -> None:
         self.closed, self.speed, self.course = t, speed, course
         self.count, self.speeds, self.swings = 0, 0.0, 0.0
-        self.along, self.across = FloatAxis(), FloatAxis()
+        self.steps, self.gaps, self.cells = [0.0] * 4, [0.0] * 4, [0.0] * cells
+
+
+def _layer(rows: "list[list[float]]", values: "list[float]") -> "list[float]":
+    sums = []
+    for row in rows:
+        drive = 0.1
+        for weight, value in zip(row, values):
+            drive += weight * value
+        sums.append(drive)
+    return sums
 
 
 class PlainRadarNode:
-    """The work of the radar model: averages, sums and a network of the same size."""
+    """The work of the radar model: averages, steps on four axes, and a network of the same size."""
 
-    def __init__(self, uart: "Any", units: int, features: int) -> None:
-        self.uart, self.weights = uart, [[0.01 * i for i in range(features)]] * units
+    def __init__(self, uart: "Any", units: int, cells: int) -> None:
+        self.uart, self.cells = uart, cells
+        self.first = [[0.01 * i for i in range(17 + cells)]] * units
+        self.second = [[0.01 * i for i in range(units)]] * cells
         self.tracks: dict[str, FloatTrack] = {}
 
     def read(self) -> None:
         while self.uart.any():
             name, *cells = self.uart.readline().decode().strip().split(",")
-            t, speed, course = map(float, cells)
+            t, speed, course, _, bearing = map(float, cells)
             track = self.tracks.get(name)
             if track is None:
-                self.tracks[name] = FloatTrack(t, speed, course)
+                self.tracks[name] = FloatTrack(t, speed, course, self.cells)
                 continue
             track.count += 1
             track.speeds += speed
             track.swings += (course - track.course + 180) % 360 - 180
             if t - track.closed >= 0.95:
-                self.judge(track, t)
+                self.judge(track, t, bearing)
 
-    def judge(self, track: FloatTrack, t: float) -> float:
+    def judge(self, track: FloatTrack, t: float, bearing: float) -> float:
         speed, turn = track.speeds / track.count, track.swings / track.count
-        track.along.add(speed - track.speed)
-        track.across.add(speed * radians(turn))
-        features = track.along.features() + track.across.features() + [t - track.closed] * 5
+        before, now = radians(track.course - bearing), radians(track.course + turn - bearing)
+        steps = [speed - track.speed, speed * radians(turn)]
+        steps += [speed * part(now) - track.speed * part(before) for part in (cos, sin)]
+        bends = [step - last for step, last in zip(steps, track.steps)]
+        track.steps, track.gaps = steps, [0.75 * (g + s) for g, s in zip(track.gaps, steps)]
+        inputs = [log(x * x + 0.003) for x in steps + bends + track.gaps + [t - track.closed]]
+        inputs += [min(speed, 6), abs(cos(now)), 1, 1]
         track.closed, track.speed, track.course = t, speed, track.course + turn
         track.count, track.speeds, track.swings = 0, 0.0, 0.0
-        margin = 0.0
-        for unit in self.weights:
-            drive = 0.0
-            for weight, feature in zip(unit, features):
-                drive += weight * feature
-            margin += 0.1 * max(0.0, drive)
-        return margin
+        units = [max(0.0, drive) for drive in _layer(self.first, inputs + track.cells)]
+        moves = zip(track.cells, _layer(self.second, units), _layer(self.second, units))
+        track.cells = [
+            cell + min(1, max(0.01, gate)) * (min(1, max(-1, target)) - cell)
+            for cell, gate, target in moves
+        ]
+        return _layer(self.second[:1], track.cells)[0]
 
 
 def dense_statistic(q: "list[list[float]]", y: "list[float]") -> float:

@@ -8,7 +8,7 @@ from array import array
 from baseline import FloatSums, PlainNode, PlainRadarNode, dense_statistic
 
 from skynode.compat import TYPE_CHECKING
-from skynode.detectors import motion, sums
+from skynode.detectors import sums
 from skynode.node import Node
 from skynode.tracking import follower_for
 from skynode.tracking.follower import new_state
@@ -106,7 +106,7 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
         table.follow(follower_for(model, 0.99 if name in job["models"] else 0.9995))
         found[name + "_line"] = per_line(ours, job["lines"][name])
         if name not in job["models"]:
-            floats = PlainRadarNode(uart, len(model["units"]) // 2, motion.FEATURES)
+            floats = PlainRadarNode(uart, model["units"], model["cells"])
             # Its garbage from a whole batch would not fit in the heap.
             lines = [line + "\n" for batch in job["lines"][name] for line in batch.split()[:2]]
             found["plain_" + name] = per_line(floats.read, lines, 2 * _WARM)
@@ -134,7 +134,7 @@ def growth(model: "Any", samples: int) -> "list[int]":
     state = follower.new_state()
     for i in range(2):
         while done < counts[i]:
-            follower.follow(state, done * period, 150000 + (done * 7919 & 4095), done & 255)
+            follower.offer(state, done * period, 150000 + (done * 7919 & 4095), done & 255, 4500)
             done += 1
         gc.collect()
         sizes[i] = gc.mem_alloc() - before

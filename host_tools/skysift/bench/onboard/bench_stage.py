@@ -37,5 +37,8 @@ def run(node: Node, stage: str, heap: int) -> None:
         import bench_load
 
         bursts = [bytearray(binascii.a2b_base64(burst)) for burst in job.pop("bursts")]
+        if stage == "crowd":  # Until every track is under way, and due its updates.
+            bench_load.run(node, bursts, len(bursts), 0)
+            node.health.counters.clear()
         found.update(bench_load.run(node, bursts, job["count"], job["number_at"]))
     print("\n=" + json.dumps(found))
