@@ -16,7 +16,10 @@ from tests.benchmarks.left_out import BIRD, MULTIROTOR, WING, kinds, mean, model
 from tests.rigs import real
 
 rng = np.random.default_rng(1)
-OLD = [load_model("radar1")] * len(sources)
+# The built-in models have seen these flights, so only the first row says what to expect.
+ROWS = {"radar, left out": models} | {
+    f"{name}, built in": [load_model(name)] * len(sources) for name in ("radar", "radar1")
+}
 MARGINS = np.arange(2.2, 13.8, 0.02)
 
 
@@ -65,33 +68,32 @@ def curve(told, length):
     return np.transpose(found) * [[1], [1], [3600 / length]]
 
 
-def plot(new, old):
+def plot(told):
     figure, axes = panels(2)
-    curves = curve(new, 60), curve(old, 60)
+    curves = curve(told, 60)
     for side, kind, title in zip(
         axes, (MULTIROTOR, WING), ("Multirotors", "Fixed wings"), strict=True
     ):
-        side.plot(curves[0][BIRD], curves[0][kind], color=INK, label="radar")
-        side.plot(curves[1][BIRD], curves[1][kind], color="grey", ls=":", label="radar1")
+        side.plot(curves[BIRD], curves[kind], color=INK, label="any threshold")
         for level, mark, colour in (("to_suspect", "D", AMBER), ("to_alert", "^", COLOURS[1])):
-            reached = [np.isfinite(getattr(each, level)) for each in new]
+            reached = [np.isfinite(getattr(each, level)) for each in told]
             point = 60 * mean(reached, BIRD), mean(reached, kind)
             side.plot(*point, mark, color=colour, ms=9, label=level[3:])
         log_axis(side, "x")
         side.yaxis.set_major_formatter(PERCENT)
         side.set(xlim=(0.02, 8), ylim=(0, 1), xlabel="false ones in a bird-hour", ylabel="caught")
         side.set_title(f"{title}: one minute, with real errors")
-        legend(side, 4)
+        legend(side)
     save(figure, Path(sys.argv[1]) / "levels.png")
 
 
 drones, others = real.drones().values(), real.others().values()
 without = models[names.index("drone_dji_trial")]
-choices = {"radar": load_model("radar"), "without the trial's logs": without, "radar1": OLD[0]}
+choices = {"radar": "radar", "without the trial's logs": without, "radar1": "radar1"}
 print_table(
     ("Real tracks", "tracks", "alert", "suspected", "first a bird", "s to alert", "s to suspect"),
     (
-        real_row(f"{what}, {name}", model, list(tracks))
+        real_row(f"{what}, {name}", load_model(model), list(tracks))
         for what, tracks in (("drones", drones), ("others", others))
         for name, model in choices.items()
     ),
@@ -102,13 +104,13 @@ for heading, radar, length in (
     ("Two minutes, through the Kalman tracker", load_radar("doppler"), 120),
 ):
     pieces = flown(radar, length, 1000 if length == 60 else 500)
-    new, old = told_by(models, pieces), told_by(OLD, pieces)
+    found = {name: told_by(each, pieces) for name, each in ROWS.items()}
     print(f"\n{heading}")
     titles = "", "multirotors, %", "fixed wings, %", "a bird-hour", "median s", "by source"
-    print_table(titles, [*rows("radar", new, length), *rows("radar1", old, length)])
-    for name, told in (("radar", new), ("radar1", old)):
+    print_table(titles, [row for name, told in found.items() for row in rows(name, told, length)])
+    for name, told in found.items():
         multirotors, wings, false = curve(told, length)
         at = np.argmax(false <= 0.1)
         print(f"{name} at 0.1 a bird-hour: {multirotors[at]:.0%} and {wings[at]:.0%}")
     if length == 60:
-        plot(new, old)
+        plot(found["radar, left out"])

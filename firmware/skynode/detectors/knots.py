@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 KNOTS = (-13.8, -9.19, -5.89, 0.0, 5.89, 9.19, 13.8)  # 0.1%, 1%, 5% and 50% wrong.
 DOUBTS = (None, b"at_rest", b"unfamiliar")
+_AT_REST = const(1)
+_UNFAMILIAR = const(2)
 _DOUBT = const(2 * 256)  # The most that a track may claim if it has not flown, or is unfamiliar.
 _UNSTEERED = const(5 * 256)  # By speed alone a fixed wing is a bird, so no bird is sure.
 
@@ -53,7 +55,8 @@ class Knotted:
         evidence = None if reached == AT_REST else self.look(state)
         if evidence is None:
             return 0
-        evidence = max(knots[0], min(knots[-1], evidence))
+        if not knots[0] < evidence < knots[-1]:
+            evidence = knots[0] if evidence <= knots[0] else knots[-1]
         i = 1
         while knots[i] < evidence:
             i += 1
@@ -70,5 +73,5 @@ class Knotted:
         """Why the track that was just weighed cannot be decided, as an index into DOUBTS."""
         reached = stage(state)
         if not self.familiar or reached == RACING:
-            return DOUBTS.index(b"unfamiliar")
-        return DOUBTS.index(None if reached == FLYING else b"at_rest")
+            return _UNFAMILIAR
+        return 0 if reached == FLYING else _AT_REST

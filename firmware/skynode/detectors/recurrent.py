@@ -41,6 +41,35 @@ _STEERED = const(4)
 _SLOWEST_MS = const(8000)  # No radar in the fit was slower.
 
 
+@micropython.viper
+def _layer(i: int, at: int, values: ptr32, weights: ptr8, answers: ptr32, rows: int) -> int:
+    """Weigh the first `i` values by each of `rows`, from `at` in `weights`. Return where they end.
+
+    Viper keeps only its first three variables in registers, so those are the inner loop's.
+    """
+    count = i
+    excess = BIAS_ZERO
+    while i:
+        i -= 1
+        excess += values[i] << 7
+    row = 0
+    while row < rows:
+        drive = (weights[at] << 16 | weights[at + 1] << 8 | weights[at + 2]) - excess
+        at += BIAS_BYTES
+        i = count
+        if i & 1:
+            i -= 1
+            drive += weights[at + i] * values[i]
+        while i:
+            i -= 2
+            drive += weights[at + i] * values[i] + weights[at + i + 1] * values[i + 1]
+        at += count
+        drive >>= 6
+        answers[row] = 0 if drive < 0 else drive if drive < MOST else MOST
+        row += 1
+    return at
+
+
 class Recurrent(Knotted):
     """The constants are described in docs/models.md."""
 
@@ -57,18 +86,21 @@ class Recurrent(Knotted):
             raise ValueError("model: bad weights")
         self.words = _PACKED - _STEPS + (MEMORY + cells) // 2
         self.memory = array("i", [0] * (MEMORY + cells))
-        self.scratch = array("i", [0] * (INPUTS + 3 * cells + units + 1))
+        self.scratch = array("i", [0] * (INPUTS + cells))  # What the units weigh,
+        self.answers = array("i", [0] * max(units, cells))  # what they give,
+        self.moves = array("i", [0] * 2 * cells)  # and the gates and the targets.
+        self.layer = _layer
 
     @micropython.viper
     def observe(
         self, track: object, before: int, speed: int, turn: int, ms: int, aspect: int
     ) -> int:
-        """`scratch` holds the inputs, the cells, the units, and then the gates and the targets."""
         state = ptr32(track)
         memory = ptr32(self.memory)
         scratch = ptr32(self.scratch)
+        answers = ptr32(self.answers)
+        moves = ptr32(self.moves)
         cells = int(self.cells)
-        units = int(self.units)
         i = 0
         while i < _MEMORY + cells:
             memory[i] = (state[_PACKED + (i >> 1)] >> 15 * (i & 1) & 0x7FFF) ^ _ZERO
@@ -76,22 +108,21 @@ class Recurrent(Knotted):
                 scratch[_INPUTS - _MEMORY + i] = (memory[i] >> 5) - 256
             i += 1
         describe(self.memory, self.scratch, before, speed, turn, ms, aspect)
-        first = _INPUTS + cells
-        row = int(self.layer(0, 0, first, units))
-        row = int(self.layer(row, first, units, 2 * cells))
+        at = self.layer(_INPUTS + cells, 0, scratch, self.weights, answers, self.units)
+        at = self.layer(self.units, at, answers, self.weights, moves, 2 * cells)
 
         i = 0
         while i < cells:
-            gate = scratch[first + units + i]
+            gate = moves[i]
             gate = LEAST_GATE if gate < LEAST_GATE else gate if gate < 1024 else 1024
-            target = scratch[first + units + cells + i]
+            target = moves[cells + i]
             target = (target if target < 512 else 512) + 256
             cell = memory[_MEMORY + i]
             cell += (((target << 5) - cell) * gate + 512) >> 10
             memory[_MEMORY + i] = cell
-            scratch[_INPUTS + i] = (cell >> 5) - 256
+            answers[i] = (cell >> 5) - 256
             i += 1
-        self.layer(row, _INPUTS, cells, 1)
+        self.layer(cells, at, answers, self.weights, moves, 1)
         i = 0
         while i < _MEMORY + cells:
             state[_PACKED + (i >> 1)] = (memory[i] ^ _ZERO) | (memory[i + 1] ^ _ZERO) << 15
@@ -99,39 +130,11 @@ class Recurrent(Knotted):
 
         steps = state[_STEPS]
         pace = state[_PACE] >> 13 if steps else ms
-        state[_PACE] = (pace + ((ms - pace) >> 2)) << 13 | scratch[first]
+        state[_PACE] = (pace + ((ms - pace) >> 2)) << 13 | moves[0]
         if steps & _ENOUGH < _ENOUGH:
             steps += 1
         state[_STEPS] = steps & _ENOUGH if turn == _NO_TURN else steps | _STEERED
         return 1
-
-    @micropython.viper
-    def layer(self, row: int, first: int, count: int, rows: int) -> int:
-        """Weigh `count` words of `scratch` by each of `rows`, and put the answers after them.
-
-        `row` is where the first row starts in `weights`. Return where the next one does.
-        """
-        weights = ptr8(self.weights)
-        scratch = ptr32(self.scratch)
-        end = first + count
-        excess = BIAS_ZERO
-        i = first
-        while i < end:
-            excess += scratch[i] << 7
-            i += 1
-        at = end
-        while at < end + rows:
-            drive = (weights[row] << 16 | weights[row + 1] << 8 | weights[row + 2]) - excess
-            row += BIAS_BYTES - first
-            i = first
-            while i < end:
-                drive += weights[row + i] * scratch[i]
-                i += 1
-            row += end
-            drive >>= 6
-            scratch[at] = 0 if drive < 0 else drive if drive < MOST else MOST
-            at += 1
-        return row
 
     def seen(self, state: ptr32) -> "Any":
         inputs = self.scratch[:INPUTS]

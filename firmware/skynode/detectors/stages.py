@@ -66,7 +66,7 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
 
 
 def stage(state: ptr32) -> int:
-    return RACING if state[_CRUISE] > _TOO_FAST else max(AT_REST, state[_STAGE] % _STAGES - 1)
+    return RACING if state[_CRUISE] > _TOO_FAST else (state[_STAGE] % _STAGES or 1) - 1
 
 
 def has_roamed(state: ptr32) -> bool:

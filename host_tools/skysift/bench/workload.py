@@ -11,6 +11,8 @@ from skynode.sensors.ti_mmwave import TiMmwave
 from ..models import ModelLike, PhysicsModel, constants, load_model
 from ..settings.config import compact, load_config
 from ..simulation import simulate
+from ..simulation.radars import load_radar
+from ..simulation.sky import made_up
 
 TRACKS, RATE, BAUD = 16, 20, 115200
 STAGES = ("heap", "parts", "text", "radar", "paper", "crowd", "latency")
@@ -45,12 +47,15 @@ def text_burst(speeds: list[float], t: float | None = None, course: bool = False
     return "".join(f"{track},{time}{speed:.2f}\n" for track, speed in enumerate(speeds, 1))
 
 
-def crowd_bursts(flights: list[list[float]]) -> list[bytes]:
-    """As from a rotating radar: each burst has a few of the tracks."""
-    bursts = []
+def crowd_bursts() -> list[bytes]:
+    """Birds, as from a rotating radar: each burst has a few of the tracks."""
+    birds = made_up(load_radar("noise"), CROWD, CROWD_SECONDS, "bird", 12.0, 0)
+    bursts, tracks = [], [track.tolist() for _, track in birds]
     for second in range(CROWD_SECONDS):
-        speeds = [speed for sweep in flights[second::CROWD_SECONDS] for speed in sweep][:CROWD]
-        lines = text_burst(speeds, None, True).splitlines(keepends=True)
+        lines = [
+            "{},,{:.2f},{:.1f},{:.0f},{:.1f}\n".format(name, *track[second][1:])
+            for name, track in enumerate(tracks)
+        ]
         bursts += ["".join(lines[turn::RATE]).encode() for turn in range(RATE)]
     return bursts
 
@@ -97,7 +102,7 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
         "crowd": (
             "text",
             "radar",
-            traffic(crowd_bursts(flights)) | {"count": CROWD_SECONDS * RATE},
+            traffic(crowd_bursts()) | {"count": CROWD_SECONDS * RATE},
         ),
         "latency": ("text", "radar", {"lines": steady, "trials": round(seconds * 1000 / 3)}),
         "paper": ("text", quick_model(), traffic([text_burst(s).encode() for s in flights])),
@@ -105,9 +110,8 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     }
     files = {}
     for stage, (sensor, model, job) in stages.items():
-        config = load_config(
-            None, name="bench", sensor=sensor, interval=1.0 if stage == "paper" else 5.0, health=2.0
-        )
+        interval, health = 1.0 if stage == "paper" else 5.0, 5.0 if stage == "crowd" else 2.0
+        config = load_config(None, name="bench", sensor=sensor, interval=interval, health=health)
         files[f"{stage}-config.json"] = config.files()["config.json"]
         tuning = {"model": load_model(model).for_node(), "confidence": 0.99}
         files |= {f"{stage}-model.json": compact(tuning), f"{stage}-job.json": compact(job)}

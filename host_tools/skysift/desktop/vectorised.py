@@ -20,7 +20,7 @@ def speed_up(detector: object) -> None:
 
 
 def _speed_up_layers(detector: recurrent.Recurrent) -> None:
-    data, scratch = np.frombuffer(detector.weights, np.uint8), np.frombuffer(detector.scratch, "i")
+    data = np.frombuffer(detector.weights, np.uint8)
 
     @cache
     def parts(row: int, count: int, rows: int) -> tuple[Any, Any, int]:
@@ -29,14 +29,13 @@ def _speed_up_layers(detector: recurrent.Recurrent) -> None:
         biases = table[:, : recurrent.BIAS_BYTES] @ (1 << 16, 1 << 8, 1) - recurrent.BIAS_ZERO
         return table[:, recurrent.BIAS_BYTES :] - 128, biases, end
 
-    def layer(row: int, first: int, count: int, rows: int) -> int:
-        weights, biases, end = parts(row, count, rows)
-        drives = weights @ scratch[first : first + count] + biases >> 6
-        answers = scratch[first + count : first + count + rows]
-        answers[:] = np.minimum(np.maximum(drives, 0), recurrent.MOST)
+    def layer(count: int, at: int, values: Any, _: bytes, answers: Any, rows: int) -> int:
+        weights, biases, end = parts(at, count, rows)
+        drives = weights @ np.frombuffer(values, "i", count) + biases >> 6
+        np.frombuffer(answers, "i", rows)[:] = np.minimum(np.maximum(drives, 0), recurrent.MOST)
         return end
 
-    detector.layer = layer  # type: ignore[method-assign]
+    detector.layer = layer
 
 
 def _speed_up_evidence(detector: radar.Radar) -> None:
