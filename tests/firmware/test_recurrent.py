@@ -83,6 +83,7 @@ def test_the_model_fits_a_signed_command_with_the_longest_names():
     ("change", "words"),
     [
         ({"format": 3}, "newer"),
+        ({"kind": "Radar"}, "unknown kind"),
         ({"gates": MODEL.gates[1:]}, "do not fit together"),
         ({"output": []}, "do not fit together"),
         ({"output": [0, *[128] * len(MODEL.gates)]}, "within ±127"),

@@ -70,7 +70,7 @@ def load_model(source: ModelLike) -> Model:
     if not isinstance(data, dict):
         raise SkysiftError(f"{source}: a model file holds one JSON object.")
     kind = str(data.get("kind"))
-    check_format(data, FORMAT + (kind in _SECOND_FORMATS), str(source))
+    check_format(data, FORMAT + (kind in _SECOND_FORMATS or kind not in KINDS), str(source))
     if kind not in KINDS:
         raise SkysiftError(f"{source}: unknown kind {kind!r}. {suggestion(kind, KINDS)}")
     kinds = _SECOND_FORMATS if data.get("format") == FORMAT + 1 else KINDS
