@@ -10,7 +10,7 @@ import pytest
 
 import skynode
 import skysift
-from skynode.detectors import field, motion, paper, recurrent, sight, stages, sums
+from skynode.detectors import field, knots, motion, paper, recurrent, sight, stages, sums
 from skynode.sensors import base, fixed, text, ti_mmwave
 from skynode.tracking import averager, follower, table, verdict
 
@@ -74,6 +74,7 @@ def test_constants_that_viper_needs_in_each_module_agree():
     assert motion.WORDS <= averager.DETECTOR_WORDS and sums.WORDS == paper._ESTIMATE
     assert stages.WORDS == averager._N and averager._OWN_WORDS == motion._ALONG == recurrent._STEPS
     assert (recurrent._INPUTS, recurrent._MEMORY) == (sight.INPUTS, sight.MEMORY)
+    assert recurrent._EVIDENCE_BASE == knots.EVIDENCE_BASE
     assert recurrent._ZERO == sight._ZERO and stages.NO_TURN == motion.NO_TURN
     assert stages.NO_TURN == averager._NO_TURN == recurrent._NO_TURN == sight._NO_TURN
     assert all(

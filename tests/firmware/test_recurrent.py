@@ -8,7 +8,7 @@ import pytest
 
 from skynode.detectors import sight
 from skynode.reporting.serial import MAX_COMMAND
-from skynode.tracking import follower_for
+from skynode.tracking import averager, follower_for
 from skysift import SkysiftError, classify_file, load_model, save_model
 from skysift.classification import engine
 from skysift.links.serial_link import command_text
@@ -53,6 +53,15 @@ def test_a_bearing_lets_the_model_see_a_drone_through_errors_across_it():
     sighted, unsighted = (engine.outcomes(MODEL, group) for group in (tracks, blind))
     assert np.mean([o.margin for o in sighted]) > np.mean([o.margin for o in unsighted]) + 3
     assert np.mean([o.suspected for o in sighted]) >= 0.9
+
+
+@pytest.mark.parametrize(("confidence", "bias"), [(0.99, 0), (0.7, 1), (0.9995, -3), (0.9, 6)])
+def test_steps_that_are_not_weighed_hide_no_news(confidence, bias):
+    quick, thorough = (follower_for(revised(MODEL, bias=bias).for_node(), confidence) for _ in "12")
+    thorough.words[averager._QUIET_TO] = 0
+    tracks = noisy(0.3, 0.8, 30, 6) + noisy(0.8, 1, 60, 6) + noisy(1.5, 1.5, 0, 6)
+    one, two = ([engine.outcome(each, track) for track in tracks] for each in (quick, thorough))
+    assert one == two and any(outcome.suspected for outcome in one)
 
 
 def test_most_real_drones_are_warned_of_and_few_other_tracks():

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 KNOTS = (-13.8, -9.19, -5.89, 0.0, 5.89, 9.19, 13.8)  # 0.1%, 1%, 5% and 50% wrong.
 DOUBTS = (None, b"at_rest", b"unfamiliar")
+EVIDENCE_BASE = const(1 << 20)
 _AT_REST = const(1)
 _UNFAMILIAR = const(2)
 _DOUBT = const(2 * 256)  # The most that a track may claim if it has not flown, or is unfamiliar.
@@ -36,7 +37,8 @@ class Knotted:
         """Add a step of `ms` from one speed to the next, in cm/s.
 
         `turn` is the change of course, or NO_TURN. `aspect` is the course less the bearing, or -1.
-        Both are in hundredths of a degree.
+        Both are in hundredths of a degree. Return the evidence above EVIDENCE_BASE if that is
+        known already, or else 0.
         """
         raise NotImplementedError
 
@@ -68,6 +70,15 @@ class Knotted:
             return margin
         roams = self.familiar and reached != RACING and has_roamed(state)
         return max(-_DOUBT, min(self.roaming if roams else _DOUBT, margin))
+
+    def evidence_at(self, margin: int) -> int:
+        """The other way along the broken line, rounded down, and above EVIDENCE_BASE."""
+        knots, heights, i = self.knots, self.heights, 1
+        margin = max(heights[0], min(heights[-1], margin))
+        while heights[i] < margin:
+            i += 1
+        rise, run = heights[i] - heights[i - 1], knots[i] - knots[i - 1]
+        return EVIDENCE_BASE + knots[i - 1] + run * (margin - heights[i - 1]) // rise
 
     def doubt(self, state: ptr32) -> int:
         """Why the track that was just weighed cannot be decided, as an index into DOUBTS."""

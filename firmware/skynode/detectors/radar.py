@@ -45,7 +45,8 @@ class Radar(Knotted):
     def observe(
         self, track: object, before: int, speed: int, turn: int, ms: int, aspect: int
     ) -> int:
-        return observe(track, before, speed, turn, ms, self.scratch)
+        observe(track, before, speed, turn, ms, self.scratch)
+        return 0
 
     def seen(self, state: ptr32) -> "Any":
         return describe(state, self.scratch) and self.scratch

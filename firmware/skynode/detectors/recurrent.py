@@ -34,6 +34,7 @@ _PACKED = const(22)  # The memory of `sight` and then the cells, two of 15 bits 
 
 _INPUTS = const(17)  # As in `sight`: viper folds only this module's constants.
 _MEMORY = const(8)
+_EVIDENCE_BASE = const(1 << 20)
 _NO_TURN = const(1 << 20)
 _ZERO = const(1 << 14)  # A cell is from -8192 to 8192, and is unpacked above this.
 _ENOUGH = const(3)
@@ -134,7 +135,7 @@ class Recurrent(Knotted):
         if steps & _ENOUGH < _ENOUGH:
             steps += 1
         state[_STEPS] = steps & _ENOUGH if turn == _NO_TURN else steps | _STEERED
-        return 1
+        return (moves[0] - EVIDENCE_ZERO) * EVIDENCE_STEP + _EVIDENCE_BASE
 
     def seen(self, state: ptr32) -> "Any":
         inputs = self.scratch[:INPUTS]

@@ -32,13 +32,15 @@ WORDS = const(_OWN_WORDS + DETECTOR_WORDS)  # and so the most in a state.
 _MOVED = const(1)
 _TURNED = const(2)  # A course that has never changed is a placeholder.
 
-# The averager's words are `verdict.COUNTERS`, and then a setting.
+# The averager's words are `verdict.COUNTERS`, and then settings.
 _SAMPLES = const(0)
 _REPEATED = const(1)
 _GAPS = const(3)
 _STUCK = const(4)
 _OFF_RATE = const(5)
 _TIMEOUT = const(6)
+_QUIET_FROM = const(7)  # Evidence between these is no news, so it need not be weighed yet.
+_QUIET_TO = const(8)
 
 _ZERO = const(1 << 22)
 _TICKS = const(0x3FFFFFFF)
@@ -64,11 +66,14 @@ class Averager(Judge):
         self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
     ) -> None:
         super().__init__(model, confidence, deviations, watch)
-        self.words.append(0)
         self._watch = watch
         self._bias = round(self.prior * 256)
         self._threshold = int(self.threshold * 256)
         self._suspect = round(model.get("suspect", SUSPECT) * 256)
+        low, high = -self._threshold - self._bias, min(self._threshold, self._suspect) - self._bias
+        at = self.detector.evidence_at
+        for word in (0, at(low + 1) + 1, at(high - 1)) if watch and low < 0 < high else (0, 0, 0):
+            self.words.append(word)
         self.state_words, self.slots = _OWN_WORDS + self.detector.words, self.detector.slots
 
     @micropython.viper
@@ -156,10 +161,13 @@ class Averager(Judge):
             return 0
         if known == 0 or state[_EVER] & _TURNED == 0:
             turn = _NO_TURN
+        state[_WEIGHED] = 0
         if int(stages.counts(track, before, speed, turn)):
             aspect = -1 if bearing == _NO_BEARING else (course - bearing + 2 * _CIRCLE) % _CIRCLE
-            self.detector.observe(track, before, speed, turn, ms, aspect)
-        state[_WEIGHED] = 0
+            evidence = int(self.detector.observe(track, before, speed, turn, ms, aspect))
+            least = 0 if state[_ANNOUNCED] == 1 else counts[_QUIET_FROM]
+            if evidence > least and evidence < counts[_QUIET_TO]:
+                return 0
         return int(self.lean(track))
 
     def end_tracks_after(self, silence_ms: int) -> None:
