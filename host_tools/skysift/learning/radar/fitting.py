@@ -77,5 +77,6 @@ def fit(examples: Examples, start: RecurrentModel, seed: int) -> tuple[dict[str,
             evidence += network.evidence(way[stop], examples, fold == held)
     stop = min(trials, key=lambda stop: scorer.loss(trials[stop]))
     keys = scorer.keys(trials[stop], start)
+    keys["knots"] = scorer.as_alert(keys["knots"], trials[stop], trials[0], start.knots[5])
     keys |= network.rounded(_moved(first, examples, examples.source >= 0, stop, seed)[-1])
     return keys, scorer.margins(trials[stop], keys["knots"])

@@ -13,6 +13,7 @@ from ...tracks import Floats
 from .examples import Examples
 
 _LEEWAY = 10
+_LEAST_REACH = 4 * 256  # Of evidence, from the middle knot to the alert's.
 
 # What the knots are placed for, on tracks that the network has not seen.
 _FALSE_ALARMS = 0.06  # Birds called drones, at most.
@@ -84,6 +85,21 @@ class Scorer:
         peaks, drones = _peaks(examples, evidence), examples.weights(real) * examples.label
         quantiles = [round(_quantile(peaks, drones, s)) for s in np.linspace(0.999, 0.001, 21)]
         return {"knots": knots, "suspect": start and start.suspect, "drone_peaks": quantiles}
+
+    def as_alert(self, knots: list[int], evidence: Floats, before: Floats, alert: int) -> list[int]:
+        """The knots, lowered until as many drones alert as did with the evidence `before`.
+
+        A network that has learned from a few mislabelled tracks is less sure of everything. The
+        knots stop where more birds would alert than did before, or than any model may allow.
+        """
+        examples, weights = self._examples, self._examples.weights(self._real)
+        peaks, alerted = _peaks(examples, evidence), _peaks(examples, before) >= alert
+        needs = [knots[3] + _LEAST_REACH]
+        for label, least in ((0, _EVER_WRONG[0]), (1, 0.0)):
+            own = weights * (examples.label == label)
+            needs.append(round(_quantile(peaks, own, max(least, own @ alerted / own.sum()))))
+        scale = min(1.0, (max(needs) - knots[3]) / (knots[5] - knots[3]))
+        return knots[:4] + [knots[3] + round(scale * (knot - knots[3])) for knot in knots[4:]]
 
     def margins(self, evidence: Floats, knots: list[int]) -> Floats:
         """For each stretch, or NaN if it has no look."""
