@@ -1,40 +1,46 @@
-"""Measured flights, through a simulated radar, as TTM into an emulated RP2040: make end-to-end."""
+"""A real radar's tracks, as TTM into an emulated RP2040: make end-to-end."""
 
-import numpy as np
+import json
+import re
+
 import pytest
 
 from skysift import classify_file
-from skysift.learning import cuts, flights
+from skysift.files.tracks import read_file
 from skysift.simulation import sky
-from skysift.simulation.radars import load_radar
 from skysift.tracks import TIME
-from tests.rigs import shared
+from tests.rigs import real
 from tests.rigs.network import until
 from tests.rigs.probes import emulator
 from tests.rigs.programs import running
 from tests.rigs.records import repeating
+from tests.rigs.shared import shared
 
 pytestmark = pytest.mark.rp2040
 PATIENCE = "--timeout", 400  # A busy emulator runs some forty times slower than the chip.
+AT_ONCE = 49  # As in the trial's busiest scene.
 
 
-def test_a_newcomers_four_commands_and_200_measured_pieces(cli, tmp_path):
-    rng, pieces = np.random.default_rng(0), []
-    for source in flights.load(shared.all_flights(), None, 1):
-        count = 15 if source.label else 25
-        found = cuts.pieces(list(source.tracks.values()), 30, count, rng, 2, load_radar("doppler"))
-        pieces += [(source.label, piece) for _, piece in found]
-    labels, sentences = [label for label, _ in pieces[:200]], []
-    for number, (_, piece) in enumerate(pieces[:200]):
-        piece[:, TIME] -= piece[0, TIME]
-        rows = piece.tolist()
-        sentences.append(b"".join(sky.ttm_sentence(number, row) for row in rows))
-        sentences[-1] += sky.ttm_sentence(number, rows[-1], "L")
-    (tmp_path / "capture").write_bytes(b"".join(sentences))
-    expected = {
-        r["track"]: (r["label"], pytest.approx(r["margin"], abs=1e-4))
-        for r in classify_file("capture")
-    }
+def scene(tracks):
+    """Each sentence and when it is due. A track keeps its own timing, and starts when it can."""
+    free, sentences = [lane / AT_ONCE for lane in range(AT_ONCE)], []
+    for number in sorted(range(len(tracks)), key=lambda number: -tracks[number][-1, TIME]):
+        lane, track = free.index(min(free)), tracks[number].copy()
+        track[:, TIME] += free[lane] - track[0, TIME]
+        free[lane] = track[-1, TIME] + 1
+        sentences += [(row[TIME], sky.ttm_sentence(number, row)) for row in track.tolist()]
+    return sorted(sentences)
+
+
+def test_a_newcomers_four_commands_and_the_real_tracks(cli, tmp_path):
+    drones = list(read_file(shared("radar/real_drones.csv")).values())
+    sentences = scene(drones + list(real.others().values()))
+    (tmp_path / "capture").write_bytes(b"".join(data for _, data in sentences))
+    records = classify_file("capture")
+    expected = [
+        {r["track"].partition("~")[0] for r in records if r[key]}
+        for key in ("alerted", "suspected")
+    ]
 
     cli("init", "--board", "pico", "--sensor", "ttm", "--baud", 115200)
     with emulator() as board:
@@ -44,15 +50,25 @@ def test_a_newcomers_four_commands_and_200_measured_pieces(cli, tmp_path):
         line = sky.ttm_sentence(999, [0, 12, 90, 500, 40])
         with repeating(lambda: radar.pending or radar.send(line), 0.3):
             assert "All well" in cli("doctor", "--port", board.url, "--seconds", 1, *PATIENCE).out
-        with running("monitor", "--port", board.url, "--json") as monitor:
-            until(lambda: monitor.records(type="health", tracks=0), 600)
-            for number, data in enumerate(sentences):
+        with running("monitor", "--port", board.url) as monitor:
+            until(lambda: monitor.lines, 600)
+            start, first = board.clock.nanos, len(board.output)
+            for due, data in sentences:
+                board.run_for(due - (board.clock.nanos - start) / 1e9)
                 radar.send(data)
-                until(lambda n=number: monitor.records(track=str(n), final=True), 600)
-    found = {r["track"]: (r["label"], r["margin"]) for r in monitor.records(reason="lost")}
-    alerted = [labels[int(record["track"])] for record in monitor.alerts()]
-    right = np.mean([(found[str(n)][0] == "drone") == label for n, label in enumerate(labels)])
-    print(f"{len(found)} pieces, {sum(labels)} of drones; {right:.0%} labelled rightly")
-    print(f"{sum(alerted)} alerts for drones, {len(alerted) - sum(alerted)} for birds")
-    assert len(found) == 200 and found == expected
-    assert sum(alerted) >= 10 > 5 * (len(alerted) - sum(alerted))
+            board.run_for(12)
+        lines = b"".join(data for _, data in board.output[first:]).split(b"\n")[1:-1]
+    told = [json.loads(line) for line in lines]
+    found = [{r["track"] for r in told if r.get(key)} for key in ("alert", "suspect")]
+    alerts, suspects = (
+        set(re.findall(rf"track (\d+),.*{word}", "".join(monitor.lines)))
+        for word in ("ALERT", "SUSPECT")
+    )
+    healths = [record for record in told if record["type"] == "health"]
+    print(f"{len(sentences)} sentences, up to {max(h['tracks'] for h in healths)} tracks open")
+    for level, tracks in zip(("alerted", "suspected"), found, strict=True):
+        right = sum(int(track) < len(drones) for track in tracks)
+        print(f"{level}: {right} of {len(drones)} drone tracks, and {len(tracks) - right} others")
+    assert found == expected == [alerts, alerts | suspects] and alerts and suspects - alerts
+    losses = ("refused", "overruns", "serial_dropped")
+    assert not any(healths[-1]["counters"][name] for name in losses)
