@@ -35,7 +35,7 @@ def _speed_up_layers(detector: recurrent.Recurrent) -> None:
         np.frombuffer(answers, "i", rows)[:] = np.minimum(np.maximum(drives, 0), recurrent.MOST)
         return end
 
-    detector.layer = layer
+    detector.layer = layer  # type: ignore[assignment]
 
 
 def _speed_up_evidence(detector: radar.Radar) -> None:
