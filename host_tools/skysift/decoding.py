@@ -5,8 +5,9 @@ from typing import IO, Any
 
 from skynode import SPEED_SCALE
 from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
+from skynode.sensors.clocks import DAY_MS
 from skynode.tracking import follower_for
-from skynode.tracking.table import TIMEOUT_MS
+from skynode.tracking.table import ROUNDS, TIMEOUT_MS
 from skynode.tracking.verdict import STALE
 
 from .errors import log
@@ -14,6 +15,7 @@ from .models import DEFAULT, load_model
 from .radars.decoders import decoder_class, from_hex_dump, recognise
 
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix")
+_WRAP = 1 << 30
 
 
 class _Samples:
@@ -21,7 +23,7 @@ class _Samples:
 
     def __init__(self, frame_period: float | None) -> None:
         self.ready: list[dict[str, Any]] = []
-        self.count = 0
+        self.count = self._time = self._laps = 0
         self.decoder: Any = None
         self._frame_period = frame_period
         self._follower = follower_for(load_model(DEFAULT).for_node(), 0.99, watch=False)
@@ -46,7 +48,7 @@ class _Samples:
         again = f"~{self._uses[key]}" if self._uses[key] > 1 else ""
         sample = {"track": key.decode(errors="replace") + again, "speed": speed / SPEED_SCALE}
         for field, value, absent, scale in (
-            ("t", time, NO_TIME, 1000),
+            ("t", self._unwrapped(time), NO_TIME, 1000),
             ("course", course, NO_COURSE, 100),
             ("range", reach, NO_RANGE, 100),
             ("bearing", bearing, NO_BEARING, 100),
@@ -58,6 +60,18 @@ class _Samples:
 
     def end(self, name: Any, size: int) -> None:
         self._states.pop(bytes(name[:size]), None)
+
+    def expect(self, round_ms: int) -> None:
+        self._follower.end_tracks_after(max(TIMEOUT_MS, ROUNDS * round_ms))
+
+    def _unwrapped(self, time: int) -> int:
+        """A sensor's clock starts again after 12 days."""
+        if time == NO_TIME:
+            return time
+        if abs(time - self._time) > _WRAP - DAY_MS and self.count:
+            self._laps += 1 if time < self._time else -1
+        self._time = time
+        return time + self._laps * _WRAP
 
 
 def decode(

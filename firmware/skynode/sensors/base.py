@@ -6,11 +6,12 @@ A decoder calls `take(name, size, time, speed, reach, bearing)` for each sample:
     time         the sensor's clock in ms, modulo 2**30, or NO_TIME to use the arrival time
     speed        in 0.1 mm/s
     reach        range in cm, or NO_RANGE
-    bearing      in hundredths of a degree, or NO_BEARING
+    bearing      in hundredths of a degree, clockwise from the radar's bearing 0, or NO_BEARING
 
 A decoder that knows the course calls `take_course`, which has it as a seventh argument, from 0 to
 36000 hundredths of a degree, or NO_COURSE. Speed is then the speed over the ground, without any
-climb. A decoder that is told that a target is gone calls `end(name, size)`.
+climb. A decoder that is told that a target is gone calls `end(name, size)`. One whose
+targets come in turn calls `expect(ms)` with the time that a round takes.
 """
 
 from ..compat import TYPE_CHECKING, const
@@ -44,6 +45,7 @@ class Sensor:
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
+        self._silence = "quiet" if options.get("silent_when_empty") else "no_bytes"
         self.uart: Uart | None = None
         self.now = 0
         self.received = self.frames = self.garbage = 0
@@ -53,10 +55,11 @@ class Sensor:
         self._bytes_at = self._frames_at = self._sent_at = -1
 
     def deliver_to(self, tracks: "Any") -> None:
-        """`tracks` has a `take`, a `take_course` and an `end`."""
+        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps an `expect`."""
         self.take = tracks.take
         self.take_course = tracks.take_course  # type: ignore[method-assign]
         self.end = tracks.end  # type: ignore[method-assign]
+        self.expect = getattr(tracks, "expect", self.expect)  # type: ignore[method-assign]
 
     def take_course(self, *sample: "Any") -> object:
         """Until `deliver_to`, there is only `take`."""
@@ -64,6 +67,9 @@ class Sensor:
 
     def end(self, name: "Any", size: int) -> None:
         """Until `deliver_to`, nobody needs to know."""
+
+    def expect(self, round_ms: int) -> None:
+        """Nor this."""
 
     def feed(self, data: "Any", size: int) -> int:
         """Decode the first `size` bytes of `data`, however they divide into frames."""
@@ -120,7 +126,7 @@ class Sensor:
         """Add how the line has behaved since the last health record."""
         received, frames = self._described
         self._described = (self.received, self.frames)
-        state = "no_bytes" if self.received == received else "no_frames"
+        state = self._silence if self.received == received else "no_frames"
         health["sensor"] = self.name
         health["sensor_state"] = state if self.frames == frames else "ok"
         if self.note:

@@ -50,6 +50,7 @@ _NO_BEARING = const(-36001)
 _NO_TURN = const(1 << 20)
 _STEP_MS = const(950)
 _SLOWEST_MS = const(5000)
+_REVISIT_MS = const(17000)  # A radar may take 15 s, and a little, to come back to a target.
 _GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
 _MAX_REPEATS = const(3)
 _MAX_N = const(1 << 28)
@@ -66,7 +67,7 @@ class Averager(Judge):
         self, model: "Any", confidence: float, deviations: bool = False, watch: bool = True
     ) -> None:
         super().__init__(model, confidence, deviations, watch)
-        self._watch = watch
+        self._watch, self.slowest = watch, _SLOWEST_MS
         self._bias = round(self.prior * 256)
         self._threshold = int(self.threshold * 256)
         self._suspect = round(model.get("suspect", SUSPECT) * 256)
@@ -94,6 +95,8 @@ class Averager(Judge):
             if late and (interval < 0 or interval >= int(self.patience(track))):
                 counts[_SAMPLES] -= 1
                 return int(STALE)
+            if state[_N] == 2 and interval < usual:  # The first may have spanned missed scans.
+                usual = 0
             if interval > 0:
                 state[_INTERVAL] = usual + ((interval - usual) >> 2) if usual else interval
             if interval < 0 or interval >= _GAP_MS:
@@ -206,11 +209,11 @@ class Averager(Judge):
         return state[_SPEED]
 
     def pace(self, state: ptr32) -> int:
-        return min(state[_INTERVAL], _SLOWEST_MS) or 2 * self.period
+        return min(state[_INTERVAL], _REVISIT_MS) or 2 * self.period
 
     def patience(self, state: ptr32) -> int:
-        """Two missed scans end no track."""
-        return 7 * self.pace(state) // 2
+        """Two missed scans end no track. One report does not show how long a scan takes."""
+        return 7 * self.pace(state) // 2 if state[_INTERVAL] else _REVISIT_MS
 
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
         self._weighed(state)
@@ -218,7 +221,7 @@ class Averager(Judge):
         telling = warning is None
         if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not ever & _MOVED and state[_REPEATS]):
             warning = b"stuck"
-        elif n > 2 and state[_INTERVAL] > _SLOWEST_MS:
+        elif state[_INTERVAL] > _SLOWEST_MS:
             warning = b"slow"
         elif warning == b"at_rest" and (n < 10 or state[_SPEED] > 50000 or self.suspects(state)):
             warning = None

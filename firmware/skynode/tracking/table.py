@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 SLOTS = const(16)
 TIMEOUT_MS = const(5000)  # Unless a node is told otherwise.
+ROUNDS = const(3)  # Of a radar that sends its targets in turn, before one is missed.
 MAX_NAME = const(36)
 
 # The table's words: these, and then a row for each slot.
@@ -46,6 +47,7 @@ _RAISED = const(2)
 _SUSPECTED = const(4)
 _NO_BEARING = const(-36001)
 _TICKS = const(0x3FFFFFFF)
+_LONE_MS = const(60000)  # Lone reports further apart than this have nothing to do with each other.
 _STALE_FIRST = const(1 << 26)  # More than a follower finds any track spare.
 
 
@@ -64,7 +66,8 @@ class Table:
         self._slots = slots
         self.words = array("i", bytes(4 * _ROWS))
         self.words[_INTERVAL] = interval_ms
-        self.refused = 0
+        self.refused = self._round_ms = 0
+        self._lone = b"", 0, 0  # A name, its run of tracks of one report, and the last one's end.
         self.dismissals = 0  # Records that were decided for class 1.
         self._described = (0, 0)
         self.alerts = 0  # Raised in this boot,
@@ -75,7 +78,6 @@ class Table:
         """Change the model. Tracks in progress end under the old one."""
         self.close_all(b"retuned")
         self.follower = follower
-        follower.end_tracks_after(self.timeout_ms)
         self._blank, slots, mask = follower.new_state(), self._slots or follower.slots, 63
         while mask < 4 * slots - 1:
             mask = 2 * mask + 1
@@ -84,7 +86,13 @@ class Table:
         self._hints = array("i", bytes(4 * mask + 4))  # By hash, the slot last found for it.
         self.names = [b""] * slots
         self.states: list[Any] = [None] * slots  # Each is made when its slot is first used.
-        self.words[_TIMEOUT] = max(self.timeout_ms, 3 * follower.period)
+        self.expect(self._round_ms)
+
+    def expect(self, round_ms: int) -> None:
+        """The radar now takes this long to go round its targets."""
+        self._round_ms, timeout = round_ms, max(self.timeout_ms, ROUNDS * round_ms)
+        self.follower.end_tracks_after(timeout)
+        self.words[_TIMEOUT] = max(timeout, 3 * self.follower.period)
 
     def close_all(self, reason: bytes) -> None:
         for slot in self._open():
@@ -109,7 +117,12 @@ class Table:
             self.live(),
         )
         (refused, off_rate), self._described = self._described, (self.refused, counters["off_rate"])
-        if counters["off_rate"] > off_rate:
+        if self._too_slow():
+            health["sensor_note"] = (
+                "reports come over %g s apart, too slow for the model: track fewer targets, "
+                "or scan faster" % (self.follower.slowest / 1000)
+            )
+        elif counters["off_rate"] > off_rate:
             health["sensor_note"] = "too slow or uneven for the model's period"
         elif self.refused > refused:
             health["sensor_note"] = "over %d tracks in view: some are not followed" % len(
@@ -118,6 +131,14 @@ class Table:
         elif self.rules and self.rules.unplaced:
             self.rules.unplaced = False
             health["sensor_note"] = "a drone came without a position, so no zone could apply"
+
+    def _too_slow(self) -> bool:
+        """This holds between reports too, so that a slow radar never looks well for a while."""
+        follower, slots = self.follower, self._open()
+        if self._lone[1] > 2 and (self.words[NOW] - self._lone[2]) & _TICKS < _LONE_MS:
+            return True
+        paces = [max(self._round_ms, follower.pace(self.states[slot])) for slot in slots]
+        return 2 * sum(pace > follower.slowest for pace in paces) > len(paces)
 
     def take(self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         """Accept a sensor's sample, as `sensors.base` describes it."""
@@ -303,6 +324,12 @@ class Table:
     def _timed_out(self, slot: int, silent: int) -> int:
         if silent < self.follower.patience(self.states[slot]):
             return 0
+        name, count, since = self._lone
+        if (self.words[NOW] - since) & _TICKS >= _LONE_MS or not count:
+            name, count = self.names[slot], 0
+        if name == self.names[slot]:
+            lone = self.follower.standing(self.states[slot])[0] == 1
+            self._lone = name, count + 1 if lone else 0, self.words[NOW]
         self._close(slot, b"timeout")
         return 1
 

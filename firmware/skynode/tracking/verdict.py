@@ -49,6 +49,7 @@ class Judge:
         self.classes: list[str] = model["classes"]
         self._labels = [dumps(name).encode() for name in model["classes"]]
         self.period: int = model["period_ms"]
+        self.slowest = self.period * 4 // 3  # Reports further apart are too slow for the model.
         self.prior: float = model["bias"]
         self.words = array("i", [0] * len(COUNTERS))  # A subclass may add its settings.
 

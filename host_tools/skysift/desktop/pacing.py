@@ -47,6 +47,9 @@ class Pacer:
     def end(self, name: Any, size: int) -> None:
         self._table.end(name, size)
 
+    def expect(self, round_ms: int) -> None:
+        self._table.expect(round_ms)
+
     def _stamp(self, name: bytes) -> int:
         now, read = self._table.words[NOW], self._feed.sensor.received
         last, last_read = self._last.pop(name, (None, None))
