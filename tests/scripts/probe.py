@@ -94,6 +94,22 @@ def decode(job, file):
         say(found)
 
 
+class Samples(list):
+    def take_course(self, name, size, *rest):
+        self.append((bytes(name[:size]).decode(),) + rest)
+
+    take = end = None
+
+
+def tracked(job, file):
+    """What a track table would be given, and the decoder's last note."""
+    for name, options, text in job:
+        sensor, found = sensors.load(name)(None, options), Samples()
+        sensor.deliver_to(found)
+        sensor.feed(text.encode(), len(text))
+        say([list(found), sensor.note])
+
+
 def main(folder):
     with open(folder + "/job.json") as text, open(folder + "/speeds.bin", "rb") as file:
         name, job = json.load(text)

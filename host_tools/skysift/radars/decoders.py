@@ -9,6 +9,7 @@ from skynode.sensors.base import Sensor
 from ..errors import SkysiftError, suggestion
 
 HOST_SENSORS = ("asterix",)
+MARINE = ("ttm",)
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")
 
 
@@ -74,7 +75,7 @@ def recognise(data: bytes) -> str | None:
         return "ld2451"
     if re.search(rb"(TDAT|PDAT|DONE|RESP)[\0-\x60]\0\0\0", data):
         return "kld7"
-    if re.search(rb"(?m)^[^,\n]*[$!][A-Z]{2}(TTM|TTD|TLL),", data):
+    if re.search(rb"[$!][A-Z0-9]{2}(TTM|TTD|TLL),", data):
         return "ttm"
     if re.search(
         rb'(?m)^(\{(?!.*"track").*"(speed|DetectedObjectVelocity)"|"(mps|mph|kmph)",)', data

@@ -50,6 +50,7 @@ class SensorSettings(Schema, frozen=True):
     baud: Baud | None = None
     setup: Path | None = None
     max_frame: Annotated[int, Meta(ge=256, le=32768)] | None = None
+    silent_when_empty: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in names():
@@ -168,15 +169,24 @@ class NodeConfig(Schema, frozen=True):
         if self.mqtt and self.mqtt.tls and board.is_esp32:
             log.warning("TLS may not fit in an ESP32 without PSRAM. skysift monitor will say")
 
-    def files(self) -> dict[str, bytes]:
-        """The settings as a board reads them, with the secrets in the clear."""
-        sensor, wifi, mqtt = self.sensor, self.wifi, self.mqtt
-        config = self.as_dict("format", "name", "deviations", "usb", "uart_baud")
-        config |= {f"{key}_ms": round(getattr(self, key) * 1000) for key in _TIMES}
-        config["sensor"] = sensor.as_dict() | {
+    def sensor_options(self) -> dict[str, Any]:
+        """What the decoder is told. A heading says that the radar is fixed, so 0 is not one."""
+        sensor, position = self.sensor, self.position
+        options = sensor.as_dict("name", "baud", "setup", "max_frame") | {
             "signed": self.deviations,
             "setup": _setup_lines(sensor.setup) if sensor.setup else [],
         }
+        options |= {key: True for key, on in sensor.as_dict("silent_when_empty").items() if on}
+        if position and position.heading:
+            options["heading"] = round(position.heading * 100) % 36000
+        return options
+
+    def files(self) -> dict[str, bytes]:
+        """The settings as a board reads them, with the secrets in the clear."""
+        wifi, mqtt = self.wifi, self.mqtt
+        config = self.as_dict("format", "name", "deviations", "usb", "uart_baud")
+        config |= {f"{key}_ms": round(getattr(self, key) * 1000) for key in _TIMES}
+        config["sensor"] = self.sensor_options()
         config["wifi"] = wifi and wifi.as_dict() | {"password": reveal(wifi.password) or ""}
         config["mqtt"] = mqtt and mqtt.as_dict() | {
             "ca": None,
