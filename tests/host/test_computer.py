@@ -170,3 +170,10 @@ def test_so_is_the_vectorised_recurrent_one(steps):
         for follower, state in zip((plain, quick), states, strict=True):
             follower.detector.observe(state, *step, 1300, 4500)
     assert states[0] == states[1]
+
+
+@pytest.mark.parametrize(("answer", "silent"), [("y\n", True), ("\n", False), ("", False)])
+def test_init_asks_whether_a_marine_radar_falls_silent(cli, tmp_path, monkeypatch, answer, silent):
+    monkeypatch.setattr("sys.stdin", io.StringIO(f"pico\nttm\n{answer}"))
+    assert ("dead radar" in cli("init").out) == silent
+    assert load_config(tmp_path / "node.toml").sensor.silent_when_empty == silent

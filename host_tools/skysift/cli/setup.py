@@ -14,7 +14,7 @@ import click
 
 from ..errors import SkysiftError, log
 from ..files.text import printable, write_whole
-from ..radars.decoders import names
+from ..radars.decoders import MARINE, names
 from . import common
 from .common import FILE, POSITIVE
 
@@ -50,6 +50,15 @@ def _ask(
         return None
 
 
+def _falls_silent() -> bool:
+    try:
+        return click.confirm("Does the radar send nothing while it has no target?", err=True)
+    except click.Abort:
+        if sys.stdin.isatty():
+            raise
+        return False
+
+
 @click.command()
 @click.argument("file", type=FILE, required=False)
 @click.option("-o", "--output", type=FILE, help="The same as FILE.  [default: node.toml]")
@@ -60,6 +69,11 @@ def _ask(
 @click.option("--ssid", "--wifi", help="The Wi-Fi network's name.")
 @click.option("--broker", "--mqtt", metavar="HOST[:PORT]", help="The MQTT broker.")
 @click.option("--username", help="At the broker.")
+@click.option(
+    "--silent-when-empty/--never-silent",
+    default=None,
+    help="Whether the radar sends nothing while it has no target.",
+)
 @click.option("--force", is_flag=True, help="Overwrite the file.")
 def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> None:
     """Write a first node.toml, and show the wiring. It asks for what the flags leave out."""
@@ -88,7 +102,12 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
         raise SkysiftError("--broker takes HOST or HOST:PORT. Passwords go in the environment.")
     address = (host, int(port) if port else None) if host else None
     kind = str(Path(kind).absolute()) if kind.endswith(".toml") else kind
-    text = template.node_toml(kind, sensor, given["name"], given["baud"], ssid, address, username)
+    silent = given["silent_when_empty"]
+    if silent is None and sensor in MARINE and not scripted:
+        silent = _falls_silent()
+    text = template.node_toml(
+        kind, sensor, given["name"], given["baud"], ssid, address, username, bool(silent)
+    )
     with tempfile.TemporaryDirectory() as folder:
         write_whole(draft := Path(folder) / path.name, text)
         try:
@@ -99,6 +118,10 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
         config.check_board(board)
     write_whole(path, text)
     print(f"Wrote {path}.\n{template.wiring(board, sensor)}")
+    if silent:
+        print("A dead radar or a cut wire will look like an empty sky. Test the node now and then.")
+    elif silent is None and sensor in MARINE:
+        print("If the radar sends nothing while it has no target, set silent_when_empty = true.")
     secrets = ["SKYSIFT_WIFI_PASSWORD"] * bool(ssid) + ["SKYSIFT_MQTT_PASSWORD"] * bool(username)
     if secrets:
         print(f"Set {' and '.join(secrets)}, or put the passwords in the file.")

@@ -48,6 +48,11 @@ class Watch:
             for n in nodes
             if n["alerts_missing"]
         ]
+        notes += [
+            f"{n['name']}: the radar is silent, as it is with no target. A dead one looks the same"
+            for n in nodes
+            if n["health"].get("sensor_state") == "quiet" and not n["blind"]
+        ]
         notes += [f"{skipped} malformed records skipped"] * bool(skipped)
         return {
             "now": now,

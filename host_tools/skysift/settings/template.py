@@ -22,7 +22,7 @@ def _quoted(text: str) -> str:
 
 def _line(key: str, value: object, example: str, comment: str = "") -> str:
     """A setting, or an example of it as a comment."""
-    text = _quoted(value) if isinstance(value, str) else value
+    text = _quoted(value) if isinstance(value, str) else json.dumps(value)
     line = f"# {key} = {example}" if value is None else f"{key} = {text}"
     return f"{line:<34}  # {comment}" if comment else line
 
@@ -35,6 +35,7 @@ def node_toml(
     ssid: str | None,
     broker: tuple[str, int | None] | None,
     username: str | None,
+    silent_when_empty: bool = False,
 ) -> str:
     host, port = broker or (None, None)
     lines = [
@@ -48,6 +49,7 @@ def node_toml(
         "[sensor]",
         _line("name", sensor, ""),
         _line("baud", baud, str(decoder_class(sensor).baud), "skysift doctor finds it."),
+        _line("silent_when_empty", silent_when_empty or None, "true", "Silence is then no fault."),
         "",
         "[wifi]" if ssid else "# [wifi]",
         _line("ssid", ssid, '"home"'),

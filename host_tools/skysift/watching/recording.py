@@ -120,6 +120,7 @@ class Recording:
         if note := self._health.get("sensor_note"):
             return f"the node says: {note}"
         return {
+            "quiet": "the radar sent nothing, as it does with no target",
             "no_bytes": "the radar sent nothing. skysift doctor helps with the wiring",
             "no_frames": "the radar sent no valid frames. skysift doctor finds out why",
             "ok": "the radar works, but had no target in view",
