@@ -11,7 +11,9 @@ A decoder calls `take(name, size, time, speed, reach, bearing)` for each sample:
 A decoder that knows the course calls `take_course`, which has it as a seventh argument, from 0 to
 36000 hundredths of a degree, or NO_COURSE. Speed is then the speed over the ground, without any
 climb. A decoder that is told that a target is gone calls `end(name, size)`. One whose
-targets come in turn calls `expect(ms)` with the time that a round takes.
+targets come in turn calls `expect(ms)` with the time that a round takes. Where a rule needs them,
+`measure` is set, and `measure(name, size, height, rcs)` comes before the sample: in cm above the
+radar and in m², each or None.
 """
 
 from ..compat import TYPE_CHECKING, const
@@ -42,6 +44,7 @@ class Sensor:
     script: "tuple[bytes, ...]" = ()  # Sent at start-up, and again after `patience_ms`
     patience_ms = 10000  # without a valid frame.
     probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
+    measure: "Callable[[Any, int, int | None, float | None], None] | None" = None
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
@@ -55,11 +58,12 @@ class Sensor:
         self._bytes_at = self._frames_at = self._sent_at = -1
 
     def deliver_to(self, tracks: "Any") -> None:
-        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps an `expect`."""
+        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other two."""
         self.take = tracks.take
         self.take_course = tracks.take_course  # type: ignore[method-assign]
         self.end = tracks.end  # type: ignore[method-assign]
         self.expect = getattr(tracks, "expect", self.expect)  # type: ignore[method-assign]
+        self.measure = getattr(tracks, "measure", self.measure)
 
     def take_course(self, *sample: "Any") -> object:
         """Until `deliver_to`, there is only `take`."""

@@ -65,14 +65,23 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
 @click.argument("file", type=click.File("rb"))
 @click.option("--sensor", type=click.Choice(names()), required=True)
 @click.option("--frame-period", type=POSITIVE, help="Seconds a frame, if the sensor sends no time.")
+@click.option("--config", type=FILE, help="A node's .toml, for its position and sensor settings.")
 @common.as_json
-def decode(file: BinaryIO, sensor: str, frame_period: float | None, as_json: bool) -> None:
+def decode(
+    file: BinaryIO,
+    sensor: str,
+    frame_period: float | None,
+    as_json: bool,
+    config: Path | None = None,
+) -> None:
     """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
     from .. import decoding
+    from ..settings.config import load_config
 
+    options = load_config(config, sensor=sensor).sensor_options() if config else None
     columns = ("track", "t", "speed", "range", "bearing", "course")
     write = print_json if as_json else RecordWriter(sys.stdout, columns).write
-    for sample in decoding.decode(file, sensor, frame_period):
+    for sample in decoding.decode(file, sensor, frame_period, options):
         write(sample)
 
 

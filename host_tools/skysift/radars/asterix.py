@@ -1,23 +1,24 @@
 """ASTERIX categories 048, 062 and 010, through libasterix. Only a computer runs this decoder."""
 
-from math import atan2, degrees, hypot
+import re
 from typing import Any
 
-from skynode import MAX_SPEED, SPEED_SCALE
-from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
+from skynode.sensors.base import NO_TIME
 from skynode.sensors.frames import INVALID, MORE, Frames
+from skynode.ticks import ticks_diff
 
 from ..extras import extra
+from .asterix_items import Report
+from .targets import Targets, remember
 
-_NAUTICAL_MILE = 1852.0
 _EDITIONS = {48: "Cat_048_1_32", 62: "Cat_062_1_21", 10: "Cat_010_1_1"}
 _SERVICE = (2, 19, 23, 25, 34, 63, 65, 247)  # North markers and status: alive, but no targets.
 _LONGEST_STRANGER = 1500  # Bytes. A longer "block" of another category is taken for noise.
-# For each category: the items that hold the time, the track's status, and its flag for the end.
-_ITEMS = {48: ("140", "170", "TRE"), 62: ("070", "080", "TSE"), 10: ("140", "170", "TRE")}
+_COULD_BE_OURS = re.compile(rb"[\x0a\x30\x3e](?=[\0-\5].[\x80-\xff])", re.DOTALL)
+_ANSWERED_MS = 20_000  # A transponder may miss a scan or two.
 
 
-class Asterix(Frames):
+class Asterix(Targets, Frames):
     longest = buffer = 65536
 
     def __init__(self, take: Any, options: dict[str, Any]) -> None:
@@ -26,9 +27,11 @@ class Asterix(Frames):
         specs = extra("asterix.generated", "asterix", "ASTERIX")
         self._profiles = {number: getattr(specs, name).cv_uap for number, name in _EDITIONS.items()}
         self.skipped = 0
+        self.left_out.update(dict.fromkeys(("simulated", "test", "ghost", "transponder"), 0))
+        self._judge_transponders = options.get("transponders", False)
+        self._answered: dict[bytes, int] = {}  # When each track's transponder last did.
         self._in_step = True  # The last block ended where this one starts.
         self._first_source: int | None = None
-        self._tracked = False
 
     def describe(self, health: dict[str, Any], counters: dict[str, int]) -> None:
         super().describe(health, counters)
@@ -44,7 +47,7 @@ class Asterix(Frames):
     def frame(self, at: int, have: int) -> int:
         if have < 3:
             return MORE
-        category, length = self.data[at], int.from_bytes(self.data[at + 1 : at + 3])
+        category, length = self.data[at], self._length(at)
         ours = category in self._profiles
         plausible = ours or (self._in_step and category and length <= _LONGEST_STRANGER)
         if length < 4 or not plausible or (not self._in_step and length > _LONGEST_STRANGER):
@@ -52,20 +55,39 @@ class Asterix(Frames):
         if have < length:
             return MORE
         if not ours:
-            if category not in _SERVICE:
-                self.skipped += 1
-                self._remark(f"category {category:03} is not read: send 048, 062 or 010")
-            return length
-        try:
-            body = self._bits.from_bytes(bytes(self.data[at + 3 : at + length]))
-            records = self._profiles[category].parse(body)
-        except (ValueError, AssertionError, IndexError, KeyError):
-            return self._lose_step()
-        if isinstance(records, ValueError) or any(r.get_item("010") is None for r in records):
+            return self._pass_over(at, have)
+        records = self._records(at)
+        if records is None:
             return self._lose_step()
         self._in_step = True
         for record in records:
-            self._record(category, record)
+            self._report(Report(category, record))
+        return length
+
+    def _length(self, at: int) -> int:
+        return int.from_bytes(self.data[at + 1 : at + 3])
+
+    def _records(self, at: int) -> list[Any] | None:
+        try:
+            body = self._bits.from_bytes(bytes(self.data[at + 3 : at + self._length(at)]))
+            records = self._profiles[self.data[at]].parse(body)
+        except (ValueError, AssertionError, IndexError, KeyError):
+            return None
+        if isinstance(records, ValueError) or any(r.get_item("010") is None for r in records):
+            return None
+        return list(records)
+
+    def _pass_over(self, at: int, have: int) -> int:
+        """Stray bytes can look like the start of a block, which would swallow the real ones."""
+        category, length = self.data[at], self._length(at)
+        for found in _COULD_BE_OURS.finditer(self.data, at + 1, at + min(have, length + 3)):
+            inner = found.start()
+            whole = inner < at + length and inner + self._length(inner) <= at + have
+            if whole and any(r.get_item("010").as_uint() for r in self._records(inner) or ()):
+                return self._lose_step()
+        if category not in _SERVICE:
+            self.skipped += 1
+            self.remark(f"category {category:03} is not read: send 048, 062 or 010")
         return length
 
     def _lose_step(self) -> int:
@@ -73,61 +95,35 @@ class Asterix(Frames):
         self._in_step = False
         return INVALID
 
-    def _remark(self, note: str) -> None:
-        if not self._tracked:
-            self.note = note
-
-    def _record(self, category: int, record: Any) -> None:
-        time_item, status_item, ended = _ITEMS[category]
-        number = record.get_item("040" if category == 62 else "161")
-        if number is None:
-            self._remark("the records are plots, without track numbers: turn the tracker on")
+    def _report(self, report: Report) -> None:
+        source, track = report.source(), report.track()
+        if track is None:
+            if not report.is_status():
+                self.remark("the records are plots, without track numbers: turn the tracker on")
             return
-        source, track = record.get_item("010").as_uint(), number.as_uint()
         self._first_source = source if self._first_source is None else self._first_source
         prefix = b"" if source == self._first_source else b"%d.%d." % divmod(source, 256)
-        name = prefix + b"%d" % (track if category == 62 else track & 0xFFF)
-
-        velocity = _polar(record, "200", None) if category != 62 else None
-        velocity = velocity or _cartesian(record, {62: "185", 10: "202"}.get(category))
-        place = _polar(record, "040", category) if category != 62 else None
-        place = place or _cartesian(record, {62: "100", 10: "042"}.get(category))
-        clock = record.get_item(time_item)
-        if velocity is None:
-            self._remark("the tracks carry no velocity: add I048/200, I062/185 or I010/200")
-        elif velocity[0] * SPEED_SCALE > MAX_SPEED:
-            self._remark("the only targets are faster than 200 m/s, and are left out")
+        name, time = prefix + b"%d" % track, self.clock(report.seconds(), source)
+        velocity, place = report.velocity(), report.place()
+        if why := report.unreal() or self._transponder(report, name, time):
+            self.left_out[why] += 1
+        elif velocity is None:
+            self.remark("the tracks carry no velocity: add I048/200, I062/185 or I010/200")
         else:
-            self._tracked, self.note = True, None
-            self.take_course(
-                name,
-                len(name),
-                NO_TIME if clock is None else round(clock.as_uint() * 1000 / 128),
-                round(velocity[0] * SPEED_SCALE),
-                round(place[0] * 100) if place else NO_RANGE,
-                round(place[1] * 100) % 36000 if place else NO_BEARING,
-                round(velocity[1] * 100) % 36000 if velocity[0] else NO_COURSE,
-            )
-        status = record.get_item(status_item)
-        flag = status and status.variation.get_item(ended)
-        if flag is not None and flag.as_uint():
-            self.end(name, len(name))
+            if place is None and (fix := report.fix()):
+                velocity, place = self.turned(velocity), self.locate(*fix)
+            height = report.height()
+            height = self.above(report.altitude()) if height is None else height
+            self.offer(name, time, velocity, place, height)
+        if report.is_last():
+            self._answered.pop(name, None)
+            self.lose(name)
 
-
-def _polar(record: Any, name: str, category: int | None) -> tuple[float, float] | None:
-    """A place in metres or, with no category, a velocity in m/s; and its angle in degrees."""
-    item = record.get_item(name)
-    if item is None:
-        return None
-    size, angle = divmod(item.as_uint(), 1 << 16)
-    unit = {None: _NAUTICAL_MILE / 2**14, 48: _NAUTICAL_MILE / 256, 10: 1.0}[category]
-    return size * unit, angle * 360 / 2**16
-
-
-def _cartesian(record: Any, name: str | None) -> tuple[float, float] | None:
-    item = name and record.get_item(name)
-    if not item:
-        return None
-    parts = ("VX", "VY") if name in ("185", "202") else ("X", "Y")
-    east, north = (item.variation.get_item(p).variation.content.as_quantity() for p in parts)
-    return hypot(east, north), degrees(atan2(east, north)) % 360
+    def _transponder(self, report: Report, name: bytes, time: int) -> str | None:
+        if self._judge_transponders:
+            return None
+        now = self.now if time == NO_TIME else time
+        if report.answers():
+            remember(self._answered, name, now)
+        last = self._answered.get(name)
+        return None if last is None or abs(ticks_diff(now, last)) > _ANSWERED_MS else "transponder"

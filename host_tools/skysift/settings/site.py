@@ -10,6 +10,7 @@ from ..schema import Schema
 from .boards import Pin
 
 Metres = Annotated[float, Meta(ge=0, le=1e6)]
+Height = Annotated[float, Meta(ge=-1000, le=20_000)]
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
 MAX_ZONES = 8
 
@@ -18,6 +19,7 @@ class Position(Schema, frozen=True):
     latitude: Annotated[float, Meta(ge=-90, le=90)]
     longitude: Annotated[float, Meta(ge=-180, le=180)]
     heading: Degrees = 0.0  # Where the radar's bearing 0 points, clockwise from true north.
+    altitude: Height | None = None
 
 
 class Zone(Schema, frozen=True):
@@ -61,5 +63,6 @@ class AlarmSettings(Schema, frozen=True):
 
 def site_fields(position: Position | None, alerts: AlertSettings | None) -> dict[str, Any]:
     """What a node adds to each health record, for maps."""
-    known = {"position": position, "zones": alerts and alerts.zones}
+    place = position and {k: v for k, v in position.as_dict().items() if v is not None}
+    known = {"position": place, "zones": alerts and alerts.zones}
     return {key: to_builtins(value) for key, value in known.items() if value}
