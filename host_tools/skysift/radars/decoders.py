@@ -1,6 +1,8 @@
-"""Every decoder that a computer has: the firmware's own, and ASTERIX."""
+"""Every decoder that a computer has: the firmware's own, and those that need a computer."""
 
 import re
+from collections import Counter
+from importlib import import_module
 from typing import Any
 
 from skynode import sensors
@@ -8,8 +10,10 @@ from skynode.sensors.base import Sensor
 
 from ..errors import SkysiftError, suggestion
 
-HOST_SENSORS = ("asterix",)
-MARINE = ("ttm",)
+HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
+# A datagram holds whole frames of these. A serial bridge may split the others' anywhere.
+FRAMED = ("text", "ttm", *HOST_SENSORS)
+MARINE = ("ttm", "nmea2000")
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")
 
 
@@ -18,10 +22,9 @@ def names() -> tuple[str, ...]:
 
 
 def decoder_class(name: str) -> type[Sensor]:
-    if name == "asterix":
-        from .asterix import Asterix
-
-        return Asterix
+    if name in HOST_SENSORS:
+        kind: type[Sensor] = getattr(import_module(f".{name}", __package__), name.title())
+        return kind
     if name not in sensors.SENSORS:
         raise SkysiftError(f"no sensor {name!r}. {suggestion(name, names())}")
     return sensors.load(name)
@@ -35,15 +38,22 @@ def from_hex_dump(data: bytes) -> bytes | None:
     return bytes.fromhex(re.sub(rb"0[xX]|[\s,:]", b"", text).decode())
 
 
+def asides(decoder: Sensor) -> list[str]:
+    """What a decoder has left out on purpose, and any advice that it has."""
+    counts = [f"{why} {count}" for why, count in getattr(decoder, "left_out", {}).items() if count]
+    left_out = [f"reports left out: {', '.join(counts)}"] if counts else []
+    return left_out + list(getattr(decoder, "hints", ()))
+
+
 class Tally:
     """What one decoder makes of some bytes."""
 
-    def __init__(self, name: str, data: bytes) -> None:
+    def __init__(self, name: str, data: bytes, options: dict[str, Any] | None = None) -> None:
         self.name, self.samples, self.courses = name, 0, 0
         self.tracks: set[bytes] = set()
         self.times: dict[bytes, list[int]] = {}
         self.notes: list[str] = []
-        self.decoder = decoder = decoder_class(name)(self.take, {"name": name})
+        self.decoder = decoder = decoder_class(name)(self.take, (options or {}) | {"name": name})
         decoder.deliver_to(self)
         for at in range(0, len(data), 256):
             decoder.feed(data[at : at + 256], len(data[at : at + 256]))
@@ -67,26 +77,43 @@ class Tally:
         """A lost target changes no count."""
 
 
+# The first that matches names the sensor.
+_MARKS = {
+    "ti-mmwave": rb"\x02\x01\x04\x03\x06\x05\x08\x07",
+    "echodyne": rb"<tracktrack>",
+    "kld7": rb"(TDAT|PDAT|DONE|RESP)[\0-\x60]\0\0\0",
+    "ttm": rb"[$!][A-Z0-9]{2}(TTM|TTD|TLL),",
+    "nmea2000": rb', *\d, *1[23]\d{4}(, *\d{1,3}){3}(,[0-9A-Fa-f]{2}){3}|"pgn" *: *128520',
+    "sapient": rb'"(detection|status)(R|_r)eport"\s*:|"icd(V|_v)ersion"|\x12\$[0-9a-f]{8}-\w{4}-',
+    "fortem": rb'"trackData"\s*:',
+    "ops24x": rb'(?m)^(\{(?!.*"track").*"(speed|DetectedObjectVelocity)" *:|"(mps|mph|kmph)",)',
+}
+# The start of a block of tracks: its category, length and FSPEC, and the radar's own number.
+_ASTERIX = re.compile(rb"(?s)([\x0a\x30\x3e])[\0-\5].(?=([\x80-\xff].{6}))")
+
+
 def recognise(data: bytes) -> str | None:
     """The sensor whose marks are in `data`. Bare numbers bear none."""
-    if b"\x02\x01\x04\x03\x06\x05\x08\x07" in data:
-        return "ti-mmwave"
     if b"\xf4\xf3\xf2\xf1" in data and b"\xf8\xf7\xf6\xf5" in data:
         return "ld2451"
-    if re.search(rb"(TDAT|PDAT|DONE|RESP)[\0-\x60]\0\0\0", data):
-        return "kld7"
-    if re.search(rb"[$!][A-Z0-9]{2}(TTM|TTD|TLL),", data):
-        return "ttm"
-    if re.search(
-        rb'(?m)^(\{(?!.*"track").*"(speed|DetectedObjectVelocity)"|"(mps|mph|kmph)",)', data
-    ):
-        return "ops24x"
+    found = next((name for name, mark in _MARKS.items() if re.search(mark, data)), None)
+    return found or ("asterix" if _is_chain_of_blocks(data) or _repeats_a_radar(data) else None)
+
+
+def _is_chain_of_blocks(data: bytes) -> bool:
     at = blocks = 0
     while at + 3 <= len(data) and data[at] in (1, 2, 10, 19, 20, 21, 34, 48, 62, 63, 65, 240):
         length = int.from_bytes(data[at + 1 : at + 3])
         if not 3 < length < 2048:
             break
         at, blocks = at + length, blocks + 1
-    return (
-        "asterix" if blocks and (at == len(data) or (blocks > 2 and at + 3 > len(data))) else None
-    )
+    return bool(blocks) and (at == len(data) or (blocks > 2 and at + 3 > len(data)))
+
+
+def _repeats_a_radar(data: bytes) -> bool:
+    """Other bytes may lie between the blocks, but each block names the same radar."""
+    radars: Counter[bytes] = Counter()
+    for category, rest in _ASTERIX.findall(data):
+        last = next((i for i, byte in enumerate(rest) if not byte & 1), len(rest))
+        radars[category + rest[last + 1 : last + 3]] += last + 3 <= len(rest)
+    return max(radars.values(), default=0) >= 3
