@@ -1,20 +1,22 @@
 """Run a recording of radar bytes through the node's decoder, and end its tracks as a node does."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import IO, Any
 
 from skynode import SPEED_SCALE
 from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
-from skynode.sensors.clocks import DAY_MS
+from skynode.sensors.clocks import DAY_MS, Days
 from skynode.tracking import follower_for
 from skynode.tracking.table import ROUNDS, TIMEOUT_MS
 from skynode.tracking.verdict import STALE
 
 from .errors import log
 from .models import DEFAULT, load_model
-from .radars.decoders import decoder_class, from_hex_dump, recognise
+from .radars import recordings
+from .radars.decoders import FRAMED, asides, decoder_class, from_hex_dump, recognise
 
-_BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix")
+_BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix", "echodyne")
 _WRAP = 1 << 30
 
 
@@ -22,10 +24,10 @@ class _Samples:
     """A name that comes back after its track has ended gets a number: `7`, then `7~2`."""
 
     def __init__(self, frame_period: float | None) -> None:
+        self.clocked = bool(frame_period)  # The decoder's `now` is a time for untimed samples.
         self.ready: list[dict[str, Any]] = []
         self.count = self._time = self._laps = 0
         self.decoder: Any = None
-        self._frame_period = frame_period
         self._follower = follower_for(load_model(DEFAULT).for_node(), 0.99, watch=False)
         self._follower.end_tracks_after(TIMEOUT_MS)
         self._uses: dict[bytes, int] = {}
@@ -38,7 +40,7 @@ class _Samples:
         self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int, course: int
     ) -> None:
         key = bytes(name[:size])
-        if time == NO_TIME and self._frame_period:
+        if time == NO_TIME and self.clocked:
             time = self.decoder.now
         state = self._states.get(key)
         if state is None or (time >= 0 and self._follower.follow(state, time, 0, -1) == STALE):
@@ -75,39 +77,50 @@ class _Samples:
 
 
 def decode(
-    stream: IO[bytes], sensor: str, frame_period: float | None = None
+    stream: IO[bytes],
+    sensor: str,
+    frame_period: float | None = None,
+    options: dict[str, Any] | None = None,
 ) -> Iterator[dict[str, Any]]:
     """Each sample's track and speed, with its t, course, range and bearing where they are known.
 
-    `frame_period` gives times, in seconds a frame, to a sensor that sends none.
+    `frame_period` gives times, in seconds a frame, to a sensor that sends none. `options` are a
+    configuration's `sensor_options()`.
     """
-    samples = _Samples(frame_period)
-    samples.decoder = decoder = decoder_class(sensor)(samples.take, {"max_frame": 32768})
+    samples, days = _Samples(frame_period), Days()
+    options = (options or {}) | {"max_frame": 32768}
+    samples.decoder = decoder = decoder_class(sensor)(samples.take, options)
     decoder.deliver_to(samples)
-    head = chunk = stream.read(4096)
-    if sensor in _BINARY and from_hex_dump(
-        head.rstrip()[:2048].rsplit(None, 1)[0] if head.strip() else b""
-    ):
-        whole = head + stream.read()
-        head = chunk = from_hex_dump(whole) or whole
-        log.info("this is a hex dump, not bytes. Reading the bytes that it shows")
+    head = b""
     notes: set[str] = set()
     step = 1 if frame_period else 256
-    while True:
-        for at in range(0, len(chunk), step):
-            piece = chunk[at : at + step]
-            decoder.now = round(decoder.frames * (frame_period or 0) * 1000) & 0x3FFFFFFF
-            decoder.feed(piece, len(piece))
+    for piece in chain(_pieces(stream, sensor), [recordings.Piece(b"", whole=True)]):
+        head += piece.data[: max(0, recordings.HEAD - len(head))]
+        if piece.seconds is not None and not frame_period:
+            samples.clocked, decoder.now = True, days.ticks(round(1000 * piece.seconds) % DAY_MS)
+        for at in range(0, len(piece.data), step):
+            part = piece.data[at : at + step]
+            if frame_period:
+                decoder.now = round(decoder.frames * frame_period * 1000) % _WRAP
+            decoder.feed(part, len(part))
             notes |= _mention(decoder.note, notes)
-        if not chunk:
+        if piece.whole and (sensor in FRAMED or not piece.data):
             decoder.finish()
             notes |= _mention(decoder.note, notes)
         yield from samples.ready
         samples.ready.clear()
-        if not chunk:
-            break
-        chunk = stream.read(4096)
     _sum_up(decoder, sensor, head, samples.count, bool(notes))
+
+
+def _pieces(stream: IO[bytes], sensor: str) -> Iterator[recordings.Piece]:
+    head = stream.read(4096)
+    if sensor in _BINARY and from_hex_dump(
+        head.rstrip()[:2048].rsplit(None, 1)[0] if head.strip() else b""
+    ):
+        whole = head + stream.read()
+        head = from_hex_dump(whole) or whole
+        log.info("this is a hex dump, not bytes. Reading the bytes that it shows")
+    return recordings.pieces(getattr(stream, "read1", stream.read), head)
 
 
 def _mention(note: str | None, said: set[str]) -> set[str]:
@@ -119,6 +132,9 @@ def _mention(note: str | None, said: set[str]) -> set[str]:
 
 def _sum_up(decoder: Any, sensor: str, head: bytes, samples: int, explained: bool) -> None:
     other = recognise(head)
+    explained = explained or any(getattr(decoder, "left_out", {}).values())
+    for aside in asides(decoder):
+        log.info("%s", aside)
     if not samples and other not in (None, sensor):
         log.warning(
             "no valid %s samples: this looks like %s. Give --sensor %s", sensor, other, other
