@@ -4,6 +4,7 @@ from typing import Any
 
 from skynode.feed import Feed
 from skynode.sensors.base import NO_COURSE
+from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
 from skynode.tracking.table import NOW
 
@@ -22,8 +23,13 @@ class Pacer:
         self._anchor: tuple[int, int] | None = None  # The latest time, and the table's clock then.
         self._looked = 0
         self._last: dict[bytes, tuple[int, int]] = {}  # Untimed tracks: time given, and which read.
+        self._days, self._arrival = Days(), -1
         feed.sink = self
         feed.sensor.deliver_to(self)
+
+    def arrive(self, seconds: float) -> None:
+        """A packet capture says when the next bytes came."""
+        self._arrival = self._days.ticks(round(1000 * seconds) % DAY_MS)
 
     def take(self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         return self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
@@ -51,6 +57,8 @@ class Pacer:
         self._table.expect(round_ms)
 
     def _stamp(self, name: bytes) -> int:
+        if self._arrival >= 0:
+            return self._arrival
         now, read = self._table.words[NOW], self._feed.sensor.received
         last, last_read = self._last.pop(name, (None, None))
         self._rushed = self._rushed or last_read == read

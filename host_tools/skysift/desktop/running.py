@@ -17,7 +17,7 @@ from ..errors import SkysiftError, log
 from ..files.text import write_files
 from ..links.records import Record
 from ..places import state_folder
-from ..radars.decoders import decoder_class
+from ..radars.decoders import FRAMED, decoder_class
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
 from .computer import Computer, Files
@@ -143,17 +143,21 @@ def _fit_out(node: Node, source: Source, mirror: _Mirror, frame_period: float | 
     if source.recorded or source.datagrams:
         feed.sensor.finish()  # Its first line is whole, unlike one on a line that was live before.
         feed.sensor.garbage = 0
+    pacer, sensor = None, feed.sensor
     if source.recorded:
         period = round(1000 * frame_period) if frame_period else feed.table.follower.period
-        Pacer(feed, max(1, period), source.whole or bool(frame_period))
-    elif source.datagrams and feed.sensor.name in ("asterix", "text", "ttm"):
-        sensor = feed.sensor
+        pacer = Pacer(feed, max(1, period), source.whole or bool(frame_period))
 
-        def decode_whole(data: Any, size: int) -> None:
-            sensor.feed(data, size)
-            sensor.finish()
+    def decode(data: Any, size: int) -> None:
+        for piece in source.last_read:
+            if pacer and piece.seconds is not None and not frame_period:
+                pacer.arrive(piece.seconds)
+            sensor.feed(piece.data, len(piece.data))
+            if piece.whole and sensor.name in FRAMED:
+                sensor.finish()
 
-        feed.decode = decode_whole
+    feed.decode = decode
+    node.health.parts.append(source)
 
 
 def _finish(node: Node, source: Source) -> None:

@@ -10,6 +10,7 @@ import threading
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,6 +19,8 @@ import serial
 
 from ..errors import SkysiftError, log
 from ..links.ports import cure_for, find_port
+from . import recordings
+from .recordings import Piece
 
 _ROOM = 1 << 20  # Bytes that may wait.
 _RETRY_SECONDS = 0.5
@@ -35,8 +38,10 @@ class Source:
         self.parity: int | None = None
         self.arrived = threading.Event()
         self.ended = False
-        self.dropped = 0
-        self._chunks: deque[bytes] = deque()
+        self.dropped = self._reported = 0
+        self.away = False  # It could not be opened, or has gone.
+        self.last_read: list[Piece] = []  # What `readinto` last gave, as it came.
+        self._chunks: deque[Piece] = deque()
         self._added = self._taken = 0
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
@@ -55,62 +60,72 @@ class Source:
         self.baud, self.parity = baud, parity
 
     def any(self) -> int:
-        return (
-            len(self._chunks[0]) if self.datagrams and self._chunks else self._added - self._taken
-        )
+        return self._added - self._taken
 
     def readinto(self, buffer: Any, size: int) -> int:
-        done = 0
+        done, self.last_read = 0, []
         while done < size and self._chunks:
-            chunk = self._chunks.popleft()
-            if len(chunk) > size - done:
-                self._chunks.appendleft(chunk[size - done :])
-                chunk = chunk[: size - done]
-            buffer[done : done + len(chunk)] = chunk
-            done += len(chunk)
+            piece, room = self._chunks.popleft(), size - done
+            if len(piece.data) > room:
+                self._chunks.appendleft(replace(piece, data=piece.data[room:]))
+                piece = replace(piece, data=piece.data[:room], whole=False)
+            buffer[done : done + len(piece.data)] = piece.data
+            done += len(piece.data)
+            self.last_read.append(piece)
         self._taken += done
         return done
+
+    def describe(self, health: dict[str, Any], counters: dict[str, int]) -> None:
+        counters["bytes_dropped"] = self.dropped
+        if self.dropped > self._reported:
+            self._reported = self.dropped
+            health["sensor_note"] = (
+                "the radar sends faster than this computer reads: bytes were lost"
+            )
+        if self.away and health.get("sensor_state") == "quiet":
+            health["sensor_state"] = "no_bytes"
 
     def write(self, data: bytes) -> int:
         """Commands go nowhere on a line that has only one direction."""
         return len(data)
 
-    def _read(self) -> Iterator[bytes]:
+    def _read(self) -> Iterator[bytes | Piece]:
         """Open it, and yield what comes, or nothing at least twice a second."""
         raise NotImplementedError
 
     def _cure(self, error: Exception) -> str:
-        return f"{getattr(error, 'strerror', None) or error}."
+        return f"{getattr(error, 'strerror', None) or error}".removesuffix(".") + "."
 
     def _run(self) -> None:
-        away = False
         while not self._closing.is_set():
             try:
                 for data in self._read():
-                    if away:
+                    if self.away:
                         log.info("%s: connected", self.name)
-                    away = False
+                    self.away = False
                     if self._closing.is_set():
                         return
                     self._keep(data)
             except (OSError, SkysiftError, ValueError) as error:
-                if not away:
-                    log.warning("%s: %s Waiting for the radar", self.name, self._cure(error))
-                away = True
+                if not self.away:
+                    waiting = "" if self.recorded else " Waiting for the radar"
+                    log.warning("%s: %s%s", self.name, self._cure(error), waiting)
+                self.away = True
             if self.recorded:
                 self.ended = True
                 self.arrived.set()
                 return
             self._closing.wait(_RETRY_SECONDS)
 
-    def _keep(self, data: bytes) -> None:
+    def _keep(self, data: bytes | Piece) -> None:
+        piece = data if isinstance(data, Piece) else Piece(data, self.datagrams and bool(data))
         while self.recorded and self._added - self._taken > _ROOM and not self._closing.wait(0.01):
             pass
         if not self.recorded and self._added - self._taken > _ROOM:
-            self.dropped += len(data)
-        elif data:
-            self._chunks.append(data)
-            self._added += len(data)
+            self.dropped += len(piece.data)
+        elif piece.data or piece.whole:
+            self._chunks.append(piece)
+            self._added += len(piece.data)
             self.arrived.set()
 
 
@@ -126,8 +141,9 @@ class _File(Source):
         )
         self.whole = stat.S_ISREG(os.fstat(self._number).st_mode)
 
-    def _read(self) -> Iterator[bytes]:
-        yield from iter(lambda: os.read(self._number, 65536), b"")
+    def _read(self) -> Iterator[Piece]:
+        head = os.read(self._number, recordings.HEAD)
+        return recordings.pieces(lambda size: os.read(self._number, size), head)
 
 
 class _Serial(Source):
@@ -169,19 +185,38 @@ class _Tcp(Source):
                 sock.send(data)
         return len(data)
 
-    def _read(self) -> Iterator[bytes]:
-        with socket.create_connection(_address(self.name), 5) as self._socket:
-            self._socket.settimeout(0.2)
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    def _read(self) -> Iterator[bytes | Piece]:
+        return self._receive(socket.create_connection(_address(self.name), 5))
+
+    def _receive(self, connection: socket.socket) -> Iterator[bytes | Piece]:
+        with connection as self._socket:
+            connection.settimeout(0.2)
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
             for option in ("TCP_KEEPIDLE", "TCP_KEEPINTVL"):  # A pulled cable sends no goodbye.
                 if hasattr(socket, option):
-                    self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), 3)
+                    connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), 3)
             while True:
                 data = b""
                 with suppress(TimeoutError):
-                    if not (data := self._socket.recv(65536)):
+                    if not (data := connection.recv(65536)):
                         raise ConnectionError("it hung up")
                 yield data
+
+
+class _Listener(_Tcp):
+    """Waits for the radar to call, as a SAPIENT sensor does. It serves one at a time."""
+
+    def _read(self) -> Iterator[bytes | Piece]:
+        with socket.create_server(_address(self.name), backlog=1) as server:
+            self.away = True
+            server.settimeout(0.2)
+            connection = None
+            while connection is None and not self._closing.is_set():
+                with suppress(TimeoutError):
+                    connection = server.accept()[0]
+        if connection:
+            yield Piece(b"", whole=True)  # What the last caller left unfinished stays so.
+            yield from self._receive(connection)
 
 
 class _Udp(Source):
@@ -212,12 +247,16 @@ def _address(url: str) -> tuple[str, int]:
         parts = urlsplit(url)
         if parts.hostname and parts.port:
             return parts.hostname, parts.port
-    raise SkysiftError("--radar takes tcp://HOST:PORT, or udp://ADDRESS:PORT to listen at.")
+    raise SkysiftError(
+        "--radar takes tcp://HOST:PORT to call, "
+        "and udp://ADDRESS:PORT or listen://ADDRESS:PORT to listen at."
+    )
 
 
 def open_source(name: str) -> Source:
     if "://" in name:
-        kind = {"tcp": _Tcp, "socket": _Tcp, "udp": _Udp}.get(name.partition("://")[0])
+        kinds = {"tcp": _Tcp, "socket": _Tcp, "udp": _Udp, "listen": _Listener}
+        kind = kinds.get(name.partition("://")[0])
         _address(name if kind else "")
         return (kind or _Tcp)(name)
     mode = os.stat(name).st_mode if os.path.exists(name) else 0
@@ -227,5 +266,5 @@ def open_source(name: str) -> Source:
         return _Serial(name)
     raise SkysiftError(
         f"{name}: no such file or port. --radar takes a serial port, a file, -, "
-        "tcp://HOST:PORT or udp://ADDRESS:PORT."
+        "tcp://HOST:PORT, udp://ADDRESS:PORT or listen://ADDRESS:PORT."
     )
