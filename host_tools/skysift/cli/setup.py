@@ -30,7 +30,7 @@ _node_settings = common.stacked(
     click.option("--confidence", type=common.CONFIDENCE),
     click.option("--name", help="The node's name.  [default: from the chip's id]"),
 )
-_RADAR_HELP = "A serial port, a file, -, tcp://HOST:PORT or udp://ADDRESS:PORT."
+_RADAR_HELP = "A serial port, a file, -, tcp://HOST:PORT, udp:// or listen://ADDRESS:PORT."
 
 
 def _ask(
@@ -308,11 +308,13 @@ def doctor(
         raise SkysiftError(f"{output}: it exists. Give a new name.")
     if sensor and not radar and port != "auto":  # A node would know its own sensor.
         radar = port
+    options = None
     if config and radar:
-        configured = load_config(config).sensor
-        sensor, baud = sensor or configured.name, baud or configured.baud
+        loaded = load_config(config)
+        sensor, baud = sensor or loaded.sensor.name, baud or loaded.sensor.baud
+        options = loaded.sensor_options()
     with (
-        surgery.directly(radar, sensor, baud)
+        surgery.directly(radar, sensor, baud, options)
         if radar
         else surgery.through_node(port, baud or 115200, timeout)
     ) as ear:

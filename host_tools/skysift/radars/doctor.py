@@ -5,18 +5,23 @@ import binascii
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from queue import Empty, Queue
 from statistics import median
+from typing import Any
+
+from skynode.tracking import follower_for
 
 from ..errors import SkysiftError, log
-from ..links.records import Record
+from ..links.records import Record, number
 from ..links.serial_link import SerialLink
-from .decoders import Tally, decoder_class, recognise
+from ..models import DEFAULT, load_model
+from .decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
 from .sources import open_source
 
 BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 256000, 460800, 921600)
+_PATIENCE, _LOOK = 18.0, 3.0  # Seconds more in which a target may come round again, and at a time.
 _WIRING = (
     "Check that the radar has power, that the grounds are joined, and that its TX goes to RX. "
     "Some radars are silent until something moves: wave a hand before it."
@@ -38,11 +43,16 @@ class Ear:
     sensor: str | None
     baud: int
     tunable: bool = True
+    live: bool = True
+    options: dict[str, Any] = field(default_factory=dict)  # For the decoder.
 
 
 @dataclass
 class Finding:
-    verdict: str  # silence, noise, wrong_baud, wrong_sensor, no_targets or ok.
+    """The verdict is silence, noise, wrong_baud, wrong_sensor, no_targets, too_slow, relative,
+    fault or ok."""
+
+    verdict: str
     advice: str
     sensor: str | None = None
     baud: int | None = None
@@ -84,12 +94,17 @@ def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
         health = wait_for(lambda record: record["type"] == "health")
         if health.get("mode") != "run":
             raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")
-        yield Ear(hear, health.get("sensor"), health.get("baud") or 115200)
+        position = health.get("position")
+        heading = number(position, "heading") if isinstance(position, dict) else None
+        options = {"heading": round(100 * heading) % 36000} if heading else {}
+        yield Ear(hear, health.get("sensor"), health.get("baud") or 115200, options=options)
 
 
 @contextmanager
-def directly(radar: str, sensor: str | None, baud: int | None) -> Iterator[Ear]:
-    """A sensor that must be asked is sent its start-up commands, as a node would."""
+def directly(
+    radar: str, sensor: str | None, baud: int | None, options: dict[str, Any] | None = None
+) -> Iterator[Ear]:
+    """A sensor that must be asked is sent its start-up commands, or accepted, as by a node."""
     source, kind = open_source(radar), decoder_class(sensor or "text")
     baud = baud or kind.baud
 
@@ -103,32 +118,43 @@ def directly(radar: str, sensor: str | None, baud: int | None) -> Iterator[Ear]:
             size = source.readinto(buffer, len(buffer))
             data += buffer[:size]
             decoder.received += size
-            decoder.feed(buffer, size if kind.script else 0)
+            decoder.feed(buffer, size if kind.script or sensor == "sapient" else 0)
             decoder.poll(round(1000 * time.monotonic()) & 0x3FFFFFFF)
             time.sleep(0.01)
         return bytes(data)
 
     try:
-        yield Ear(hear, sensor, baud, not source.recorded and "://" not in radar)
+        live = not source.recorded
+        yield Ear(hear, sensor, baud, live and "://" not in radar, live, options or {})
     finally:
         source.close()
 
 
-def _reader(data: bytes, expected: str | None) -> Tally | None:
+def _reader(data: bytes, ear: Ear) -> Tally | None:
     """The decoder that makes sense of the bytes, the expected one if it can."""
-    for name in filter(None, (recognise(data), expected, "text")):
-        tally = Tally(name, data)
-        if tally.valid_share > 0.5 or (name == recognise(data) and (tally.notes or tally.samples)):
+    for name in filter(None, (marked := recognise(data), ear.sensor, "text")):
+        tally = Tally(name, data, ear.options)
+        told = tally.notes or tally.samples or asides(tally.decoder)
+        if tally.valid_share > 0.5 or (name == marked and told):
             return tally
     return None
+
+
+def _awaits_a_round(tally: Tally) -> bool:
+    return tally.name in FRAMED and 0 < tally.samples < 1.5 * len(tally.tracks)
 
 
 def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
     """What is wrong, and the bytes that show it."""
     data = ear.hear(ear.baud, seconds)
     if not data:
-        return Finding("silence", f"Silence: no bytes in {seconds:g} s. {_WIRING}"), data
-    tally = _reader(data, ear.sensor)
+        empty = " A marine radar may be silent until it has a target." * (ear.sensor in MARINE)
+        return Finding("silence", f"Silence: no bytes in {seconds:g} s. {_WIRING}{empty}"), data
+    tally, until = _reader(data, ear), seconds + _PATIENCE
+    while tally and ear.live and seconds < until and _awaits_a_round(tally):
+        log.info("most targets have come only once in %g s, so listening on", seconds)
+        data, seconds = data + ear.hear(ear.baud, _LOOK), seconds + _LOOK
+        tally = Tally(tally.name, data, ear.options)
     if tally:
         return _judge(tally, ear, seconds), data
     if sum(32 <= byte < 127 or byte in b"\r\n\t" for byte in data) > 0.98 * len(data) > 30:
@@ -141,7 +167,7 @@ def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
         if rate != ear.baud:
             log.info("trying %d baud", rate)
             other = ear.hear(rate, min(seconds, 1.5))
-            if (tally := _reader(other, ear.sensor)) and tally.decoder.frames:
+            if (tally := _reader(other, ear)) and tally.decoder.frames:
                 advice = (
                     f"Noise at {ear.baud} baud, but {tally.name} frames at {rate}. "
                     f'Under [sensor], set name = "{tally.name}" and baud = {rate}.'
@@ -160,20 +186,39 @@ def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
     if ear.sensor not in (None, name):
         advice = f'Another protocol: this is {name}, not {ear.sensor}. Set sensor = "{name}".'
         return Finding("wrong_sensor", advice, name, ear.baud)
+    aside = "".join(f" Note: {words}." for words in asides(tally.decoder))
     if not tally.samples:
         hint = f"Move something in view. {_NO_TARGETS.get(name, '')}".strip()
         cure = f"The decoder says: {tally.notes[0]}." if tally.notes else hint
         return Finding(
-            "no_targets", f"No targets in {frames} good {name} frames. {cure}", name, ear.baud
+            "no_targets",
+            f"No targets in {frames} good {name} frames. {cure}{aside}",
+            name,
+            ear.baud,
         )
     steps = [b - a for times in tally.times.values() for a, b in pairwise(times) if b > a]
     interval = median(steps) / 1000 if steps else None
-    if interval is None and ear.tunable and tally.samples > 2 * len(tally.tracks):
-        interval = seconds * len(tally.tracks) / tally.samples
-    course = 2 * tally.courses > tally.samples
-    advice = (
-        f"All well: {name}, {tally.samples} samples of {len(tally.tracks)} tracks"
-        + (f", each reported every {interval:.2g} s" if interval else "")
-        + (", with course." if course else ". There is no course, so fewer drones will be found.")
-    )
-    return Finding("ok", advice, name, ear.baud, tally.samples, len(tally.tracks), course, interval)
+    rounds = tally.samples / len(tally.tracks)
+    if interval is None and ear.live and (rounds > 2 or name in FRAMED):
+        interval = seconds / rounds
+    course, note = 2 * tally.courses > tally.samples, tally.decoder.note
+    heard = f"{name}, {tally.samples} samples of {len(tally.tracks)} tracks"
+    heard += f", each reported every {interval:.2g} s" if interval else ""
+    slowest = follower_for(load_model(DEFAULT).for_node(), 0.99, watch=False).slowest / 1000
+    if interval and interval > slowest:
+        verdict = "too_slow"
+        advice = (
+            f"Too slow: {heard}. The model needs a report every {slowest:g} s or sooner, so drones "
+            "will be missed. Have the radar track fewer targets, send them all at once, or scan "
+            "faster." + (f" Also, {note}." if note else "")
+        )
+    elif note and name in ("ttm", "sapient"):
+        verdict = "relative" if name == "ttm" else "fault"
+        advice = f"Not ready: {heard}, but {note}."
+    else:
+        verdict = "ok"
+        advice = f"All well: {heard}" + (
+            ", with course." if course else ". There is no course, so fewer drones will be found."
+        )
+    counts = tally.samples, len(tally.tracks)
+    return Finding(verdict, advice + aside, name, ear.baud, *counts, course, interval)
