@@ -13,35 +13,42 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import SkysiftError, log
+from ..radars import recordings
 from ..radars.decoders import from_hex_dump, recognise
-from . import logs, markup
+from . import drone_logs, logs, markup
 from .export import TRACK
 from .text import detect_encoding
 
 Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
 MAX_UNPACKED = 1 << 30
 _MAX_SWELLING, _ALWAYS_ALLOWED = 100, 16 << 20
+MAX_MEMBERS, _LONGEST_INDEX = 10_000, 8 << 20
+_SEARCHED = 16 << 20
 _WITHOUT_A_READER = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as xlsx, or export it as CSV",
     b"PAR1": "a Parquet file. Export it as CSV",
     b"SQLite format": "an SQLite database. Export the table as CSV",
     b"\x89HDF": "an HDF5 file. Export it as CSV",
     b"%PDF": "a PDF. Export the tracks as CSV",
-    b"\xd4\xc3\xb2\xa1": "a packet capture. Save the packets' payloads, and give those",
-    b"\x0a\x0d\x0d\x0a": "a packet capture. Save the packets' payloads, and give those",
+    b"H Product:Blackbox": "a raw Blackbox log. Export it as CSV with Blackbox Explorer",
     b"BZh9": "packed with bzip2. Unpack it",
     b"\xfd7zXZ": "packed with xz. Unpack it",
     b"7z\xbc\xaf": "a 7-Zip archive. Unpack it",
 }
 
 
-def as_table(stream: IO[bytes], source: str, stack: ExitStack) -> tuple[IO[bytes], str]:
-    """A seekable stream of delimited text, and the name of the format that it came from."""
+def as_table(
+    stream: IO[bytes], source: str, stack: ExitStack, by_column: bool = False
+) -> tuple[IO[bytes], str]:
+    """A seekable stream of delimited text, and the name of the format that it came from.
+
+    `by_column` leaves any table as it is, for a user who has named its columns.
+    """
     folder, wrapping = None, ""
     for depth in range(3):
         head = stream.read(8192)
         stream.seek(0)
-        name, convert = _recognised(head, stream, source)
+        name, convert = _recognised(head, stream, source, by_column)
         if name == "text":
             return stream, wrapping + name
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
@@ -68,7 +75,9 @@ def as_table(stream: IO[bytes], source: str, stack: ExitStack) -> tuple[IO[bytes
     raise SkysiftError(f"{source}: an archive within an archive. Unpack it.")
 
 
-def _recognised(head: bytes, stream: IO[bytes], source: str) -> tuple[str, Converter | None]:
+def _recognised(
+    head: bytes, stream: IO[bytes], source: str, by_column: bool
+) -> tuple[str, Converter | None]:
     for mark, words in _WITHOUT_A_READER.items():
         if head.startswith(mark):
             raise SkysiftError(f"{source}: this is {words}.")
@@ -76,6 +85,9 @@ def _recognised(head: bytes, stream: IO[bytes], source: str) -> tuple[str, Conve
         return "gzip", None
     if head.startswith(b"PK\x03\x04"):
         return ("xlsx", logs.workbook) if _is_workbook(stream, source) else ("zip", None)
+    if wrapping := recordings.wrapping(head):
+        sensor = _wrapped_sensor(stream, source, wrapping)
+        return f"{wrapping} of {sensor}", lambda path: _decoded(path, sensor, source)
     if head.startswith(b"ULog\x01\x12\x35"):
         return "PX4 ULog", logs.ulog
     if head.startswith(b"\xa3\x95\x80"):
@@ -87,14 +99,48 @@ def _recognised(head: bytes, stream: IO[bytes], source: str) -> tuple[str, Conve
         return "ArduPilot text log", logs.dataflash_text
     if text.startswith("<") and (root := re.search(r"<(?:\w+:|!DOCTYPE )?(gpx|kml)\b", text)):
         return root[1].upper(), markup.gpx if root[1] == "gpx" else markup.kml
+    if known := drone_logs.recognised(text) or (
+        not by_column and drone_logs.recognised_table(text)
+    ):
+        return known
     shown = from_hex_dump(head.rpartition(b"\n")[0] or head)
-    if sensor := recognise(head) or (shown and recognise(shown)):
-        return f"{sensor} capture", lambda path: _decoded(path, sensor, source)
+    if found := recognise(head) or recognise(shown or text.encode()) or _busy_bus(stream, text):
+        return f"{found} capture", lambda path: _decoded(path, found, source)
     if re.search(r"(?m)^\$G[PNLA](RMC|GGA),", text):
         raise SkysiftError(f"{source}: this is a GPS receiver's NMEA log. Convert it to GPX.")
     if re.match(r'\{\s*"|\[\s*\{|<\?xml', text):
         raise SkysiftError(f"{source}: this JSON or XML is not a track format. Export it as CSV.")
     return "text", None
+
+
+def _wrapped_sensor(stream: IO[bytes], source: str, wrapping: str) -> str:
+    """A capture may start with other traffic."""
+    data, size = b"", 0
+    try:
+        for piece in recordings.pieces(stream.read, stream.read(recordings.HEAD)):
+            data, size = data + piece.data, size + len(piece.data)
+            if len(data) > recordings.HEAD:
+                if size > _SEARCHED or recognise(data):
+                    break
+                data = b""
+    except SkysiftError as error:
+        raise SkysiftError(f"{source}: {error}") from None
+    stream.seek(0)
+    if sensor := recognise(data):
+        return sensor
+    raise SkysiftError(
+        f"{source}: this {wrapping} file shows no known radar's tracks in its first "
+        f"{_SEARCHED >> 20} MB. skysift doctor --radar FILE says what it holds."
+    )
+
+
+def _busy_bus(stream: IO[bytes], text: str) -> str | None:
+    """A ship's log may hold hours of other sentences before its first target."""
+    if not re.search(r"[$!][A-Z]{5},.*\*[0-9A-F]{2}", text):
+        return None
+    found = any(b"TTM," in block for block in iter(lambda: stream.read(1 << 20), b""))
+    stream.seek(0)
+    return "ttm" if found else None
 
 
 def _limit(stream: IO[bytes]) -> int:
@@ -110,7 +156,10 @@ def _too_large(source: str, limit: int) -> SkysiftError:
 
 
 def _is_workbook(stream: IO[bytes], source: str) -> bool:
-    limit = _limit(stream)
+    limit, end = _limit(stream), stream.seek(0, 2)
+    stream.seek(max(0, end - _LONGEST_INDEX))
+    if stream.read().count(b"PK\x01\x02") > MAX_MEMBERS:
+        raise SkysiftError(f"{source}: an archive of over {MAX_MEMBERS:,} files. Unpack it.")
     try:
         members = zipfile.ZipFile(stream).infolist()
     except (zipfile.BadZipFile, NotImplementedError, ValueError, zlib.error):

@@ -39,10 +39,10 @@ def speeds(times: Floats, path: Vectors) -> Floats:
     return found
 
 
-def velocities(times: Floats, path: Vectors) -> Vectors:
+def velocities(times: Floats, path: Vectors, baseline: float = _BASELINE) -> Vectors:
     """Over the last second or so. NaN where there is no fresh fix, or none before it."""
     rows, found = fresh_fixes(times, path), np.full(len(times), np.nan, complex)
-    back = (np.searchsorted(times[rows], times[rows] - _BASELINE + 1e-9, "right") - 1).clip(0)
+    back = (np.searchsorted(times[rows], times[rows] - baseline + 1e-9, "right") - 1).clip(0)
     here, there = rows[1:], rows[back[1:]]
     found[here] = (path[here] - path[there]) / (times[here] - times[there])
     return found

@@ -236,6 +236,20 @@ class Motion:
                 self._assume(column, "speed", "m/s")
         return agree
 
+    def _fine_unit(self, column: columns.Column, values: Floats, errors: dict[str, float]) -> str:
+        """Flight controllers give a course in tenths of a degree, and MAVLink in hundredths."""
+        if np.quantile(np.abs(values), 0.98) > 3600:
+            return "cdeg"
+        if errors["ddeg"] != errors["cdeg"]:
+            return min("ddeg", "cdeg", key=errors.__getitem__)
+        unit = "cdeg" if columns.key(column.title).endswith(("cog", "hdg")) else "ddeg"
+        log.warning(
+            "%s: column %r names no unit, so it is read as %s of a degree. "
+            "(ddeg) or (cdeg) in its title changes that",
+            *(self.source, column.title, "tenths" if unit == "ddeg" else "hundredths"),
+        )
+        return unit
+
     def _settle_course(self, rows: Raw, truth: Vectors, places: str | None) -> None:
         """A course column, else velocity, else positions. A heading may only be where it points."""
 
@@ -254,7 +268,10 @@ class Motion:
                 most, errors = np.quantile(np.abs(values), 0.9), {}
                 for field.unit in ANGLE_UNITS:
                     errors[field.unit] = error(role) + 5 * (field.unit != "deg")
-                field.unit = "cdeg" if most > 720 else min(errors, key=errors.__getitem__)
+                if most > 720:
+                    field.unit = self._fine_unit(field.column, values, errors)
+                else:
+                    field.unit = min(errors, key=errors.__getitem__)
                 jumps = np.abs(np.diff(values))
                 if not places and most < 6.29 and (jumps > 5.5).any():
                     field.unit = "rad"

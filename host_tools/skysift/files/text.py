@@ -14,6 +14,8 @@ from typing import IO, Any, TextIO
 from ..errors import SkysiftError, log
 
 MAX_DOCUMENT = 1 << 20
+MAX_LINE = 65536
+_DOTS_A_LINE, _DOTS = 200, 10_000  # The TOML parser takes the square of a key's parts in time.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -45,6 +47,16 @@ def detect_encoding(stream: IO[bytes]) -> str:
     return "utf-8"
 
 
+def bounded_lines(file: IO[str], source: str = "") -> Iterator[str]:
+    for number, line in enumerate(iter(lambda: file.readline(MAX_LINE + 1), ""), 1):
+        if len(line) > MAX_LINE:
+            raise SkysiftError(
+                f"{source and f'{source}, '}line {number}: over {MAX_LINE:,} characters. "
+                "A track file has one sample a line."
+            )
+        yield line
+
+
 def read_document(path: Path) -> str:
     """A small file, such as a model or a configuration, with plain line ends."""
     try:
@@ -63,8 +75,16 @@ def read_document(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_document(path)
+    settings = (line for line in text.split("\n") if not line.lstrip().startswith("#"))
+    dots = [re.sub(r"\.\.+", "", line).count(".") for line in settings]
+    if max(dots, default=0) > _DOTS_A_LINE or sum(dots) > _DOTS:
+        raise SkysiftError(
+            f"{path}: over {_DOTS_A_LINE} dots on a line, or {_DOTS:,} in all. "
+            "No key has more than two parts, and a long list can go over several lines."
+        )
     try:
-        return tomllib.loads(read_document(path))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         # The parser's own words can quote a piece of a password.
         place = re.search(r"\(at (line \d+|end)", str(error))

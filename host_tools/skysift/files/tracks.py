@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import IO, TypeVar
@@ -83,7 +84,11 @@ def open_tracks(
     options = options or ReadOptions()
     source = "standard input" if str(path) == "-" else str(path)
     with ExitStack() as stack:
-        stream, kind = as_table(_seekable(path, source, stack), source, stack)
+        by_column = bool(options.track_column or options.time_column or options.speed_column)
+        stream, kind = as_table(_seekable(path, source, stack), source, stack, by_column)
+        if not kind.endswith(("text", "xlsx")) and stream.read(6) == b"track,":
+            options = replace(options, track_column=options.track_column or "track")
+        stream.seek(0)
         try:
             table = Table(stream, source, options)
             if table.layout.clock is None and not options.sample_period:
