@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+from dateutil import parser as dateutil
+
 Parser = Callable[[str], float]
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
+_MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
 
 
 class Ambiguous(Exception):
@@ -61,8 +64,20 @@ def is_number(cell: str) -> bool:
     return True
 
 
+def _with_month_name(cell: str) -> datetime:
+    """A zone that has only a name is taken for UTC. Web logs join the time on with a colon."""
+    text = re.sub(r"(\d{4}):(?=\d\d:)", r"\1 ", cell)
+    try:
+        return dateutil.parse(text, default=datetime(2000, 1, 1), tzinfos=lambda _, at: at or 0)
+    except (ArithmeticError, TypeError):
+        raise ValueError(cell) from None
+
+
 def date_parser(pattern: str | None) -> Parser:
-    """ISO 8601, hh:mm:ss or a strptime pattern, as seconds. Times without a zone are UTC."""
+    """ISO 8601, hh:mm:ss, a date with its month's name, or a strptime pattern, as seconds.
+
+    Times without a zone are UTC.
+    """
 
     def parse(cell: str) -> float:
         cell = cell.strip()
@@ -72,6 +87,8 @@ def date_parser(pattern: str | None) -> Parser:
             return (
                 int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
             )
+        elif len(cell) < 80 and _MONTH.search(cell):
+            moment = _with_month_name(cell)
         elif re.match(r"\d\d?[/.-]\d\d?[/.-]\d\d", cell):
             raise Ambiguous(
                 f"{cell!r} could have the day or the month first. "

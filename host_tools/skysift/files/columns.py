@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from unicodedata import normalize
 
 from ..errors import SkysiftError, suggestion
 from .cells import is_number
@@ -60,6 +61,7 @@ _SPELLINGS = {
     "ft": "ft feet",
     "nm": "nm nmi",
     "deg": "deg degree degrees",
+    "ddeg": "ddeg decidegrees",
     "cdeg": "cdeg",
     "rad": "rad radian radians",
 }
@@ -115,6 +117,7 @@ _OTHER_THINGS = set(
     ]
 )
 _DATUM = re.compile(r"\d{4}-\d\d-\d\d|-?\d+\.\d+$")  # No title looks like this.
+_LONGEST_TITLE = 200
 _ONLY_WHOLE = {"id", "name", "t", "v", "x", "y", "target", "flight", "track", "gps", "seconds"}
 
 
@@ -126,7 +129,7 @@ class Column:
 
 
 def key(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.lower().replace("µ", "u").replace("⁻¹", "1"))
+    return re.sub(r"[\W_]", "", normalize("NFC", text).lower().replace("µ", "u").replace("⁻¹", "1"))
 
 
 def unit_named(spelling: str, role: str) -> str | None:
@@ -137,6 +140,7 @@ def unit_named(spelling: str, role: str) -> str | None:
 @lru_cache(4096)
 def _split(title: str, role: str) -> tuple[str, str]:
     """A title's name and unit: `speed (mph)`, `speed_mph`, or a bare `km/h`."""
+    title = title if len(title) <= _LONGEST_TITLE else ""
     bracketed = re.fullmatch(r"(.*?)[(\[](.*)[)\]]\s*", title)
     if bracketed:
         return key(bracketed[1]), "deg" if "°" in bracketed[2] else key(bracketed[2])
@@ -151,6 +155,7 @@ def _split(title: str, role: str) -> tuple[str, str]:
 
 def _endings(title: str, role: str) -> list[tuple[str, str]]:
     """The names and units that `title` has once some of its first words are dropped."""
+    title = normalize("NFC", title)
     bare = re.split(r"[(\[]", title)[0]
     words = list(re.finditer(r"[A-Z]?[a-z]+\d*|[A-Z]+(?![a-z])\d*", bare[:120]))
     found = []

@@ -9,6 +9,8 @@ from .options import ReadOptions
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 50
+MAX_COLUMNS = 4096
+_SEARCHED_CELLS = 30_000  # Above the titles.
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -21,7 +23,16 @@ def find_header(lines: list[str], options: ReadOptions, source: str) -> tuple[st
     filled = [(i, line.strip("\r\n")) for i, line in enumerate(lines) if line.strip(" ,;\t\r\n")]
     if not filled:
         raise SkysiftError(f"{source}: the file is empty. It should start with track,t,speed.")
+    searched = 0
     for position, (i, line) in enumerate(filled[:_TITLE_LINES]):
+        widths = {delimiter: len(split(line, delimiter)) for delimiter in delimiters}
+        if max(widths.values()) > MAX_COLUMNS:
+            raise SkysiftError(
+                f"{source}, line {i + 1}: over {MAX_COLUMNS:,} columns. A track file has one "
+                "sample a row. Keep the columns for the track, time, speed and course."
+            )
+        if (searched := searched + sum(widths.values())) > _SEARCHED_CELLS:
+            break
         below = [text for _, text in filled[position + 1 : position + 4] if text[0] != "#"]
         line = line.lstrip("#\ufeff")
         fits = []

@@ -54,7 +54,7 @@ class _Sample:
 
 def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
     delimiter, skip, header = find_header(lines, options, source)
-    rows = [split(line, delimiter) for line in lines[skip:] if not line.startswith("#")]
+    rows = [split(line, delimiter)[: len(header)] for line in lines[skip:] if line[:1] != "#"]
     sample = _Sample(header, rows, source)
     found, sources = _motion_columns(sample, options, skip)
     numbers = [cell for column in found.values() for cell in sample.cells(column)]
@@ -169,6 +169,9 @@ def _is_course(column: Column, cells: list[str], sample: _Sample, clock: Clock |
     times = sample.cells(clock.column) if clock else []
     changes = [b - a for a, b in pairwise(values) if a != b]
     if len(set(values)) < 4 or len(set(times)) != len(values) or len(sample.header) < 4:
+        return False
+    in_turn = 2 * changes.count(1) > len(changes) and 3 * len(set(values)) <= 2 * len(values)
+    if in_turn or columns.candidates(sample.header, "course"):
         return False
     small = sum(abs(change) <= 10 for change in changes)
     return min(changes) < 0 < max(changes) and small > max(0.8 * len(changes), len(values) / 5)

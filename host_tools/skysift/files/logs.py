@@ -12,10 +12,12 @@ from typing import Any
 
 from ..errors import SkysiftError
 from ..extras import extra
+from .header import MAX_COLUMNS
+from .text import bounded_lines
+from .xml_limits import check_workbook
 
 _TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"
 _FIX = 3  # A three-dimensional one.
-_MAX_CELLS = 4096
 
 
 @contextmanager
@@ -74,7 +76,7 @@ def dataflash_text(path: Path) -> Iterator[Sequence[object]]:
     yield _TITLES
     names: list[str] = []
     with path.open(encoding="utf-8", errors="replace") as file:
-        for line in file:
+        for line in bounded_lines(file):
             cells = [cell.strip() for cell in line.split(",")] if line[:3] in "FMT GPS" else [""]
             if cells[0] == "FMT" and cells[3:4] == ["GPS"]:
                 names = cells[5:]
@@ -107,6 +109,7 @@ def telemetry(path: Path) -> Iterator[Sequence[object]]:
 def workbook(path: Path) -> Iterator[Sequence[object]]:
     """The first sheet that has a table on it."""
     openpyxl = extra("openpyxl", "xlsx", "an Excel workbook")
+    check_workbook(path)
     with io.FileIO(path) as file, _quietly():
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
             sheet.reset_dimensions()
@@ -121,6 +124,6 @@ def workbook(path: Path) -> Iterator[Sequence[object]]:
 
 
 def _cells(row: Sequence[object]) -> list[object]:
-    if len(row) > _MAX_CELLS:
-        raise SkysiftError(f"a row has over {_MAX_CELLS:,} cells. Keep one sample a row.")
+    if len(row) > MAX_COLUMNS:
+        raise SkysiftError(f"a row has over {MAX_COLUMNS:,} cells. Keep one sample a row.")
     return [cell.isoformat() if isinstance(cell, date | time) else cell for cell in row]

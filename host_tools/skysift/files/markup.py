@@ -4,33 +4,28 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from ..errors import SkysiftError
-
-_DEEPEST = 200
+from .xml_limits import Limits
 
 
 def _closed(path: Path) -> Iterator[tuple[list[str], Any]]:
     """Each element as it ends, with the tags that lead to it, itself last."""
+    with path.open("rb") as file:
+        Limits().check(file)
     tags: list[str] = []
     parents: list[Any] = []
-    try:
-        for event, element in iterparse(str(path), ("start", "end")):
-            if event == "start":
-                tags.append(element.tag.rpartition("}")[2])
-                parents.append(element)
-                if len(tags) > _DEEPEST:
-                    raise SkysiftError(f"its XML is nested over {_DEEPEST} deep. Export it again.")
-                continue
-            yield tags, element
-            tags.pop()
-            parents.pop()
-            if parents:
-                del parents[-1][:]
-    except DefusedXmlException:
-        raise SkysiftError("its XML declares entities, which are not read. Remove them.") from None
+    for event, element in iterparse(str(path), ("start", "end")):
+        if event == "start":
+            tags.append(element.tag.rpartition("}")[2])
+            parents.append(element)
+            continue
+        yield tags, element
+        tags.pop()
+        parents.pop()
+        if parents:
+            del parents[-1][:]
 
 
 class _Names:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from itertools import count, islice
 from typing import IO
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,13 +21,22 @@ from .cells import Ambiguous, Parser
 from .clocks import day_parser
 from .layout import discover
 from .options import ReadOptions
-from .text import detect_encoding
+from .text import MAX_LINE as MAX_LINE
+from .text import bounded_lines, detect_encoding
 
-MAX_LINE = 65536
-_BLOCK = 2000
+_BLOCK, _BLOCK_CELLS = 2000, 400_000
 _SAMPLE = 250
 _BLANKS = "\0 \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
 Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and perhaps `day`.
+
+
+def _next_block(reader: Iterator[list[str]], width: int) -> list[list[str]]:
+    rows: list[list[str]] = []
+    cells = 0
+    while len(rows) < _BLOCK and cells < _BLOCK_CELLS and (more := list(islice(reader, 50))):
+        rows += more
+        cells += len(more) * max(width, *map(len, more))
+    return rows
 
 
 class Table:
@@ -56,14 +66,7 @@ class Table:
 
     def _lines(self) -> Iterator[str]:
         self._text.seek(0)
-        readline = self._text.readline
-        for number, line in enumerate(iter(lambda: readline(MAX_LINE + 1), ""), 1):
-            if len(line) > MAX_LINE:
-                raise SkysiftError(
-                    f"{self.source}, line {number}: over {MAX_LINE:,} characters. "
-                    "A track file has one sample a line."
-                )
-            yield line
+        return bounded_lines(self._text, self.source)
 
     def load(self, stack: ExitStack, most_tracks: int) -> None:
         unsorted = stack.enter_context(tempfile.TemporaryFile())
@@ -110,7 +113,7 @@ class Table:
         lines = islice(self._lines(), layout.skip, None)
         reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=False)
         read = 0
-        while rows := list(islice(reader, _BLOCK)):
+        while rows := _next_block(reader, layout.width):
             spans = np.ones(len(rows))
             if reader.line_num - read != len(rows):
                 spans += ["".join(row).count("\n") for row in rows]
@@ -175,6 +178,6 @@ class Table:
     def _number(self, cells: Sequence[str]) -> NDArray[np.int64]:
         for cell in dict.fromkeys(cells):
             if cell not in self._numbers:
-                name = cell.strip(_BLANKS).strip().replace("\u00a0", " ")
+                name = normalize("NFC", cell.strip(_BLANKS).strip().replace("\u00a0", " "))
                 self._numbers[cell] = self.names[name] if name else -1
         return np.fromiter(map(self._numbers.__getitem__, cells), np.int64, len(cells))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _SETTLING = 10.0
 def group_numbers(names: list[str], group: str) -> list[int]:
     """Names that give the same match (its first parenthesis, if it has one) share a number."""
     try:
-        pattern = re.compile(group)
+        pattern = re.compile(normalize("NFC", group))
     except re.error as error:
         raise SkysiftError(f"--group {group!r} is not a regular expression: {error}.") from None
     numbers: dict[str, int] = {}
