@@ -1,6 +1,6 @@
 """Places on the WGS 84 ellipsoid, as metres from one another."""
 
-from math import cos, radians, sin, sqrt
+from math import cos, hypot, radians, sin, sqrt
 
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
 Fix = tuple[float, float]  # Latitude and longitude, in degrees.
@@ -17,6 +17,13 @@ def offset(origin: Fix, fix: Fix) -> complex:
     (out, up), (far_out, far_up) = _from_axis(latitude), _from_axis(radians(fix[0]))
     north = (far_up - up) * cos(latitude) - (far_out * cos(turn) - out) * sin(latitude)
     return complex(north, far_out * sin(turn))
+
+
+def chord(origin: Fix, fix: Fix) -> float:
+    """The straight distance. Unlike `offset`, it tells the far side of the Earth from the near."""
+    (out, up), (far_out, far_up) = _from_axis(radians(origin[0])), _from_axis(radians(fix[0]))
+    turn = radians(fix[1] - origin[1])
+    return hypot(far_out * cos(turn) - out, far_out * sin(turn), far_up - up)
 
 
 def _from_axis(latitude: float) -> tuple[float, float]:

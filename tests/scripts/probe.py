@@ -110,6 +110,22 @@ def tracked(job, file):
         say([list(found), sensor.note])
 
 
+def allowed(job, file):
+    """Whether the rules let a drone alert at each (range, bearing)."""
+    from skynode.reporting.rules import Rules
+
+    rules = Rules(job["rules"])
+    say([rules.allow(100000, *place) for place in job["places"]])
+
+
+def heights(job, file):
+    found, data = [], unhexlify(job)
+    sensor = sensors.load("ti-mmwave")(lambda *sample: None, {})
+    sensor.measure = lambda name, size, height, rcs: found.append(height)
+    sensor.feed(data, len(data))
+    say(found)
+
+
 def main(folder):
     with open(folder + "/job.json") as text, open(folder + "/speeds.bin", "rb") as file:
         name, job = json.load(text)

@@ -1,4 +1,6 @@
-"""Which drones raise an alert: those fast enough, in a watched zone, and in no ignored one."""
+"""Which drones raise an alert: those within the limits, in a watched zone and in no ignored one."""
+
+from math import cos, pi, sin
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors.base import NO_BEARING, NO_RANGE
@@ -7,32 +9,70 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CIRCLE = const(36000)
+_ECHOES = const(8)  # A cross-section swings widely from one to the next, so it is averaged.
 
 
 class Rules:
     def __init__(self, settings: "dict[str, Any]") -> None:
-        """A zone is: ignored, nearest and farthest in cm, first bearing and width clockwise."""
-        self._min_speed: int = settings["min_speed"]
-        self._zones: list[list[int]] = settings["zones"]
-        self._everywhere = all(zone[0] for zone in self._zones)
-        self.unplaced = False
+        """A zone is: ignored, nearest and farthest in cm, first bearing and width clockwise.
 
-    def allow(self, speed: int, reach: int, bearing: int) -> bool:
-        """A drone that cannot be placed is allowed: not knowing must not silence an alert."""
-        if speed < self._min_speed:
+        It may go on with its lowest and highest in cm, and then its corners, as x, y, x, y in
+        metres. Either may be None. A limit is its least and its most.
+        """
+        self._min_speed: int = settings["min_speed"]
+        self._max_speed: int | None = settings.get("max_speed")
+        self._heights, self._sizes = settings.get("height"), settings.get("rcs")
+        self._zones: list[list[Any]] = [(zone + [None, None])[:7] for zone in settings["zones"]]
+        self._everywhere = all(zone[0] for zone in self._zones)
+        self.measuring = bool(self._heights or self._sizes or any(z[5] for z in self._zones))
+        self.measures: dict[bytes, tuple[int | None, float | None, int]] = {}
+        self.unplaced = False
+        self.lacking: str | None = None  # What a limit needed, and a drone came without.
+
+    def measure(self, name: bytes, height: "int | None", rcs: "float | None") -> None:
+        before, mean, count = self.measures.get(name, (None, None, 0))
+        if rcs is not None:
+            count = min(count + 1, _ECHOES)
+            mean = (mean or 0) + (rcs - (mean or 0)) / count
+        self.measures[name] = before if height is None else height, mean, count
+
+    def allow(self, speed: int, reach: int, bearing: int, name: bytes = b"") -> bool:
+        """What is not known is allowed: not knowing must not silence an alert."""
+        if speed < self._min_speed or speed > (self._max_speed or speed):
+            return False
+        height, rcs, _ = self.measures.get(name, (None, None, 0))
+        if self._beyond(self._heights, height, "height") or self._beyond(self._sizes, rcs, "size"):
             return False
         watched = self._everywhere
-        for ignored, nearest, farthest, first, width in self._zones:
-            no_range = reach == NO_RANGE and (nearest > 0 or farthest >= 0)
-            if no_range or (bearing == NO_BEARING and width < _CIRCLE):
+        for ignored, nearest, farthest, first, width, heights, corners in self._zones:
+            no_range = reach == NO_RANGE and (nearest > 0 or farthest >= 0 or corners)
+            if no_range or (bearing == NO_BEARING and (width < _CIRCLE or corners)):
                 self.unplaced = True
                 watched = watched or not ignored
             elif (
                 nearest <= max(reach, 0)
                 and (farthest < 0 or reach <= farthest)
                 and (bearing - first) % _CIRCLE <= width
+                and (not corners or _within(corners, reach, bearing))
+                and not self._beyond(heights, height, "height")
             ):
-                if ignored:
+                if ignored and not (heights and height is None):
                     return False
-                watched = True
+                watched = watched or not ignored
         return watched
+
+    def _beyond(self, limit: "list[float] | None", value: "float | None", what: str) -> bool:
+        if limit and value is None:
+            self.lacking = what
+        return bool(limit and value is not None and not limit[0] <= value <= limit[1])
+
+
+def _within(corners: "list[float]", reach: int, bearing: int) -> bool:
+    """A point is inside if an odd number of edges lie to its right."""
+    angle = bearing * pi / 18000
+    x, y, inside = reach * sin(angle) / 100, reach * cos(angle) / 100, False
+    for i in range(0, len(corners), 2):
+        x0, y0, x1, y1 = corners[i - 2], corners[i - 1], corners[i], corners[i + 1]
+        if (y0 > y) != (y1 > y) and x < x0 + (y - y0) * (x1 - x0) / (y1 - y0):
+            inside = not inside
+    return inside

@@ -134,6 +134,8 @@ class TiMmwave(Frames):
             name[i] = 48 + number % 10
             number //= 10
         name[0] = 48 + number
+        if self.measure:
+            self.measure(self._name, size, ((z >> 3) * 25 + 32) >> 6, None)
         self.take_course(self._name, size, -1, speed, reach, bearing, course)
         return 1
 

@@ -64,6 +64,7 @@ class Table:
         """With 0 `slots`, there are as many as each model has room for."""
         self.recorder, self.rules, self.timeout_ms = recorder, rules, timeout_ms
         self._slots = slots
+        self.measure = self._measure if rules and rules.measuring else None
         self.words = array("i", bytes(4 * _ROWS))
         self.words[_INTERVAL] = interval_ms
         self.refused = self._round_ms = 0
@@ -131,6 +132,9 @@ class Table:
         elif self.rules and self.rules.unplaced:
             self.rules.unplaced = False
             health["sensor_note"] = "a drone came without a position, so no zone could apply"
+        elif self.rules and self.rules.lacking:
+            lacking, self.rules.lacking = self.rules.lacking, None
+            health["sensor_note"] = "a drone came without a %s, so no limit could apply" % lacking
 
     def _too_slow(self) -> bool:
         """This holds between reports too, so that a slow radar never looks well for a while."""
@@ -192,6 +196,12 @@ class Table:
         if news or words[row + _TOLD] & _HELD_BACK:
             self._consider(slot, news)
         return 0
+
+    def _measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
+        rules: Any = self.rules
+        if len(rules.measures) > 2 * len(self.names):  # Of tracks that found no slot.
+            rules.measures = {n: rules.measures[n] for n in self.names if n in rules.measures}
+        rules.measure(bytes(name[:size]), height, rcs)
 
     def end(self, name: "Any", size: int) -> None:
         """The radar has lost this target, and may give its name to another."""
@@ -283,6 +293,7 @@ class Table:
             self.follower.speed(self.states[slot]),
             words[row + _RANGE] - 1,
             words[row + _BEARING] + _NO_BEARING,
+            self.names[slot],
         )
 
     def _admit(self, key: int, name: "Any", size: int) -> int:
@@ -338,6 +349,8 @@ class Table:
         row = _ROWS + slot * _ROW
         self.alerting -= self.words[row + _TOLD] & _RAISED > 0
         self.words[row + _KEY] = 0
+        if self.rules:
+            self.rules.measures.pop(self.names[slot], None)
 
     def _open(self) -> "list[int]":
         words = self.words

@@ -42,7 +42,12 @@ const isPair = (value) => Array.isArray(value) && value.length === 2 && value.ev
 // The radar is in the middle, and its bearing 0 is up.
 export function plan(node, tracks) {
   const zones = (Array.isArray(node.health.zones) ? node.health.zones : []).filter(Boolean);
-  const edges = zones.flatMap((zone) => (isPair(zone.range) ? [zone.range[1]] : []));
+  const corners = (zone) => (Array.isArray(zone.polygon) ? zone.polygon.filter(isPair) : []);
+  const edges = zones.flatMap((zone) =>
+    isPair(zone.range) ? [zone.range[1]] : corners(zone).map((corner) => Math.hypot(...corner)),
+  );
+  const heading = node.health.position?.heading;
+  const up = isNumber(heading) && heading % 360 ? `0° (${Math.round(heading + 360) % 360}° true)` : "0°";
   const most = Math.max(10, ...edges, ...tracks.flatMap((track) => track.trail.map(([r]) => r)));
   const decade = 10 ** Math.floor(Math.log10(most));
   const reach = decade * [1, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= most);
@@ -57,7 +62,16 @@ export function plan(node, tracks) {
     const width = (((last - first) % 360) + 360) % 360 || 360;
     const bearings = Array.from({ length: 49 }, (_, i) => first + (width * i) / 48);
     const points = [...bearings.map((b) => at(far, b)), ...bearings.reverse().map((b) => at(near, b))];
-    const [x, y] = at(near + 0.75 * (far - near), first + (width < 360 ? width / 2 : 135));
+    return area(zone, points, at(near + 0.75 * (far - near), first + (width < 360 ? width / 2 : 135)));
+  }
+
+  function polygon(zone) {
+    const points = corners(zone).map(([x, y]) => [(100 * x) / reach, (-100 * y) / reach]);
+    const middle = (axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length;
+    return area(zone, points, [middle(0), middle(1)]);
+  }
+
+  function area(zone, points, [x, y]) {
     const kind = zone.ignore ? "ignored" : "watched";
     return shape(
       "g",
@@ -82,13 +96,13 @@ export function plan(node, tracks) {
   return shape(
     "svg",
     { viewBox: "-112 -112 224 224", class: "plan", role: "img", "aria-label": "Plan view" },
-    ...zones.map(sector),
+    ...zones.map((zone) => (corners(zone).length ? polygon(zone) : sector(zone))),
     ...[0.5, 1].flatMap((share) => [
       shape("circle", { r: 100 * share, class: "ring" }),
       shape("text", { x: 2, y: 100 * share + 7 }, `${share * reach} m`),
     ]),
     shape("line", { x1: 0, x2: 0, y1: 4, y2: -100 }),
-    shape("text", { x: 0, y: -104, "text-anchor": "middle" }, "0°"),
+    shape("text", { x: 0, y: -104, "text-anchor": "middle" }, up),
     ...[...tracks].reverse().map(trail),
   );
 }

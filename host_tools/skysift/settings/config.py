@@ -16,7 +16,7 @@ from skynode.tracking.table import TIMEOUT_MS
 from ..errors import SkysiftError, log, suggestion
 from ..files.text import read_document, read_toml
 from ..models import BUILT_IN_NAMES, chosen_model
-from ..radars.decoders import HOST_SENSORS, names
+from ..radars.decoders import HOST_SENSORS, MEASURED_BY, names
 from ..schema import Schema, Secret, check_format, validated
 from .boards import Board
 from .site import AlarmSettings, AlertSettings, Position, site_fields
@@ -134,12 +134,20 @@ class NodeConfig(Schema, frozen=True):
             raise ValueError("detections would go nowhere. Set usb, uart_baud or [mqtt]")
         if self.alerts and self.alerts.zones and self.sensor.name == "ops24x":
             raise ValueError("ops24x gives no position, so alerts.zones cannot apply. Remove them")
+        if self.alerts:
+            self._check_rules(self.alerts)
         if self.wifi and not mqtt:
             raise ValueError("[wifi] is used only to reach a broker. Add [mqtt], or remove it")
         if mqtt and mqtt.tls and not (mqtt.ca and mqtt.time_server):
             raise ValueError("a node needs mqtt.ca and mqtt.time_server to check a certificate")
         if mqtt and any(f"{host}".endswith(".local") for host in (mqtt.host, mqtt.time_server)):
             raise ValueError("a node cannot look up .local names. Give the host's address")
+
+    def _check_rules(self, alerts: AlertSettings) -> None:
+        alerts.for_node(self.position)
+        for need in alerts.needs():
+            if self.sensor.name not in MEASURED_BY[need]:
+                raise ValueError(f"{self.sensor.name} gives no {need}, so remove the limits on it")
 
     def check_board(self, board: Board) -> None:
         if self.sensor.name in HOST_SENSORS:
@@ -202,7 +210,8 @@ class NodeConfig(Schema, frozen=True):
             "key": reveal(mqtt.key),
         }
         config |= {"tracks": self.tracks} if self.tracks else {}
-        config |= {key: t.for_node() for key, t in self.as_dict("alerts", "alarm").items() if t}
+        config |= {"alerts": self.alerts.for_node(self.position)} if self.alerts else {}
+        config |= {"alarm": self.alarm.for_node()} if self.alarm else {}
         if site := site_fields(self.position, self.alerts):
             config["site"] = "," + compact(site).decode()[1:-1]
         if mqtt and mqtt.alerts == ALERTS_KEPT:

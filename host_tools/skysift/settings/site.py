@@ -1,25 +1,37 @@
 """The tables of node.toml that describe a site: its position, its alert rules and its alarm."""
 
+from cmath import rect
+from math import radians
 from typing import Annotated, Any
 
 from msgspec import Meta, field, to_builtins
 
 from skynode import SPEED_SCALE
 
+from .. import earth
 from ..schema import Schema
 from .boards import Pin
 
 Metres = Annotated[float, Meta(ge=0, le=1e6)]
+Offset = Annotated[float, Meta(ge=-1e5, le=1e5)]
 Height = Annotated[float, Meta(ge=-1000, le=20_000)]
+Area = Annotated[float, Meta(ge=0, le=1e6)]
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
-MAX_ZONES = 8
+Latitude = Annotated[float, Meta(ge=-90, le=90)]
+Longitude = Annotated[float, Meta(ge=-180, le=180)]
+MAX_ZONES, MAX_CORNERS = 8, 64
+_FARTHEST = 100_000
 
 
 class Position(Schema, frozen=True):
-    latitude: Annotated[float, Meta(ge=-90, le=90)]
-    longitude: Annotated[float, Meta(ge=-180, le=180)]
+    latitude: Latitude
+    longitude: Longitude
     heading: Degrees = 0.0  # Where the radar's bearing 0 points, clockwise from true north.
     altitude: Height | None = None
+
+
+def _stated(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
 
 
 class Zone(Schema, frozen=True):
@@ -27,29 +39,104 @@ class Zone(Schema, frozen=True):
     range: tuple[Metres, Metres] | None = None
     bearing: tuple[Degrees, Degrees] | None = None  # Clockwise, from the first to the second.
     ignore: bool = False
+    polygon: list[tuple[Offset, Offset]] | None = None  # Towards bearings 90 and 0.
+    coordinates: list[tuple[Latitude, Longitude]] | None = None
+    height: tuple[Height, Height] | None = None
 
     def __post_init__(self) -> None:
-        if self.range is None and self.bearing is None:
-            raise ValueError("a zone needs a range, a bearing or both, such as range = [0, 300]")
+        outlines = [each for each in (self.polygon, self.coordinates) if each is not None]
+        if len(outlines) + bool(self.range or self.bearing) != 1:
+            raise ValueError(
+                "a zone needs a range, a bearing or both, such as range = [0, 300]; "
+                "or else a polygon, or else coordinates"
+            )
         if self.range and self.range[0] >= self.range[1]:
             raise ValueError("a zone's range is [nearest, farthest]")
+        if self.height and self.height[0] >= self.height[1]:
+            raise ValueError("a zone's height is [lowest, highest]")
         if self.bearing and self.bearing[0] == self.bearing[1]:
             raise ValueError("a zone's two bearings are the same. Leave them out for a full circle")
+        if outlines and not _is_outline(outlines[0]):
+            raise ValueError(
+                f"a zone needs 3 to {MAX_CORNERS} corners, in order round its edge, which must "
+                "not cross itself"
+            )
 
-    def for_node(self) -> list[int]:
+    def corners(self, position: Position | None) -> list[tuple[float, float]] | None:
+        """In metres towards the radar's bearings 90 and 0."""
+        if self.coordinates is None:
+            return self.polygon
+        if position is None:
+            raise ValueError("a zone's coordinates need the radar's own. Add [position]")
+        origin, turn = (position.latitude, position.longitude), rect(1, -radians(position.heading))
+        if any(earth.chord(origin, fix) > _FARTHEST for fix in self.coordinates):
+            raise ValueError(
+                f"a zone's corner is over {_FARTHEST // 1000} km from [position]. "
+                "Each is [latitude, longitude]"
+            )
+        places = (earth.offset(origin, fix) * turn for fix in self.coordinates)
+        return [(round(place.imag, 1), round(place.real, 1)) for place in places]
+
+    def for_node(self, position: Position | None = None) -> list[Any]:
         near, far = self.range or (0, -0.01)
         first, last = self.bearing or (0, 360)
         figures = near, far, first % 360, (last - first) % 360 or 360
-        return [int(self.ignore), *(round(100 * figure) for figure in figures)]
+        sector = [int(self.ignore), *(round(100 * figure) for figure in figures)]
+        heights = self.height and [round(100 * metres) for metres in self.height]
+        corners = [metres for corner in self.corners(position) or () for metres in corner]
+        return [*sector, heights, corners or None] if heights or corners else sector
+
+    def for_maps(self, position: Position | None) -> dict[str, Any]:
+        shape = _stated(polygon=self.corners(position), height=self.height)
+        return self.as_dict("name", "range", "bearing", "ignore") | shape
+
+
+def _is_outline(corners: list[tuple[float, float]]) -> bool:
+    from shapely import Polygon
+
+    return 3 <= len(set(corners)) <= MAX_CORNERS and bool(Polygon(corners).is_valid)
 
 
 class AlertSettings(Schema, frozen=True):
     min_speed: Annotated[float, Meta(ge=0, le=200)] = 0.0
     zones: Annotated[list[Zone], Meta(max_length=MAX_ZONES)] = field(default_factory=list)
+    max_speed: Annotated[float, Meta(ge=0.1, le=200)] | None = None
+    min_height: Height | None = None
+    max_height: Height | None = None
+    min_rcs: Area | None = None
+    max_rcs: Area | None = None
 
-    def for_node(self) -> dict[str, Any]:
-        zones = [zone.for_node() for zone in self.zones]
-        return {"min_speed": round(self.min_speed * SPEED_SCALE), "zones": zones}
+    def __post_init__(self) -> None:
+        for what in ("speed", "height", "rcs"):
+            least, most = self.as_dict(f"min_{what}", f"max_{what}").values()
+            if most is not None and most <= (
+                least if least is not None else -1e9 * (what != "rcs")
+            ):
+                raise ValueError(f"max_{what} leaves nothing that could alert. Raise it")
+        if self.corner_count() > MAX_CORNERS:
+            raise ValueError(f"the zones may have {MAX_CORNERS} corners in all")
+
+    def corner_count(self) -> int:
+        return sum(len(zone.polygon or zone.coordinates or ()) for zone in self.zones)
+
+    def _limit(self, what: str, scale: int) -> list[float] | None:
+        least, most = self.as_dict(f"min_{what}", f"max_{what}").values()
+        if least is None and most is None:
+            return None
+        return [-1e9 if least is None else least * scale, 1e9 if most is None else most * scale]
+
+    def needs(self) -> list[str]:
+        """What the radar must give, beyond a place and a speed."""
+        heights = self._limit("height", 1) or any(zone.height for zone in self.zones)
+        return ["height"] * bool(heights) + ["rcs"] * bool(self._limit("rcs", 1))
+
+    def for_node(self, position: Position | None = None) -> dict[str, Any]:
+        zones = [zone.for_node(position) for zone in self.zones]
+        return {"min_speed": round(self.min_speed * SPEED_SCALE), "zones": zones} | _stated(
+            max_speed=self.max_speed and round(self.max_speed * SPEED_SCALE),
+            height=self._limit("height", 100),
+            rcs=self._limit("rcs", 1),
+        )
 
 
 class AlarmSettings(Schema, frozen=True):
@@ -63,6 +150,8 @@ class AlarmSettings(Schema, frozen=True):
 
 def site_fields(position: Position | None, alerts: AlertSettings | None) -> dict[str, Any]:
     """What a node adds to each health record, for maps."""
-    place = position and {k: v for k, v in position.as_dict().items() if v is not None}
-    known = {"position": place, "zones": alerts and alerts.zones}
+    known = {
+        "position": position and _stated(**position.as_dict()),
+        "zones": alerts and [zone.for_maps(position) for zone in alerts.zones],
+    }
     return {key: to_builtins(value) for key, value in known.items() if value}
