@@ -41,9 +41,13 @@ def ttm_sentence(number: int, row: list[float], status: str = "T") -> bytes:
     """What a marine radar would send, in knots and nautical miles. `L` says that it is lost."""
     minutes, seconds = divmod(round(row[TIME] + 36000, 2) % 86400, 60)
     course = f"{row[COURSE]:.1f}" if row[COURSE] == row[COURSE] else ""
-    body = (
+    return sentence(
         f"RATTM,{number:02},{row[RANGE] / 1852:.3f},{row[BEARING]:.1f},T,"
         f"{row[SPEED] * 3600 / 1852:.2f},{course},T,,,N,,{status},,"
         f"{minutes // 60:02.0f}{minutes % 60:02.0f}{seconds:05.2f},A"
-    ).encode()
+    )
+
+
+def sentence(text: str) -> bytes:
+    body = text.encode()
     return b"$%s*%02X\r\n" % (body, np.bitwise_xor.reduce(np.frombuffer(body, np.uint8)))
