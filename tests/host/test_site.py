@@ -28,6 +28,9 @@ def test_label_finds_the_drone_and_no_bird_and_no_other_flight(cli, tmp_path):
     assert 0.1 < facts["errors"]["speed"][0] < 1 and (tmp_path / "out/match.png").exists()
     scene.write(tmp_path / "log.csv", {"log": max(scene.flown("drone_dji"), key=len)})
     assert "no track" in cli("label", "site.csv", "--log", "log.csv", "-o", "none", ok=False).err
+    scene.write(tmp_path / "good.csv", {"log": flight})
+    both = cli("label", "site.csv", "--log", "good.csv", "--log", "log.csv", "-o", "out").out
+    assert f"good.csv: {len(found)} tracks" in both and "log.csv: no track" in both
     assert not (tmp_path / "none").exists()
 
 

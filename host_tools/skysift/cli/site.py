@@ -1,6 +1,8 @@
 """Commands that teach a node its site: label and calibrate."""
 
 import csv
+import json
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -35,12 +37,15 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
         log.warning(
             "%s: the tracks share no clock, so only those that manoeuvre are found", recording
         )
+    by_log: list[dict[str, Any]] = []
     for path in logs:
         before = len(found)
         for flight in read_file(path, options).values():
             if len(flight) > 5 and (match := matching.find(tracks, flight)):
                 found.append((flight, match))
-        if len(found) == before and len(logs) > 1:
+        matched = sorted({name for _, match in found[before:] for name in match.names})
+        by_log.append({"log": path, "tracks": matched})
+        if not matched:
             log.warning("%s: it matches no track", path)
     if not found:
         raise SkysiftError(
@@ -62,13 +67,17 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
         )
     if as_json:
         facts = {"drone": sorted(drones), "other": len(tracks) - len(drones), "errors": errors}
-        common.print_json(facts | {"offset": offset, "rotation": best.turn})
+        common.print_json(facts | {"offset": offset, "rotation": best.turn, "logs": by_log})
         return
     print(
         printable(
             f"{len(drones)} of {len(tracks)} tracks are the drone. See {output / 'match.png'}."
         )
     )
+    for entry in by_log:
+        names = textwrap.shorten(", ".join(entry["tracks"]), 60, placeholder=" ...")
+        count = f"{len(entry['tracks'])} tracks ({names})" if entry["tracks"] else "no track"
+        print(printable(f"  {entry['log']}: {count}"))
     print(
         f"The radar's clock is {offset:+.1f} s from the log's, and its courses {best.turn:+.0f}°."
     )
@@ -97,11 +106,16 @@ def _write(path: Path, tracks: dict[str, Any]) -> None:
 )
 @click.option("--hours", type=POSITIVE, help="How long the radar watched.  [default: the times]")
 @click.option("--drone", "drones", metavar="FILE", multiple=True, help="To measure the cost on.")
+@click.option("--config", type=FILE, help="A node's .toml. What its rules ignore is left out.")
+@click.option("--plot", type=FILE, help="A PNG of the lanes.  [default: beside the model, if any]")
 @common.confidence
 @common.as_json
 @common.reads_tracks
-def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
-    """Set the alert and suspect thresholds from hours of a site's tracks, with no drone in them."""
+def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings: Any) -> None:
+    """Set the alert and suspect thresholds from hours of a site's tracks, with no drone in them.
+
+    Where false alerts gather along a road or a fairway, it draws that, and prints a zone for it.
+    """
     from ..learning.site import calibration
     from ..models import save_model
 
@@ -109,6 +123,13 @@ def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
     facts = done.summary
     save_model(done.model, output)
     log.info("wrote %s", output)
+    if plot or facts["lanes"]:
+        from ..figures.style import save
+        from ..figures.tracks import lanes
+
+        plot = plot or output.with_name(f"{output.stem}-lanes.png")
+        save(lanes(done.paths, facts["lanes"]), plot)
+        log.info("wrote %s", plot)
     if not facts["promised"]:
         log.warning(
             "the recording is too short to promise %g a day: that takes %.0f hours or more",
@@ -118,6 +139,8 @@ def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
         common.print_json(facts)
         return
     print("{tracks} tracks in {hours:.1f} hours".format(**facts))
+    if facts["tracks_ruled_out"]:
+        print("The rules never allow {tracks_ruled_out} of them to alert.".format(**facts))
     common.print_table(
         ("", "false alerts", "a day", "drones found", "false suspects", "a day", "suspected"),
         (
@@ -136,6 +159,32 @@ def calibrate(output: Path, as_json: bool, **settings: Any) -> None:
     )
     if not settings["drones"]:
         print("Drones found is from the model's own fit, if it says. --drone measures it on yours.")
+    if facts["lanes"]:
+        _print_lanes(facts["lanes"], facts["alerts_before"])
+
+
+def _print_lanes(lanes: list[dict[str, Any]], alerts: int) -> None:
+    print(f"\n{sum(lane['alerts'] for lane in lanes)} of the {alerts} false alerts keep to lanes.")
+    common.print_table(
+        ("", "false alerts", "km²", "of the sky seen", "mean width, m", "your drones hidden"),
+        (
+            (
+                *(lane["name"], lane["alerts"], f"{lane['square_km']:.2f}"),
+                *(percent(lane["share_of_sky"]), f"{lane['width']:.0f}"),
+                "-" if lane["drones_hidden"] is None else lane["drones_hidden"],
+            )
+            for lane in lanes
+        ),
+    )
+    print(
+        "Ignoring a lane gives up the sky over it: a drone there alerts only once it leaves.\n"
+        "The thresholds above also quieten the lanes, which costs drones everywhere."
+        "\nAdd these to node.toml, and calibrate again with --config node.toml."
+    )
+    for lane in lanes:
+        corners = ", ".join(json.dumps(corner, separators=(",", ":")) for corner in lane["polygon"])
+        print(f'\n[[alerts.zones]]\nname = "{lane["name"]}"\nignore = true\npolygon = [')
+        print(textwrap.fill(corners, 96, initial_indent="  ", subsequent_indent="  ") + "\n]")
 
 
 COMMANDS = [label, calibrate]

@@ -1,6 +1,9 @@
-"""Plots of tracks themselves: how a file was read, and how a recording matches a log."""
+"""Plots of tracks themselves: how a file was read, how it matches a log, and its lanes."""
+
+from typing import Any
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from ..learning.site.matching import Match
@@ -22,6 +25,25 @@ def overview(tracks: dict[str, Floats]) -> Figure:
     paths.set_title("Path, from speed and course" if paths.lines else "No course is known")
     paths.set_aspect("equal", "datalim")
     legend(speeds, 4)
+    return figure
+
+
+def lanes(paths: list[tuple[Floats, bool]], found: list[dict[str, Any]]) -> Figure:
+    figure, plan = panels()
+    figure.set_figheight(7)
+    for alerted, label in ((False, "other tracks"), (True, "false alerts")):
+        lines = [path for path, told in paths if told == alerted and len(path)]
+        style: Any = {"color": COLOURS[alerted], "lw": 0.7, "alpha": 0.8 if alerted else 0.3}
+        plan.add_collection(LineCollection(lines[:: 1 + len(lines) // 2000], label=label, **style))
+    for lane in found:
+        x, y = np.transpose(lane["polygon"])
+        plan.fill(x, y, fc=(0, 0, 0, 0.08), ec=INK, label="sky given up" * (lane is found[0]))
+        plan.annotate(lane["name"], (x[y.argmax()], y.max()), (0, 4), textcoords="offset points")
+    plan.plot(0, 0, "^", color=INK, label="the radar")
+    plan.set(xlabel="towards bearing 90, m", ylabel="towards bearing 0, m")
+    plan.set_title("Lanes where false alerts gather" if found else "No lane gathers false alerts")
+    plan.set_aspect("equal", "datalim")
+    figure.legend(loc="outside lower center", ncols=4)
     return figure
 
 

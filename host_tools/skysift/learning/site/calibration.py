@@ -1,7 +1,7 @@
 """Place a model's two thresholds for wanted rates of false warnings, from unlabelled tracks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import log as ln
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincinv
 
+from skynode import SPEED_SCALE
 from skynode.detectors.knots import KNOTS
+from skynode.reporting.rules import Rules
+from skynode.sensors.base import NO_BEARING, NO_RANGE
 from skynode.tracking.averager import SUSPECT
 
 from ...classification import engine
@@ -18,9 +21,12 @@ from ...files.options import ReadOptions
 from ...files.tracks import read_file
 from ...models import KnottedModel, Model, ModelLike, load_model, revised
 from ...progress import counted
-from ...tracks import TIME, Floats
+from ...settings.config import load_config
+from ...settings.site import MAX_CORNERS, MAX_ZONES, AlertSettings
+from ...tracks import BEARING, RANGE, SPEED, TIME, Floats
 from .. import cuts
 from ..scoring.levels import Told
+from . import lanes
 from .matching import on_one_clock
 
 _ASSURANCE = 0.95
@@ -34,6 +40,7 @@ _MIDDLE = len(KNOTS) // 2
 class Calibration:
     model: Model
     summary: dict[str, Any]  # What `skysift calibrate --json` prints.
+    paths: list[tuple[Floats, bool]] = field(default_factory=list)  # And whether each alerted.
 
 
 def _stricter(model: Model, amount: float) -> Model:
@@ -77,16 +84,37 @@ def _hours(tracks: dict[str, Floats], name: str) -> float:
     return max(1.0, float(steps[steps < _LONGEST_LULL].sum())) / 3600
 
 
-def _drones_found(model: Model, drones: list[Floats], confidence: float) -> Sequence[float | None]:
-    """The shares that alert, and that are at least suspected."""
-    if drones:
+def _drones_found(
+    model: Model, drones: list[Floats], flown: int, confidence: float
+) -> Sequence[float | None]:
+    """The shares that alert, and that are at least suspected, of all that were `flown`."""
+    if flown:
         told = _told(model, drones, confidence)
-        return [told.alerts / len(drones), told.suspects / len(drones)]
+        return [told.alerts / flown, told.suspects / flown]
     if not isinstance(model, KnottedModel) or not model.drone_peaks:
         return [None, None]
     alert, shares = _margin(confidence), np.linspace(1, 0, len(model.drone_peaks))
     needed = [_evidence(model, margin) for margin in (alert, min(alert, model.suspect or SUSPECT))]
     return np.interp(needed, model.drone_peaks, shares).tolist()
+
+
+def _ever_allowed(rules: Rules, track: Floats) -> bool:
+    speeds = (abs(track[:, SPEED]) * SPEED_SCALE).round()
+    reaches = np.nan_to_num((100 * track[:, RANGE]).round(), nan=NO_RANGE)
+    bearings = np.nan_to_num((100 * track[:, BEARING]).round(), nan=NO_BEARING)
+    return any(map(rules.allow, *(column.tolist() for column in (speeds, reaches, bearings))))
+
+
+def _lanes(
+    paths: list[tuple[Floats, bool]], flown: list[Floats], alerts: AlertSettings
+) -> list[dict[str, Any]]:
+    room = MAX_ZONES - len(alerts.zones), MAX_CORNERS - alerts.corner_count()
+    found = lanes.find([path for path, alerted in paths if alerted], *room)
+    facts = lanes.account(found, [path for path, _ in paths])
+    for lane, entry in zip(found, facts, strict=True):
+        hidden = (lanes.share_inside(lane.shape, lanes.places(track)) == 1 for track in flown)
+        entry["drones_hidden"] = sum(hidden) if flown else None
+    return facts
 
 
 def _margin(confidence: float) -> float:
@@ -103,10 +131,12 @@ def calibrate(
     drones: Sequence[str | Path] = (),
     options: ReadOptions | None = None,
     suspects_per_day: float | None = None,
+    config: str | Path | None = None,
 ) -> Calibration:
     """Every warning in `recordings` counts as false. Each trial runs the firmware's own code.
 
-    `suspects_per_day` counts the alerts too. By default it is 24 times `per_day`.
+    `suspects_per_day` counts the alerts too. By default it is 24 times `per_day`. `config` is
+    a node's file: a track that its rules never allow is no warning, and no drone found.
     """
     rates = per_day, per_day if suspects_per_day is None else suspects_per_day
     if not all(isinstance(rate, int | float) and rate > 0 for rate in rates) or not recordings:
@@ -122,13 +152,18 @@ def calibrate(
     hours = hours or sum(_hours(tracks, name) for name, tracks in files.items())
     tracks = [track for file in files.values() for track in file.values()]
     flown = [t for path in drones for t in read_file(path, options, loaded.period).values()]
+    recorded, drones_flown = len(tracks), len(flown)
+    node = load_config(Path(config) if config else None)
+    if node.alerts:
+        rules = Rules(node.alerts.for_node(node.position))
+        tracks, flown = ([t for t in each if _ever_allowed(rules, t)] for each in (tracks, flown))
 
     def most_a_day(alerts: Any) -> Any:
         return gammaincinv(alerts + 1, _ASSURANCE) * 24 / hours
 
     def allowed(a_day: float) -> int:
         """How many the recording may have. -1 if even none would promise too little."""
-        return int(np.sum(most_a_day(np.arange(len(tracks) + 1)) <= a_day)) - 1
+        return int(np.sum(most_a_day(np.arange(recorded + 1)) <= a_day)) - 1
 
     def quiet(amount: float) -> bool:
         told = _told(_stricter(loaded, amount), tracks, confidence)
@@ -144,10 +179,12 @@ def calibrate(
     tuned = _stricter(loaded, high)
     told = _told(tuned, tracks, confidence)
     tuned = _with_suspect(loaded, tuned, told, allowed(suspects_per_day), _margin(confidence))
+    tuned_told = _told(tuned, tracks, confidence)
 
-    summary: dict[str, Any] = {"hours": hours, "tracks": len(tracks), "wanted_per_day": per_day}
-    for when, each in (("before", loaded), ("after", tuned)):
-        told, found = _told(each, tracks, confidence), _drones_found(each, flown, confidence)
+    summary: dict[str, Any] = {"hours": hours, "tracks": recorded, "wanted_per_day": per_day}
+    untuned = _told(loaded, tracks, confidence)
+    for when, each, told in (("before", loaded, untuned), ("after", tuned, tuned_told)):
+        found = _drones_found(each, flown, drones_flown, confidence)
         facts = {"alerts": told.alerts, "per_day": told.alerts * 24 / hours}
         facts |= {"suspects": told.suspects, "suspects_per_day": told.suspects * 24 / hours}
         summary |= {f"{key}_{when}": value for key, value in facts.items()}
@@ -159,4 +196,9 @@ def calibrate(
         "wanted_suspects_per_day": suspects_per_day,
         "at_most_suspects_per_day": float(most_a_day(told.suspects)),
     }
-    return Calibration(tuned, summary)
+    paths = list(
+        zip(map(lanes.places, tracks), np.isfinite(untuned.to_alert).tolist(), strict=True)
+    )
+    summary["tracks_ruled_out"] = recorded - len(tracks)
+    summary["lanes"] = _lanes(paths, flown, node.alerts or AlertSettings())
+    return Calibration(tuned, summary, paths)
