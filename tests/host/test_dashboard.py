@@ -187,3 +187,24 @@ def test_monitor_shows_a_suspect_and_posts_nothing(cli):
         fleet.add(record)
     console.print(tables(fleet, 24))
     assert console.export_text().startswith("SUSPECT drone at roof, track z")
+
+
+def test_the_page_draws_a_polygon_and_says_what_is_slow_held_back_or_quiet(page):
+    site = {
+        "zones": [{"name": "road", "ignore": True, "polygon": [[0, 0], [400, 0], [0, 200]]}],
+        "position": {"latitude": 60, "longitude": 10, "heading": -90},
+        "sensor_state": "quiet",
+    }
+    slow = detection(2, track="far", decided=False, margin=1.0, warning="slow")
+    records = health(0, **site), detection(1, track="car", alert=0), slow
+    with (
+        talker(b"".join(map(line, records))) as port,
+        running("dashboard", "--port", port, "--http-port", 0) as server,
+    ):
+        page.goto(until(lambda: server.lines)[0].strip())
+        expect(page.locator("#tracks")).to_contain_text("too far apart", timeout=20_000)
+        expect(page.locator("#tracks article").first).to_contain_text("held back by the rules")
+        expect(page.locator(".ignored polygon")).to_have_attribute("points", "0,0 100,0 0,-50")
+        expect(page.locator(".plan")).to_contain_text("270° true")
+        expect(page.locator("#notes")).to_contain_text("A dead one looks the same")
+        expect(page.locator("#word")).to_have_text("✓ Clear")

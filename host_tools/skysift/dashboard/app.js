@@ -4,6 +4,7 @@ import { MARKS, element, isNumber, text, tone } from "./dom.js";
 const WORDS = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
 const NO_COURSE =
   "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
+const TOO_SLOW = "Its reports come too far apart for the model, so a drone may never be decided.";
 const URGENCY = { two: 0, suspect: 1 };
 const MAX_PLANS = 4;
 const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
@@ -33,6 +34,8 @@ function duration(seconds) {
   return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
 }
 
+const heldBack = (track) => track.alert === 0 && !track.suspected;
+
 function trackCard(track) {
   const guess = tone(track) === "suspect" ? "suspect" : `${track.label}?`;
   const verdict = track.decided ? track.label : guess;
@@ -45,9 +48,11 @@ function trackCard(track) {
       tone(track) === "suspect" && `likelier ${track.label}`,
       `${percent(track.p_error)} chance of error`,
       !unsteered && fact(track.warning, ""),
+      heldBack(track) && "held back by the rules",
       track.final && "ended",
     ),
     unsteered && element("small", "caution", NO_COURSE),
+    track.warning === "slow" && element("small", "caution", TOO_SLOW),
     evidence(track.margins),
     speed(track.speeds),
     facts(track.node, ...place(track), `since ${clock(track.margins[0][0])}`),
@@ -136,7 +141,7 @@ function render(state) {
     part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${label} at ${node}, track ${track}, ${clock(ago)}`;
     beep(880);
   }
-  const rank = (track) => 2 * (URGENCY[tone(track)] ?? 2) + track.final;
+  const rank = (track) => 2 * (heldBack(track) ? 2 : (URGENCY[tone(track)] ?? 3)) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
   part("plans").replaceChildren(...plans(nodes, tracks));

@@ -67,8 +67,8 @@ export function plan(node, tracks) {
 
   function polygon(zone) {
     const points = corners(zone).map(([x, y]) => [(100 * x) / reach, (-100 * y) / reach]);
-    const middle = (axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length;
-    return area(zone, points, [middle(0), middle(1)]);
+    const middle = points.reduce((sum, [x]) => sum + x, 0) / points.length;
+    return area(zone, points, [middle, Math.min(...points.map(([, y]) => y)) - 3]);
   }
 
   function area(zone, points, [x, y]) {

@@ -152,7 +152,10 @@ def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
         return Finding("silence", f"Silence: no bytes in {seconds:g} s. {_WIRING}{empty}"), data
     tally, until = _reader(data, ear), seconds + _PATIENCE
     while tally and ear.live and seconds < until and _awaits_a_round(tally):
-        log.info("most targets have come only once in %g s, so listening on", seconds)
+        if seconds + _PATIENCE == until:
+            log.info(
+                "most targets have come only once, so listening for up to %g s more", _PATIENCE
+            )
         data, seconds = data + ear.hear(ear.baud, _LOOK), seconds + _LOOK
         tally = Tally(tally.name, data, ear.options)
     if tally:
