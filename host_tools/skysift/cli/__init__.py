@@ -54,7 +54,8 @@ def main(args: list[str] | None = None) -> None:
     progress.wanted = True
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(errors="backslashreplace")
+        unset = sys.stdout.encoding in ("ascii", "ANSI_X3.4-1968")  # As under cron, with no locale.
+        reconfigure(encoding="utf-8" if unset else None, errors="backslashreplace")
     try:
         skysift.main(args, prog_name="skysift", standalone_mode=False)
         sys.stdout.flush()

@@ -11,6 +11,9 @@ _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
+_PLAIN = {0x2212: "-"} | {
+    0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)
+}  # From wide forms.
 
 
 class Ambiguous(Exception):
@@ -18,7 +21,7 @@ class Ambiguous(Exception):
 
 
 def _tidy(cell: str) -> str:
-    return re.sub(r"[\s'’]", "", cell).replace("−", "-")
+    return re.sub(r"[\s'’]", "", cell).translate(_PLAIN)
 
 
 def number_parser(cells: list[str], decimal: str | None) -> Parser:

@@ -217,7 +217,7 @@ def named(header: list[str], role: str, chosen: str, source: str) -> Column:
 
 def only_one(found: list[Column], role: str, source: str) -> Column:
     if len({column.index for column in found}) > 1:
-        titles = " and ".join(f"{c.index + 1} ({c.title!r})" for c in found)
+        titles = " and ".join(f"{c.index + 1} ({c.title!r})" for c in found[:8])
         flag = role if role in ("track", "time") else "speed"
         raise SkysiftError(
             f"{source}: columns {titles} could be the {role}. Choose with --{flag}-column."

@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from math import atan2, degrees, hypot, nan
 from pathlib import Path
 from typing import IO
@@ -14,12 +14,15 @@ import numpy as np
 from ..earth import is_fix
 from ..errors import SkysiftError, log
 from . import geometry
+from .columns import key
+from .header import MAX_COLUMNS, split
 from .options import SPEED_UNITS
 from .text import bounded_lines, detect_encoding
 
 Rows = Iterator[Sequence[object]]
 MAX_JSON = 64 << 20
 _TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"
+_PARROT_FIX = "product_gps_latitude", "product_gps_longitude"
 _NUMBER = r"\s*(-?\d+(?:\.\d+)?)"
 _CUE = re.compile(r"(\d+):(\d\d):(\d\d)[,.](\d{1,3}) *-->")
 _NAMED_FIX = re.compile(rf"latitude ?:{_NUMBER}\W+longt?itude ?:{_NUMBER}")
@@ -38,9 +41,9 @@ def recognised(head: str) -> tuple[str, Callable[[Path], Rows]] | None:
 
 def recognised_table(head: str) -> tuple[str, Callable[[Path], Rows]] | None:
     """These are tables already, but in raw steps."""
-    if re.search(r"(?m)^\W*(Product\W+Blackbox flight|loopIteration\b)|GPS_coord\[0\]", head):
+    if re.search(r"(?im)^\W*(Product\W+Blackbox flight|loop ?Iteration\b)|GPS.coord ?\[0", head):
         return "Blackbox export", blackbox
-    if re.search(r"EWDirection\W+speedMult", head):
+    if re.search(r"(?i)EW.?Direction", head) and re.search(r"(?i)speed.?Hori", head):
         return "OpenDroneID log", remote_id
     return None
 
@@ -53,16 +56,17 @@ def _text(path: Path) -> Iterator[IO[str]]:
         yield text
 
 
-def _table(file: IO[str], title: str) -> Iterator[dict[str, str]]:
-    """The rows under the first line that has `title`. Of two equal titles, the first counts."""
+def _table(file: IO[str], mark: str, *starts: str) -> Iterator[dict[str, str]]:
+    """The rows under the first line that has `mark`, with the columns whose titles have `starts`.
+
+    Titles are as `key` makes them. Of two equal ones, the first counts.
+    """
     lines = bounded_lines(file)
-    header = next((line for line in lines if title in line), None)
-    if header is None:
-        return
-    dialect = {"delimiter": max(",;\t|", key=header.count), "skipinitialspace": True}
-    titles = [cell.strip() for cell in next(csv.reader([header], **dialect))]  # type: ignore[arg-type]
-    wanted = {t: titles.index(t) for t in titles if re.match(r"time|GPS|mac|EW|speed|d[ir]", t)}
-    for row in csv.reader(lines, **dialect):  # type: ignore[arg-type]
+    header = next((line for line in lines if mark in key(line)), "")
+    delimiter = max(",;\t|", key=header.count)
+    titles = [key(cell) for cell in split(header, delimiter)][:MAX_COLUMNS]
+    wanted = {title: titles.index(title) for title in titles if title.startswith(starts)}
+    for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
         if len(row) > 1:
             yield {name: row[i].strip() if i < len(row) else "" for name, i in wanted.items()}
 
@@ -119,13 +123,13 @@ def blackbox(path: Path) -> Rows:
     titles: list[str] = []
     held, held_at = None, nan
     with _text(path) as file:
-        for row in _table(file, "GPS_coord[0]"):
+        for row in _table(file, "gpscoord0", "time", "gps"):
             if not titles:
-                titles = [_titled(row, start) for start in ("time", "GPS_speed", "GPS_ground_c")]
-                time_unit, speed_unit = (title.partition("(")[2][:-1] for title in titles[:2])
-                yield f"time ({time_unit or 'us'})", f"speed ({speed_unit or 'cm/s'})", *_TITLES[2:]
+                titles = [_titled(row, start) for start in ("time", "gpsspeed", "gpsgroundcourse")]
+                units = titles[0][4:] or "us", titles[1][8:] or "cm/s"
+                yield f"time ({units[0]})", f"speed ({units[1]})", *_TITLES[2:]
             time, speed, course = (_number(row.get(title)) for title in titles)
-            fix = [_number(row.get(f"GPS_coord[{i}]")) for i in (0, 1)]
+            fix = [_number(row.get(f"gpscoord{i}")) for i in (0, 1)]
             if abs(fix[0]) + abs(fix[1]) > 1000:
                 fix, course = [part / 1e7 for part in fix], course / 10
             # Each of the many rows between two fixes repeats the last.
@@ -140,7 +144,8 @@ def blackbox(path: Path) -> Rows:
 
 
 def _titled(row: dict[str, str], start: str) -> str:
-    return next((title for title in row if title.startswith(start)), "")
+    """A unit may follow."""
+    return min((title for title in row if title.startswith(start)), key=len, default="")
 
 
 def remote_id(path: Path) -> Rows:
@@ -148,14 +153,14 @@ def remote_id(path: Path) -> Rows:
     yield "track", *_TITLES
     last: dict[str, tuple[float, float, float, object]] = {}  # Our time, heard, sent, and where.
     with _text(path) as file:
-        for row in _table(file, "EWDirection"):
-            names = "speedHori", "speedMult", "direction", "EWDirection", "droneLat", "droneLon"
+        names = "speedhori", "speedmult", "direction", "ewdirection", "dronelat", "dronelon"
+        for row in _table(file, "ewdirection", "timestamp", "macaddress", *names):
             steps, coarse, course, west, *fix = (_number(row.get(name)) for name in names)
-            heard = _number(row.get(_titled(row, "timestamp ("))) / 1e9
+            heard = _number(row.get("timestampnanos")) / 1e9
             speed = 0.75 * steps + 63.75 if coarse else steps / 4
             if not (speed < 255 and heard == heard):
                 continue
-            name, sent = row.get("macAddress") or "0", _number(row.get("timestamp")) / 10
+            name, sent = row.get("macaddress") or "0", _number(row.get("timestamp")) / 10
             time, heard_before, sent_before, there = last.get(name, (heard, heard, nan, None))
             # The drone's own time starts again each hour. Each message is heard several times.
             step, waited = (sent - sent_before + 1800) % 3600 - 1800, heard - heard_before
@@ -178,12 +183,11 @@ def parrot(path: Path) -> Rows:
     if not {"time", "speed_vx", "speed_vy"} <= set(titles) or '"details_data"' not in text:
         raise SkysiftError("this Parrot log has no time, speed_vx and speed_vy. Export it as GPX.")
     yield "time (ms)", *_TITLES[1:]
-    for cells in re.compile(r"\[\s*\d[^\[\]]{0,9999}\]").finditer(
-        text, text.index('"details_data"')
-    ):
-        with suppress(ValueError, TypeError, OverflowError):
-            row = dict(zip(titles, json.loads(cells[0]), strict=True))
-            north, east = row["speed_vx"], row["speed_vy"]
-            fix = [row.get(f"product_gps_{part}") or 0 for part in ("latitude", "longitude")]
+    start, names = text.index('"details_data"'), ("speed_vx", "speed_vy", *_PARROT_FIX)
+    for cells in re.compile(r"\[[^\[\]]{1,9999}\]").finditer(text, start):
+        values = [cell.strip(' \t\r\n"') for cell in cells[0][1:-1].split(",")]
+        if len(values) == len(titles) and values != titles:
+            row = dict(zip(titles, values, strict=True))
+            north, east, *fix = (_number(row.get(name)) for name in names)
             course = degrees(atan2(east, north)) % 360 if north or east else nan
             yield row["time"], hypot(north, east), course, *(fix if is_fix(*fix) else ("", ""))

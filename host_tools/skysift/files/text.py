@@ -15,6 +15,7 @@ from ..errors import SkysiftError, log
 
 MAX_DOCUMENT = 1 << 20
 MAX_LINE = 65536
+_LINES = 10_000  # Of TOML, without its comments.
 _DOTS_A_LINE, _DOTS = 200, 10_000  # The TOML parser takes the square of a key's parts in time.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -78,6 +79,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_document(path)
     settings = (line for line in text.split("\n") if not line.lstrip().startswith("#"))
     dots = [re.sub(r"\.\.+", "", line).count(".") for line in settings]
+    if len(dots) > _LINES:
+        raise SkysiftError(f"{path}: over {_LINES:,} lines, so not the kind of file expected here.")
     if max(dots, default=0) > _DOTS_A_LINE or sum(dots) > _DOTS:
         raise SkysiftError(
             f"{path}: over {_DOTS_A_LINE} dots on a line, or {_DOTS:,} in all. "

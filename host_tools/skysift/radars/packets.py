@@ -27,8 +27,8 @@ class _Bounded:
         self._stream = stream
 
     def read(self, size: int) -> bytes:
-        if not 0 <= size <= MAX_PACKET:
-            raise ValueError(f"a packet is over {MAX_PACKET >> 20} MB")
+        if not 0 < size <= MAX_PACKET:
+            raise ValueError(f"a packet is empty, or over {MAX_PACKET >> 20} MB")
         return self._stream.read(size)
 
 
