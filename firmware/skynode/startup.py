@@ -94,7 +94,7 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
     if config.get("alerts"):
         from .reporting.rules import Rules
 
-        rules = Rules(config["alerts"])
+        rules = Rules(config["alerts"], config.get("tracks") or 64)
     follower = load_tuning(node)[1]
     times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or 0
     table = Table(follower, node.recorder, times[0], times[1], slots, rules)

@@ -13,7 +13,7 @@ _ECHOES = const(8)  # A cross-section swings widely from one to the next, so it 
 
 
 class Rules:
-    def __init__(self, settings: "dict[str, Any]") -> None:
+    def __init__(self, settings: "dict[str, Any]", tracks: int = 64) -> None:
         """A zone is: ignored, nearest and farthest in cm, first bearing and width clockwise.
 
         It may go on with its lowest and highest in cm, and then its corners, as x, y, x, y in
@@ -25,22 +25,36 @@ class Rules:
         self._zones: list[list[Any]] = [(zone + [None, None])[:7] for zone in settings["zones"]]
         self._everywhere = all(zone[0] for zone in self._zones)
         self.measuring = bool(self._heights or self._sizes or any(z[5] for z in self._zones))
-        self.measures: dict[bytes, tuple[int | None, float | None, int]] = {}
+        self._measures: dict[bytes, tuple[int | None, float | None, int]] = {}
+        self._room = 2 * tracks
         self.unplaced = False
-        self.lacking: str | None = None  # What a limit needed, and a drone came without.
+        self._lacking: str | None = None  # What a limit needed, and a drone came without.
 
-    def measure(self, name: bytes, height: "int | None", rcs: "float | None") -> None:
-        before, mean, count = self.measures.get(name, (None, None, 0))
+    def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
+        name = bytes(name[:size])
+        if len(self._measures) > self._room:  # Tracks that found no slot never end.
+            self._measures.clear()
+        before, mean, count = self._measures.get(name, (None, None, 0))
         if rcs is not None:
             count = min(count + 1, _ECHOES)
             mean = (mean or 0) + (rcs - (mean or 0)) / count
-        self.measures[name] = before if height is None else height, mean, count
+        self._measures[name] = before if height is None else height, mean, count
+
+    def end(self, name: bytes) -> None:
+        self._measures.pop(name, None)
+
+    def describe(self, health: "dict[str, Any]") -> None:
+        if self.unplaced:
+            health["sensor_note"] = "a drone came without a position, so no zone could apply"
+        elif self._lacking:
+            health["sensor_note"] = "a drone came without a %s, so no limit held" % self._lacking
+        self.unplaced, self._lacking = False, None
 
     def allow(self, speed: int, reach: int, bearing: int, name: bytes = b"") -> bool:
         """What is not known is allowed: not knowing must not silence an alert."""
         if speed < self._min_speed or speed > (self._max_speed or speed):
             return False
-        height, rcs, _ = self.measures.get(name, (None, None, 0))
+        height, rcs, _ = self._measures.get(name, (None, None, 0))
         if self._beyond(self._heights, height, "height") or self._beyond(self._sizes, rcs, "size"):
             return False
         watched = self._everywhere
@@ -63,7 +77,7 @@ class Rules:
 
     def _beyond(self, limit: "list[float] | None", value: "float | None", what: str) -> bool:
         if limit and value is None:
-            self.lacking = what
+            self._lacking = what
         return bool(limit and value is not None and not limit[0] <= value <= limit[1])
 
 

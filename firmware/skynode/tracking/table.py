@@ -64,7 +64,7 @@ class Table:
         """With 0 `slots`, there are as many as each model has room for."""
         self.recorder, self.rules, self.timeout_ms = recorder, rules, timeout_ms
         self._slots = slots
-        self.measure = self._measure if rules and rules.measuring else None
+        self.measure = rules.measure if rules and rules.measuring else None
         self.words = array("i", bytes(4 * _ROWS))
         self.words[_INTERVAL] = interval_ms
         self.refused = self._round_ms = 0
@@ -118,10 +118,15 @@ class Table:
             self.live(),
         )
         (refused, off_rate), self._described = self._described, (self.refused, counters["off_rate"])
-        if self._too_slow():
+        # This holds between reports too, so that a slow radar never looks well for a while.
+        follower, slots, slow = self.follower, self._open(), 0
+        for slot in slots:
+            slow += max(self._round_ms, follower.pace(self.states[slot])) > follower.slowest
+        lately = (self.words[NOW] - self._lone[2]) & _TICKS < _LONE_MS
+        if 2 * slow > len(slots) or (self._lone[1] > 2 and lately):
             health["sensor_note"] = (
                 "reports come over %g s apart, too slow for the model: track fewer targets, "
-                "or scan faster" % (self.follower.slowest / 1000)
+                "or scan faster" % (follower.slowest / 1000)
             )
         elif counters["off_rate"] > off_rate:
             health["sensor_note"] = "too slow or uneven for the model's period"
@@ -129,20 +134,8 @@ class Table:
             health["sensor_note"] = "over %d tracks in view: some are not followed" % len(
                 self.states
             )
-        elif self.rules and self.rules.unplaced:
-            self.rules.unplaced = False
-            health["sensor_note"] = "a drone came without a position, so no zone could apply"
-        elif self.rules and self.rules.lacking:
-            lacking, self.rules.lacking = self.rules.lacking, None
-            health["sensor_note"] = "a drone came without a %s, so no limit could apply" % lacking
-
-    def _too_slow(self) -> bool:
-        """This holds between reports too, so that a slow radar never looks well for a while."""
-        follower, slots = self.follower, self._open()
-        if self._lone[1] > 2 and (self.words[NOW] - self._lone[2]) & _TICKS < _LONE_MS:
-            return True
-        paces = [max(self._round_ms, follower.pace(self.states[slot])) for slot in slots]
-        return 2 * sum(pace > follower.slowest for pace in paces) > len(paces)
+        elif self.rules:
+            self.rules.describe(health)
 
     def take(self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         """Accept a sensor's sample, as `sensors.base` describes it."""
@@ -196,12 +189,6 @@ class Table:
         if news or words[row + _TOLD] & _HELD_BACK:
             self._consider(slot, news)
         return 0
-
-    def _measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
-        rules: Any = self.rules
-        if len(rules.measures) > 2 * len(self.names):  # Of tracks that found no slot.
-            rules.measures = {n: rules.measures[n] for n in self.names if n in rules.measures}
-        rules.measure(bytes(name[:size]), height, rcs)
 
     def end(self, name: "Any", size: int) -> None:
         """The radar has lost this target, and may give its name to another."""
@@ -350,7 +337,7 @@ class Table:
         self.alerting -= self.words[row + _TOLD] & _RAISED > 0
         self.words[row + _KEY] = 0
         if self.rules:
-            self.rules.measures.pop(self.names[slot], None)
+            self.rules.end(self.names[slot])
 
     def _open(self) -> "list[int]":
         words = self.words
