@@ -69,6 +69,7 @@ def node_toml(
         "",
         "# [alerts]",
         _line("min_speed", None, "2", "In m/s."),
+        _line("max_speed", None, "40"),
         _line("zones", None, "[{ range = [0, 300], bearing = [270, 90] }]"),
     ]
     return "\n".join(lines) + "\n"
