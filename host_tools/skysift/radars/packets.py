@@ -27,8 +27,8 @@ class _Bounded:
         self._stream = stream
 
     def read(self, size: int) -> bytes:
-        if not 0 < size <= MAX_PACKET:
-            raise ValueError(f"a packet is empty, or over {MAX_PACKET >> 20} MB")
+        if not 0 <= size <= MAX_PACKET:
+            raise ValueError(f"a packet is over {MAX_PACKET >> 20} MB")
         return self._stream.read(size)
 
 
@@ -37,6 +37,8 @@ def payloads(stream: IO[bytes], kind: str) -> Iterator[tuple[bytes, bool, float]
     flows, count, useful = _Flows(), 0, False
     try:
         for seconds, packet in getattr(dpkt, kind).Reader(_Bounded(stream)):
+            if not packet:
+                raise ValueError("a packet is empty")
             count += 1
             data, whole = flows.payload(packet)
             if data:
