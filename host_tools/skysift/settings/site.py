@@ -19,7 +19,8 @@ Area = Annotated[float, Meta(ge=0, le=1e6)]
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
-MAX_ZONES, MAX_CORNERS = 8, 64
+MAX_ZONES = 8
+MAX_CORNERS = 64
 _FARTHEST = 100_000
 
 
