@@ -15,6 +15,7 @@ from skysift.links.mqtt_link import MqttLink
 from skysift.links.records import parse_record
 from skysift.settings.boards import load_board
 from skysift.settings.config import load_config
+from skysift.simulation import sky
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
 from tests.rigs.probes import emulator
 from tests.rigs.shared import shared
@@ -154,3 +155,26 @@ def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeyp
     assert len({health["boot"] for health in healths}) == 1 and "utc" in healths[-1]
     assert healths[-1]["free_heap"] >= 50_000
     assert longest < 2500  # The handshake in one turn takes about 3,600.
+
+
+def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_too_slow():
+    fairway = {"polygon": [[-900, 500], [900, 500], [900, 700], [-900, 700]], "ignore": True}
+
+    def sentences(targets, seconds):
+        """In turn. Only target 0 is outside the fairway."""
+        rows = (
+            [t, 12 + t % 7 / 90, 90 + t % 5 / 20, 600, 0 if t % targets else 180] for t in seconds
+        )
+        return b"".join(sky.ttm_sentence(row[0] % targets, row) for row in rows)
+
+    settings = {"sensor": {"name": "ttm", "baud": 38400}, "alerts": {"zones": [fairway]}}
+    with with_bundle("pico", health=0.5, **settings) as board:
+        until(lambda: heard(board, type="health"), 600)
+        board.wires[1].send(sentences(2, range(80)))
+        until(lambda: heard(board, track="0", alert=1) and heard(board, track="1", alert=0), 600)
+        assert not any("sensor_note" in health for health in heard(board, type="health"))
+        board.wires[1].send(sentences(12, range(80, 116)))
+        until(
+            lambda: [h for h in heard(board, tracks=12) if "slow" in h.get("sensor_note", "")], 600
+        )
+        assert not heard(board, alert=2) and not heard(board, final=True)
