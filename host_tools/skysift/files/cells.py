@@ -4,16 +4,13 @@ import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-from dateutil import parser as dateutil
-
 Parser = Callable[[str], float]
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
-_PLAIN = {0x2212: "-"} | {
-    0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)
-}  # From wide forms.
+# The minus sign, and the wide forms of ASCII.
+_PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
 
 class Ambiguous(Exception):
@@ -69,6 +66,8 @@ def is_number(cell: str) -> bool:
 
 def _with_month_name(cell: str) -> datetime:
     """A zone that has only a name is taken for UTC. Web logs join the time on with a colon."""
+    from dateutil import parser as dateutil
+
     text = re.sub(r"(\d{4}):(?=\d\d:)", r"\1 ", cell)
     try:
         return dateutil.parse(text, default=datetime(2000, 1, 1), tzinfos=lambda _, at: at or 0)

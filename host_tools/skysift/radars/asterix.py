@@ -112,12 +112,14 @@ class Asterix(Targets, Frames):
         else:
             if place is None and (fix := report.fix()):
                 velocity, place = self.turned(velocity), self.locate(*fix)
-            height = report.height()
-            height = self.above(report.altitude()) if height is None else height
-            self.offer(name, time, velocity, place, height)
+            self.offer(name, time, velocity, place, self._height(report) if self.measure else None)
         if report.is_last():
             self._answered.pop(name, None)
             self.lose(name)
+
+    def _height(self, report: Report) -> float | None:
+        height = report.height()
+        return self.above(report.altitude()) if height is None else height
 
     def _transponder(self, report: Report, name: bytes, time: int) -> str | None:
         if self._judge_transponders:
