@@ -32,7 +32,7 @@ class Ttm(Lines):
     def deliver_to(self, tracks: "Any") -> None:
         """Tracks get nothing of a target that is still being acquired.
 
-        Until now, a bare `take` has had any speed that such a sentence states, other than 0.
+        Without them, a bare `take` gets any speed that such a sentence states, other than 0.
         """
         super().deliver_to(tracks)
         self._tracking = True

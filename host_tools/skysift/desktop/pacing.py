@@ -8,6 +8,8 @@ from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
 from skynode.tracking.table import NOW
 
+from ..radars.targets import remember
+
 _LOOK_MS = 250
 
 
@@ -64,7 +66,5 @@ class Pacer:
         self._rushed = self._rushed or last_read == read
         if self._rushed and last is not None and ticks_diff(now, last) < 5 * self._period_ms:
             now = ticks_add(last, self._period_ms)
-        self._last[name] = now, read
-        if len(self._last) > 10_000:
-            del self._last[next(iter(self._last))]
+        remember(self._last, name, (now, read))
         return now

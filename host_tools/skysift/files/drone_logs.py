@@ -16,12 +16,12 @@ from ..errors import SkysiftError, log
 from . import geometry
 from .columns import key
 from .header import MAX_COLUMNS, split
+from .logs import TITLES
 from .options import SPEED_UNITS
 from .text import bounded_lines, detect_encoding
 
 Rows = Iterator[Sequence[object]]
 MAX_JSON = 64 << 20
-_TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"
 _PARROT_FIX = "product_gps_latitude", "product_gps_longitude"
 _NUMBER = r"\s*(-?\d+(?:\.\d+)?)"
 _CUE = re.compile(r"(\d+):(\d\d):(\d\d)[,.](\d{1,3}) *-->")
@@ -91,7 +91,7 @@ def subtitles(path: Path) -> Rows:
                 entries.append([seconds, *map(float, fix), nan])
             if entries and entries[-1][0] == seconds and (told := _LEVEL_SPEED.search(line)):
                 entries[-1][3] = float(told[1]) * SPEED_UNITS[told[2]]
-    yield _TITLES
+    yield TITLES
     if not entries:
         return
     times, latitudes, longitudes, speeds = np.array(entries).T
@@ -127,7 +127,7 @@ def blackbox(path: Path) -> Rows:
             if not titles:
                 titles = [_titled(row, start) for start in ("time", "gpsspeed", "gpsgroundcourse")]
                 units = titles[0][4:] or "us", titles[1][8:] or "cm/s"
-                yield f"time ({units[0]})", f"speed ({units[1]})", *_TITLES[2:]
+                yield f"time ({units[0]})", f"speed ({units[1]})", *TITLES[2:]
             time, speed, course = (_number(row.get(title)) for title in titles)
             fix = [_number(row.get(f"gpscoord{i}")) for i in (0, 1)]
             if abs(fix[0]) + abs(fix[1]) > 1000:
@@ -150,7 +150,7 @@ def _titled(row: dict[str, str], start: str) -> str:
 
 def remote_id(path: Path) -> Rows:
     """The receiver logs the fields of ASTM F3411's location message as they were sent."""
-    yield "track", *_TITLES
+    yield "track", *TITLES
     last: dict[str, tuple[float, float, float, object]] = {}  # Our time, heard, sent, and where.
     with _text(path) as file:
         names = "speedhori", "speedmult", "direction", "ewdirection", "dronelat", "dronelon"
@@ -182,7 +182,7 @@ def parrot(path: Path) -> Rows:
     titles = json.loads(header[1]) if header else []
     if not {"time", "speed_vx", "speed_vy"} <= set(titles) or '"details_data"' not in text:
         raise SkysiftError("this Parrot log has no time, speed_vx and speed_vy. Export it as GPX.")
-    yield "time (ms)", *_TITLES[1:]
+    yield "time (ms)", *TITLES[1:]
     start, names = text.index('"details_data"'), ("speed_vx", "speed_vy", *_PARROT_FIX)
     for cells in re.compile(r"\[[^\[\]]{1,9999}\]").finditer(text, start):
         values = [cell.strip(' \t\r\n"') for cell in cells[0][1:-1].split(",")]

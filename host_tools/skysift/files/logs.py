@@ -16,7 +16,7 @@ from .header import MAX_COLUMNS
 from .text import bounded_lines
 from .xml_limits import check_workbook
 
-_TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"
+TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"
 _FIX = 3  # A three-dimensional one.
 
 
@@ -40,7 +40,7 @@ def ulog(path: Path) -> Iterator[Sequence[object]]:
         log = extra("pyulog", "logs", "a PX4 ULog").ULog(str(path), topics)
     found = {entry.name: entry.data for entry in reversed(log.data_list)}
     if gps := found.get(topics[0]) or found.get(topics[1]):
-        yield _TITLES
+        yield TITLES
         modern = "latitude_deg" in gps
         places = ("latitude_deg", "longitude_deg") if modern else ("lat", "lon")
         names = "timestamp", "vel_m_s", "cog_rad", *places, "fix_type"
@@ -62,7 +62,7 @@ def _fix(gps: dict[str, Any]) -> Iterator[Sequence[object]]:
 
 def dataflash(path: Path) -> Iterator[Sequence[object]]:
     reader = extra("pymavlink.DFReader", "logs", "an ArduPilot log")
-    yield _TITLES
+    yield TITLES
     with _quietly():
         log = reader.DFReader_binary(str(path))
         try:
@@ -73,7 +73,7 @@ def dataflash(path: Path) -> Iterator[Sequence[object]]:
 
 
 def dataflash_text(path: Path) -> Iterator[Sequence[object]]:
-    yield _TITLES
+    yield TITLES
     names: list[str] = []
     with path.open(encoding="utf-8", errors="replace") as file:
         for line in bounded_lines(file):
@@ -102,7 +102,7 @@ def telemetry(path: Path) -> Iterator[Sequence[object]]:
                     raw.append((head, m.time_usec / 1e6, m.vel / 100, m.cog / 100, *place))
         finally:
             log.close()
-    yield ("track", "t", "vx (m/s)", "vy (m/s)", *_TITLES[3:]) if fused else ("track", *_TITLES)
+    yield ("track", "t", "vx (m/s)", "vy (m/s)", *TITLES[3:]) if fused else ("track", *TITLES)
     yield from fused or raw
 
 

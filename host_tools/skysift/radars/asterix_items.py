@@ -5,23 +5,9 @@ from typing import Any
 from .targets import Polar, polar
 
 _NAUTICAL_MILE, _FOOT = 1852.0, 0.3048
-# By category, and then by what they mark a target as: the flags, each as a path to its item.
-_FLAGS = {
-    48: {
-        "simulated": ["020 SIM"],
-        "test": ["020 TST", "020 RAB"],
-        "ghost": ["170 GHO"],
-    },
-    62: {
-        "simulated": ["080 SIM", "340 TYP SIM"],
-        "test": ["340 TYP TST", "340 TYP RAB"],
-    },
-    10: {
-        "simulated": ["020 SIM"],
-        "test": ["020 TST", "020 RAB"],
-        "ghost": ["170 GHO"],
-    },
-}
+# By what they mark a target as: the flags, each as a path to its item.
+_SENSOR_FLAGS = {"simulated": ["020 SIM"], "test": ["020 TST", "020 RAB"], "ghost": ["170 GHO"]}
+_SYSTEM_FLAGS = {"simulated": ["080 SIM", "340 TYP SIM"], "test": ["340 TYP TST", "340 TYP RAB"]}
 
 
 class Report:
@@ -104,7 +90,7 @@ class Report:
         return self._signed("130", 6.25 * _FOOT) if self.category == 62 else None
 
     def unreal(self) -> str | None:
-        flags = _FLAGS[self.category].items()
+        flags = (_SYSTEM_FLAGS if self.category == 62 else _SENSOR_FLAGS).items()
         return next((kind for kind, paths in flags if any(map(self._count, paths))), None)
 
     def answers(self) -> bool:

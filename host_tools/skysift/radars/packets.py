@@ -90,9 +90,7 @@ class _Flows:
             if not more:
                 return data[8:]
         if len(parts) < _MOST_FRAGMENTS:
-            self._fragments[key] = parts
-        if len(self._fragments) > _MOST_FRAGMENTS:
-            del self._fragments[next(iter(self._fragments))]
+            remember(self._fragments, key, parts, _MOST_FRAGMENTS)
         return b""
 
     def _fresh(self, key: object, segment: Any) -> bytes:

@@ -217,7 +217,7 @@ class Sapient(Documents):
             return None, None, None
         azimuth, tilt = azimuth * scale, radians((up or 0) * scale)
         if _is(seen, "datum", PLATFORM=4):
-            azimuth -= self.turned((0, 0))[1]
+            azimuth += self.heading
         if reach is None or not 0 <= reach < 1e7:
             return None, self.turned((nan, azimuth)), None
         reach *= 1000 if _is(seen, "coordinate_system", DEGREES_KM=3, RADIANS_KM=4) else 1

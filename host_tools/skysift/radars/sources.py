@@ -24,6 +24,10 @@ from .recordings import Piece
 
 _ROOM = 1 << 20  # Bytes that may wait.
 _RETRY_SECONDS = 0.5
+_USAGE = (
+    "--radar takes tcp://HOST:PORT to call, "
+    "and udp://ADDRESS:PORT or listen://ADDRESS:PORT to listen at."
+)
 
 
 class Source:
@@ -186,7 +190,7 @@ class _Tcp(Source):
         return len(data)
 
     def _read(self) -> Iterator[bytes | Piece]:
-        return self._receive(socket.create_connection(_address(self.name), 5))
+        return self._receive(socket.create_connection(host_and_port(self.name), 5))
 
     def _receive(self, connection: socket.socket) -> Iterator[bytes | Piece]:
         with connection as self._socket:
@@ -207,7 +211,7 @@ class _Listener(_Tcp):
     """Waits for the radar to call, as a SAPIENT sensor does. It serves one at a time."""
 
     def _read(self) -> Iterator[bytes | Piece]:
-        with socket.create_server(_address(self.name), backlog=1) as server:
+        with socket.create_server(host_and_port(self.name), backlog=1) as server:
             self.away = True
             server.settimeout(0.2)
             connection = None
@@ -225,7 +229,7 @@ class _Udp(Source):
     datagrams = True
 
     def _read(self) -> Iterator[bytes]:
-        host, port = _address(self.name)
+        host, port = host_and_port(self.name)
         host = socket.gethostbyname(host)
         with socket.socket(type=socket.SOCK_DGRAM) as sock:
             sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _ROOM)
@@ -242,22 +246,19 @@ class _Udp(Source):
                 yield data
 
 
-def _address(url: str) -> tuple[str, int]:
+def host_and_port(url: str, usage: str = _USAGE) -> tuple[str, int]:
     with suppress(ValueError):
         parts = urlsplit(url)
         if parts.hostname and parts.port:
             return parts.hostname, parts.port
-    raise SkysiftError(
-        "--radar takes tcp://HOST:PORT to call, "
-        "and udp://ADDRESS:PORT or listen://ADDRESS:PORT to listen at."
-    )
+    raise SkysiftError(usage)
 
 
 def open_source(name: str) -> Source:
     if "://" in name:
         kinds = {"tcp": _Tcp, "socket": _Tcp, "udp": _Udp, "listen": _Listener}
         kind = kinds.get(name.partition("://")[0])
-        _address(name if kind else "")
+        host_and_port(name if kind else "")
         return (kind or _Tcp)(name)
     mode = os.stat(name).st_mode if os.path.exists(name) else 0
     if name == "-" or stat.S_ISREG(mode) or stat.S_ISFIFO(mode):

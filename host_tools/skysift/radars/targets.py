@@ -20,11 +20,11 @@ def polar(vector: complex) -> Polar:
     return abs(vector), degrees(phase(vector))
 
 
-def remember(memory: dict[Any, Any], key: Any, value: Any) -> None:
+def remember(memory: dict[Any, Any], key: Any, value: Any, most: int = _REMEMBERED) -> None:
     """What was set longest ago makes room."""
     memory.pop(key, None)
     memory[key] = value
-    if len(memory) > _REMEMBERED:
+    if len(memory) > most:
         del memory[next(iter(memory))]
 
 
@@ -37,7 +37,7 @@ class Targets(Sensor):
         self.hints: dict[str, None] = {}
         self.origin: earth.Fix | None = options.get("origin")
         self.altitude: float | None = options.get("altitude")
-        self._heading: float = options.get("heading", 0) / 100
+        self.heading: float = options.get("heading", 0) / 100
         self._days: dict[object, Days] = {}
         self._tracked = False
 
@@ -59,7 +59,7 @@ class Targets(Sensor):
 
     def turned(self, from_north: Polar) -> Polar:
         """With its angle from the radar's bearing 0."""
-        return from_north[0], from_north[1] - self._heading
+        return from_north[0], from_north[1] - self.heading
 
     def locate(self, latitude: float, longitude: float) -> Polar | None:
         if self.origin is None:

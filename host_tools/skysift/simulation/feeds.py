@@ -3,17 +3,16 @@
 import struct
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
 from ..errors import SkysiftError
 from ..tracks import TIME, Floats
 from . import sky
+from .sky import START
 
 Row = list[float]
 Report = tuple[Row, int]  # And the target's number.
-START = 36000  # The time of day, in seconds, of a track's time 0.
 _NAUTICAL_MILE = 1852
 _RADAR = b"\0\1"  # Its SAC and SIC.
 _PAUSE = 5  # Seconds of empty sky between two scenes.
@@ -69,8 +68,7 @@ def live(
     scenes: Iterable[Sequence[Floats]], protocol: Protocol, in_turn: bool, of_day: float
 ) -> Iterator[tuple[float, bytes]]:
     """Seconds from now, and what is then sent. Scene follows scene, with a heartbeat throughout."""
-    begins, beats = 0.0, count()
-    beat = next(beats)
+    begins, beat, zero = 0.0, 0, of_day - START
     for scene in scenes:
         sent = reports(scene, in_turn)
         events = [(row, number, "T") for row, number in sent]
@@ -80,12 +78,9 @@ def live(
         for row, number, status in sorted(events, key=lambda event: event[0][TIME]):
             due = begins + row[TIME] - first
             while beat <= due:
-                yield beat, protocol.heartbeat(of_day - START + beat)
-                beat = next(beats)
-            yield due, protocol.report(number, [of_day - START + due, *row[1:]], status)
+                yield beat, protocol.heartbeat(zero + beat)
+                beat += 1
+            yield due, protocol.report(number, [zero + due, *row[1:]], status)
         begins = due + _PAUSE
-        yield (
-            beat,
-            protocol.heartbeat(of_day - START + beat),
-        )  # Even for a scene with nothing in it.
-        beat = next(beats)
+        yield beat, protocol.heartbeat(zero + beat)  # Even for a scene with nothing in it.
+        beat += 1

@@ -5,12 +5,12 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from urllib.parse import urlsplit
 
 import serial
 
 from ..errors import SkysiftError
 from ..links.ports import cure_for, find_port
+from ..radars.sources import host_and_port
 
 Send = Callable[[bytes], object]
 _USAGE = "--serve takes tcp://ADDRESS:PORT, udp://ADDRESS:PORT, a serial port, or -."
@@ -42,19 +42,12 @@ def _open(name: str, baud: int, stack: ExitStack) -> Send:
         return lambda data: (sys.stdout.buffer.write(data), sys.stdout.buffer.flush())
     if "://" not in name:
         return stack.enter_context(serial.Serial(find_port(name), baud)).write
-    try:
-        parts = urlsplit(name)
-        host, port = parts.hostname, parts.port
-    except ValueError:
-        raise SkysiftError(_USAGE) from None
-    if not (host and port and parts.scheme in ("tcp", "udp")):
-        raise SkysiftError(_USAGE)
-    if parts.scheme == "tcp":
+    scheme = name.partition("://")[0].lower()
+    host, port = host_and_port(name if scheme in ("tcp", "udp") else "", _USAGE)
+    if scheme == "tcp":
         return _to_callers(stack.enter_context(socket.create_server((host, port))), stack)
-    sender, address = (
-        stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)),
-        (socket.gethostbyname(host), port),
-    )
+    sender = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
+    address = socket.gethostbyname(host), port
     return lambda data: sender.sendto(data, address)
 
 

@@ -9,6 +9,7 @@ from ..tracks import BEARING, COURSE, RANGE, SPEED, TIME, Floats
 from . import flights
 from .radars import Radar
 
+START = 36000  # The time of day, in seconds, of a track's time 0.
 _FINE = 0.25  # Seconds a step, at which a flight is made up.
 
 
@@ -39,7 +40,7 @@ def text_line(name: str, row: list[float]) -> str:
 
 def ttm_sentence(number: int, row: list[float], status: str = "T") -> bytes:
     """What a marine radar would send, in knots and nautical miles. `L` says that it is lost."""
-    minutes, seconds = divmod(round(row[TIME] + 36000, 2) % 86400, 60)
+    minutes, seconds = divmod(round(row[TIME] + START, 2) % 86400, 60)
     course = f"{row[COURSE]:.1f}" if row[COURSE] == row[COURSE] else ""
     return sentence(
         f"RATTM,{number:02},{row[RANGE] / 1852:.3f},{row[BEARING]:.1f},T,"

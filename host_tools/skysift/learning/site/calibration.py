@@ -179,26 +179,23 @@ def calibrate(
     tuned = _stricter(loaded, high)
     told = _told(tuned, tracks, confidence)
     tuned = _with_suspect(loaded, tuned, told, allowed(suspects_per_day), _margin(confidence))
-    tuned_told = _told(tuned, tracks, confidence)
+    before, after = (_told(each, tracks, confidence) for each in (loaded, tuned))
 
     summary: dict[str, Any] = {"hours": hours, "tracks": recorded, "wanted_per_day": per_day}
-    untuned = _told(loaded, tracks, confidence)
-    for when, each, told in (("before", loaded, untuned), ("after", tuned, tuned_told)):
+    for when, each, told in (("before", loaded, before), ("after", tuned, after)):
         found = _drones_found(each, flown, drones_flown, confidence)
         facts = {"alerts": told.alerts, "per_day": told.alerts * 24 / hours}
         facts |= {"suspects": told.suspects, "suspects_per_day": told.suspects * 24 / hours}
         summary |= {f"{key}_{when}": value for key, value in facts.items()}
         summary |= {f"drones_found_{when}": found[0], f"drones_suspected_{when}": found[1]}
     summary |= {
-        "at_most_per_day": float(most_a_day(told.alerts)),
-        "promised": bool(most_a_day(told.alerts) <= per_day),
+        "at_most_per_day": float(most_a_day(after.alerts)),
+        "promised": bool(most_a_day(after.alerts) <= per_day),
         "hours_needed": float(most_a_day(0) * hours / per_day),
         "wanted_suspects_per_day": suspects_per_day,
-        "at_most_suspects_per_day": float(most_a_day(told.suspects)),
+        "at_most_suspects_per_day": float(most_a_day(after.suspects)),
     }
-    paths = list(
-        zip(map(lanes.places, tracks), np.isfinite(untuned.to_alert).tolist(), strict=True)
-    )
+    paths = list(zip(map(lanes.places, tracks), np.isfinite(before.to_alert).tolist(), strict=True))
     summary["tracks_ruled_out"] = recorded - len(tracks)
     summary["lanes"] = _lanes(paths, flown, node.alerts or AlertSettings())
     return Calibration(tuned, summary, paths)
