@@ -111,6 +111,7 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
     for port in node.ports:
         # Room for every track to decide and end at once, or just to end if TLS needs the heap.
         port.size = max(20, slots + 4) if ballast else max(port.size, 2 * slots + 8)
+        port.speller = node.recorder.speller
         port.alert_room = 0 if mqtt else ALERTS_KEPT  # There is no heap for two such stores.
     node.health.parts.append(feed)
     if mqtt:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import expit
 
+from skynode.reporting import form
 from skynode.reporting.outbox import Outbox
 from skynode.reporting.records import Recorder
 from skysift import classify_speeds
@@ -161,3 +163,28 @@ def test_a_record_says_what_it_was_given(margin, p_error, name, reach, bearing, 
     )
     assert record.get("range", -0.01) == min(reach / 100, 5e6) and "course" not in record
     assert record.get("bearing", -360.01) == bearing / 100 and record["final"]
+
+
+@given(st.floats(-1e4, 1e4, width=32), st.integers(0, 20000), st.booleans())
+def test_a_queued_record_is_spelt_as_it_would_have_been_at_once(margin, speed, suspect):
+    plain, later = Outbox(1), Outbox(1)
+    recorder = Recorder("n", 1, [plain, later])
+    later.speller = recorder.speller
+    recorder.track(
+        b"a", b"lost", margin, 7, b'"x"', True, speed, None, b'""', -1, -5, -1, 0, suspect
+    )
+    line = later.spelt(later.entries[0][2], bytearray(b"what the port sent last"))
+    record = json.loads(line)
+    assert line == plain.entries[0][2] and isinstance(later.entries[0][2], tuple)
+    assert record["p_error"] == pytest.approx(expit(-abs(margin) / 2), rel=1e-5, abs=1e-300)
+    assert (record["speed"], record["bearing"]) == (speed / 100, -0.05)
+    assert record.get("suspect", False) == suspect and "range" not in record
+
+
+def test_the_released_form_still_fills_its_blanks():
+    blanks = form.Form(b'{"a":?,"b":?,"c":?,"d":?}')
+    blanks.texts[0] = b'"x"'
+    blanks.number(1, -5, 2)
+    blanks.number(2, 0, form.ABSENT)
+    blanks.real(3, 1 / 3, 6)
+    assert blanks.filled() == b'{"a":"x","b":-0.05,"d":0.333333}'

@@ -37,13 +37,13 @@ class Mqtt(Outbox):
     ) -> None:
         super().__init__(settings["outbox"])
         self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
-        self._name, self._boot = recorder.node, recorder.boot
+        self._name, self._boot, self.speller = recorder.node, recorder.boot, recorder.speller
         self._topic = "%s/%s/" % (settings["prefix"], self._name)
         self.alerts = Alerts(board.folder + "alerts.log", settings.get("alerts", ALERTS_KEPT))
         self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
         self._client: Any = None
         self._failed_at: int | None = None
-        self._flying: list[bytes] = []
+        self._flying: list[Any] = []  # The record or notice in each message not yet acknowledged.
         self._in_flight: int = getattr(board, "in_flight", _IN_FLIGHT)
         self._notices: Iterator[tuple[str, str]] | None = None
         self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
@@ -56,7 +56,7 @@ class Mqtt(Outbox):
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         if rank == ALERT:
-            self.alerts.add(line)
+            self.alerts.add(bytes(self.spelt(line)))
         else:
             Outbox.put(self, kind, line, rank)
 
@@ -178,13 +178,17 @@ class Mqtt(Outbox):
             self._send("%salerts/%d" % (self._topic, slot), line, True)
         return self._alert is not None
 
-    def _send(self, topic: str, payload: bytes, retain: bool) -> None:
-        self._flying.append(payload)
-        self._client.publish(topic, payload, qos=1, retain=retain, on_publish=self._acknowledged)
+    def _send(self, topic: str, record: "Any", retain: bool) -> None:
+        def acknowledged(topic: str, payload: bytes) -> None:
+            self._acknowledged(record)
 
-    def _acknowledged(self, topic: str, payload: bytes) -> None:
-        self._flying.remove(payload)
-        if self._alert and self._alert[0] == payload:
+        self._flying.append(record)
+        payload = self.spelt(record)
+        self._client.publish(topic, payload, qos=1, retain=retain, on_publish=acknowledged)
+
+    def _acknowledged(self, record: "Any") -> None:
+        self._flying.remove(record)
+        if self._alert and self._alert[0] is record:
             alerts, (_, number, retained), self._alert = self.alerts, self._alert, None
             if retained:
                 alerts.retained = max(alerts.retained, number + 1)
@@ -192,7 +196,7 @@ class Mqtt(Outbox):
                 alerts.announced = max(alerts.announced, number + 1)
             return
         for i, entry in enumerate(self.entries):
-            if entry[2] == payload:
+            if entry[2] is record:
                 del self.entries[i]
                 break
 

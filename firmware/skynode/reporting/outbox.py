@@ -4,18 +4,30 @@ from ..compat import TYPE_CHECKING, const
 from .records import ALERT
 
 if TYPE_CHECKING:
-    Entry = tuple[int, str, bytes]
+    from typing import Any
+
+    from .speller import Speller
+
+    Entry = tuple[int, str, Any]  # Rank, kind, and the line or the values to spell it from.
 
 ALERTS_KEPT = const(100)
 _HEALTHS = const(4)
 
 
 class Outbox:
+    speller: "Speller | None" = None
+
     def __init__(self, size: int) -> None:
         self.size = size
         self.entries: list[Entry] = []
         self.alert_room = 0  # A queue of nothing but alerts may grow to this.
         self.dropped = self.alerts_dropped = 0
+
+    def spelt(self, record: "Any", over: "bytearray | None" = None) -> "Any":
+        """The line of an entry's record."""
+        if self.speller and isinstance(record, tuple):
+            return self.speller.spell(record, over)
+        return record
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """When full, drop the oldest entry of the lowest rank, which may be this one."""

@@ -1,10 +1,11 @@
 """Write records, each one line of JSON, and hand them to every destination."""
 
 from json import dumps
+from math import exp
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
-from .form import ABSENT, TEXT, Form
+from .speller import Speller
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -20,50 +21,33 @@ DECISION = const(1)
 FINAL = const(2)
 ALERT = const(3)
 
+_HEAD = b'{"v":1,"type":"%s","node":%s,"boot":%d,"seq":%s%s'
 _DETECTION = (
-    b'{"v":1,"type":"detection??,"track":?,"n":?,"label":?,"p_error":?,"margin":?,?,"reason":"?",'
-    b'"speed":?,"model":???,"range":?,"bearing":?,"course":?,"alert":??}'
-)
-_STANDINGS = (
-    b'"decided":false,"final":false',
-    b'"decided":false,"final":true',
-    b'"decided":true,"final":false',
-    b'"decided":true,"final":true',
+    b',"track":"\16","n":\0,"label":\16,"p_error":\17,"margin":\17,"decided":\16,'
+    b'"final":\16,"reason":"\16",'
+    b'"speed":\2,"model":\16,"warning":\16,"suspect":\16,"range":\2,"bearing":\2,"course":\2,'
+    b'"alert":\0\16}'
 )
 _NEWS = (b"decided", b"suspect")
-_MOST = const(500000000)  # That a form takes as a number.
-
-# The blanks of that form.
-_ORIGIN = const(0)
-_SEQ = const(1)
-_TRACK = const(2)
-_N = const(3)
-_LABEL = const(4)
-_P_ERROR = const(5)
-_MARGIN = const(6)
-_STANDING = const(7)
-_REASON = const(8)
-_SPEED = const(9)
-_MODEL = const(10)
-_WARNING = const(11)
-_SUSPECT = const(12)
-_RANGE = const(13)
-_BEARING = const(14)
-_COURSE = const(15)
-_ALERT = const(16)
-_UTC = const(17)
+_MOST = const(50000000)  # That the speller takes beside a count of decimals.
+_FARTHEST = const(999999999)
+_ROOT_E = exp(0.5)
+_PER_ROOT_E = exp(-0.5)
 
 
 class Recorder:
-    """It works in bytes: MicroPython looks every new str up among its names, which is slow."""
+    """It works in bytes: MicroPython looks every new str up among its names, which is slow.
+
+    A destination that has a `speller` is given a detection as a tuple, a third of the size of its
+    line, and spells it out when its turn comes.
+    """
 
     def __init__(self, node: str, boot: int, destinations: "list[Destination]") -> None:
         self.node, self.boot, self.destinations = node, boot, destinations
-        self._origin = b'","node":%s,"boot":%d,"seq":' % (dumps(node).encode(), boot)
-        self._form = Form(_DETECTION)
-        self._form.texts[_ORIGIN] = self._origin
+        self._name = dumps(node).encode()
+        self.speller = Speller(_HEAD % (b"detection", self._name, boot, b"\17", _DETECTION))
         self.seq = 0
-        self.utc: Callable[[], bytes] = lambda: b""  # The `utc` field, once a clock is set.
+        self.utc: Callable[[], bytes] = bytes  # The `utc` field, once a clock is set.
 
     def detection(
         self,
@@ -80,39 +64,81 @@ class Recorder:
     ) -> None:
         """The verdict's label and `model_id` come as JSON. `alert` is its number, or 0."""
         n, label, p_error, decided, speed, warning = verdict
+        stated = n, label, decided, round(speed * 100), warning, model_id
+        self.track(name, reason, margin, *stated, reach, bearing, course, alert, suspect, p_error)
+
+    def track(
+        self,
+        name: bytes,
+        reason: bytes,
+        margin: float,
+        n: int,
+        label: bytes,
+        decided: bool,
+        speed: int,
+        warning: "bytes | None",
+        model_id: bytes,
+        reach: int,
+        bearing: int,
+        course: int,
+        alert: "int | None",
+        suspect: bool,
+        p_error: "float | None" = None,
+    ) -> None:
+        """As `detection`, with no verdict to allocate. The speed is in cm/s."""
         rank = ROUTINE if reason == b"update" else DECISION if reason in _NEWS else FINAL
-        form = self._form
-        texts, number = form.texts, form.number
-        texts[_TRACK], texts[_LABEL], texts[_REASON] = quote(name), label, reason
-        texts[_MODEL], texts[_UTC] = model_id, self.utc()
-        texts[_STANDING] = _STANDINGS[2 * decided + (rank == FINAL)]
-        texts[_WARNING] = b',"warning":"%s"' % warning if warning else b""
-        texts[_SUSPECT] = b',"suspect":true' if suspect else b""
-        if self.seq < _MOST:
-            number(_SEQ, self.seq, 0)
-        else:
-            texts[_SEQ], form.kinds[_SEQ] = b"%d" % self.seq, TEXT
-        number(_N, n, 0)
-        form.real(_P_ERROR, p_error, 6)
-        form.real(_MARGIN, margin, 7)
-        number(_SPEED, round(speed * 100), 2)
-        number(_RANGE, min(reach, _MOST), ABSENT if reach == NO_RANGE else 2)
-        number(_BEARING, bearing, ABSENT if bearing == NO_BEARING else 2)
-        number(_COURSE, course, ABSENT if course == NO_COURSE else 2)
-        number(_ALERT, alert or 0, ABSENT if alert is None else 0)
-        self._deliver("detection", form.filled(), ALERT if alert else rank)
+        values = (
+            self.seq << 4 if self.seq < _MOST else b"%d" % self.seq,
+            name if name.isdigit() else quote(name)[1:-1],
+            n,
+            label,
+            _chance(margin) if p_error is None else b"%.6g" % p_error,
+            _seven_digits(margin),
+            b"true" if decided else b"false",
+            b"true" if rank == FINAL else b"false",
+            reason,
+            speed,
+            model_id,
+            warning and b'"%s"' % warning,
+            b"true" if suspect else None,
+            None if reach == NO_RANGE else reach if reach < _FARTHEST else _FARTHEST,
+            None if bearing == NO_BEARING else bearing,
+            None if course == NO_COURSE else course,
+            alert,
+            self.utc() or None,
+        )
+        self.seq += 1
+        for destination in self.destinations:
+            spells = getattr(destination, "speller", None)
+            record: Any = values if spells else bytes(self.speller.spell(values))
+            destination.put("detection", record, ALERT if alert else rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])
 
     def write(self, kind: str, rank: int, *pieces: bytes) -> None:
-        fields = kind.encode(), self._origin, self.seq, b"".join(pieces), self.utc()
-        self._deliver(kind, b'{"v":1,"type":"%s%s%d,%s%s}' % fields, rank)
-
-    def _deliver(self, kind: str, line: bytes, rank: int) -> None:
+        head = _HEAD % (kind.encode(), self._name, self.boot, b"%d" % self.seq, b",")
+        line = b"".join((head,) + pieces + (self.utc(), b"}"))
         self.seq += 1
         for destination in self.destinations:
             destination.put(kind, line, rank)
+
+
+def _chance(margin: float) -> "int | bytes":
+    """That the label is wrong, to six digits. A board allocates each float, so there are few."""
+    if not -13.81 < margin < 13.81:
+        odds = exp(abs(margin) * -0.5)
+        return b"%.6g" % (odds / (1 + odds))
+    one_in: float = 1 + (_ROOT_E if margin > 0 else _PER_ROOT_E) ** margin
+    decimals = 6 if one_in <= 10 else 7 if one_in <= 100 else 8
+    return round(10**decimals / one_in) << 4 | decimals
+
+
+def _seven_digits(value: float) -> "int | bytes":
+    if not -100 < value < 100 or -0.1 < value < 0.1:
+        return b"%.7g" % value if value else 0
+    decimals = 7 if -1 < value < 1 else 6 if -10 < value < 10 else 5
+    return round(value * 10**decimals) << 4 | decimals
 
 
 def quote(name: bytes) -> bytes:

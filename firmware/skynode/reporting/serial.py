@@ -5,6 +5,8 @@ from .outbox import Outbox
 from .records import ALERT, DECISION
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from ..hardware import Port
 
 MAX_COMMAND = const(2560)
@@ -19,7 +21,8 @@ class Serial(Outbox):
         self.port = port
         self.reports = True
         self.listening = False  # A command is arriving, so `receive` should be called again soon.
-        self.line = b""
+        self.line: Any = b""
+        self._buffer = bytearray()
         self.sent = 0
         self._tries = 0
         self.moving = False  # Someone is taking the bytes, so `send` should be called again soon.
@@ -38,8 +41,10 @@ class Serial(Outbox):
         if not self.line:
             if not self.entries:
                 return False
-            line = self.entries.pop(0)[2]
-            self.line = line + _PADDING[len(line) % port.grain - port.grain :]
+            line = self.spelt(self.entries[0][2], self._buffer)
+            line += _PADDING[len(line) % port.grain - port.grain :]
+            self.line = line
+            del self.entries[0]
         start = self.sent
         self.sent = end = port.write(self.line, start)
         if end == len(self.line):

@@ -229,27 +229,30 @@ class Table:
         words[row + _REPORTED] = words[NOW]
         if margin is None:
             margin = follower.margin(state)
-        verdict = follower.verdict(state, margin)
+        n, telling, warning = follower.standing(state)
+        decided, drone = telling and follower.sure(margin), margin > 0
         alert, told = None, words[row + _TOLD] & (_RAISED | _SUSPECTED)
-        if verdict.decided and margin > 0:
+        if decided and drone:
             alert = 0
             if not told & _RAISED:
-                told |= _HELD_BACK
+                # It stays held back until its record is made, which may want for memory.
+                words[row + _TOLD] = told = told | _HELD_BACK
                 if self._allowed(slot):
-                    told = _RAISED | _SUSPECTED
-                    self.alerting += 1
-                    self.alerts = alert = self.alerts + 1
-        elif verdict.decided:
+                    alert, told = self.alerts + 1, _RAISED | _SUSPECTED
+        elif decided:
             self.dismissals += 1
             told = told if told & _RAISED else 0
         elif self._newly_suspect(slot):
             told, reason = _SUSPECTED, b"suspect" if reason == b"update" else reason
-        words[row + _TOLD] = told
-        self.recorder.detection(
+        self.recorder.track(
             self.names[slot],
             reason,
             margin,
-            verdict,
+            n,
+            follower.labels[drone],
+            decided,
+            (follower.speed(state) + 50) // 100,
+            warning,
             follower.quoted_id,
             words[row + _RANGE] - 1,
             words[row + _BEARING] + _NO_BEARING,
@@ -257,6 +260,10 @@ class Table:
             alert,
             told & _SUSPECTED > 0,
         )
+        words[row + _TOLD] = told
+        if alert:
+            self.alerts = alert
+            self.alerting += 1
 
     def _consider(self, slot: int, news: int) -> None:
         margin = self.follower.decision(self.states[slot]) if news == LEANING else None

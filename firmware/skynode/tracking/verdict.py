@@ -42,12 +42,13 @@ class Judge:
         check("confidence", confidence, 0.501, 0.999999)
         self.threshold = 2 * log(confidence / (1 - confidence))
         self.detector: Any = build(model, deviations, self.threshold if watch else None)
+        self._least = -self.threshold
         self.confidence = confidence
         self.deviations = deviations
         self.model_id: str = model["id"]
         self.quoted_id = dumps(model["id"]).encode()
         self.classes: list[str] = model["classes"]
-        self._labels = [dumps(name).encode() for name in model["classes"]]
+        self.labels = [dumps(name).encode() for name in model["classes"]]
         self.period: int = model["period_ms"]
         self.slowest = self.period * 4 // 3  # Reports further apart are too slow for the model.
         self.prior: float = model["bias"]
@@ -93,7 +94,7 @@ class Judge:
         """The margin, if the track is decided for a class that has not been announced yet."""
         margin = self.margin(state)
         label = 2 if margin > 0 else 1
-        if label == state[self.announced_at] or abs(margin) < self.threshold:
+        if label == state[self.announced_at] or not self.sure(margin):
             return None
         if not self.standing(state)[1]:
             return None
@@ -112,15 +113,17 @@ class Judge:
         """How readily a full table may give the track up while it is still heard. 0 is never."""
         return 0
 
+    def sure(self, margin: float) -> bool:
+        return margin >= self.threshold or margin <= self._least
+
     def verdict(self, state: ptr32, margin: float) -> Verdict:
         n, telling, warning = self.standing(state)
-        size = abs(margin)
-        odds = exp(size * -0.5)
+        odds = exp(abs(margin) * -0.5)
         return Verdict(
             n,
-            self._labels[margin > 0],
+            self.labels[margin > 0],
             odds / (1 + odds),
-            telling and size >= self.threshold,
+            telling and self.sure(margin),
             self.speed(state) / SPEED_SCALE,
             warning,
         )

@@ -35,6 +35,16 @@ class Memory:
         return self._size - self._tell()
 
 
+class Spelling:
+    """A destination that spells each record out as a port does, and sends it nowhere."""
+
+    def __init__(self, speller: "Any") -> None:
+        self.speller, self._line = speller, bytearray()
+
+    def put(self, kind: str, line: "Any", rank: int) -> None:
+        self.speller.spell(line, self._line)
+
+
 def cost(action: "Callable[[], object]", count: int = 1, repeats: int = 1) -> "Cost":
     gc.collect()
     gc.disable()
@@ -111,6 +121,7 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
             lines = [line + "\n" for batch in job["lines"][name] for line in batch.split()[:2]]
             found["plain_" + name] = per_line(floats.read, lines, 2 * _WARM)
     found["plain_record"] = cost(lambda: plain.record("1"), 4, 4)
+    node.recorder.destinations = [Spelling(node.recorder.speller)]
     table.report(0, b"update", None)
     found["record"] = cost(lambda: table.report(0, b"update", None), 4, 4)
     table.close_all(b"restart")
