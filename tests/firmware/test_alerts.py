@@ -1,10 +1,16 @@
 """Which records alert, and how a node keeps its alerts."""
 
+import errno
 import json
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from skynode.net import log
 from skynode.net.alerts import Alerts
 from skysift import SkysiftError
 from skysift.settings.config import load_config
@@ -123,3 +129,62 @@ def test_a_day_of_alerts_in_an_outage_has_bounded_wear_and_counted_loss(tmp_path
     assert (tmp_path / "alerts.log").stat().st_size < 310 * len(line(9999))
     again = Alerts(str(tmp_path / "alerts.log"), 100)
     assert json.loads(again.line(again.count - 1))["alert"] > 8630
+
+
+def waiting(kept):
+    return [json.loads(kept.line(n))["alert"] for n in range(kept.announced, kept.count)]
+
+
+def test_alerts_that_a_released_node_left_on_flash_are_taken_up(tmp_path):
+    path = shutil.copy(Path(__file__).parents[1] / "data/format-1-alerts.log", tmp_path)
+    kept = Alerts(path, 100)
+    kept.add(line(6))
+    kept.poll(0, False)
+    assert waiting(kept) == waiting(Alerts(path, 100)) == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.parametrize("connected", [False, True])
+def test_memory_holds_few_alerts_and_flash_the_last_hundred(tmp_path, monkeypatch, connected):
+    kept, writes, write = Alerts(path := str(tmp_path / "alerts.log"), 100), [], Alerts._write
+    monkeypatch.setattr(Alerts, "_write", lambda *args: (writes.append(1), write(*args)))
+    for number in range(1000):
+        kept.add(line(number))
+        if connected:
+            kept.announced = kept.retained = kept.count
+        run(kept, 1, connected, number)
+        assert len(kept._newest) < 8
+    assert len(writes) <= (2 * 1000 / 8 if connected else 120 + 1000 / 60 + 1000 / 8)
+    assert sum(file.stat().st_size for file in tmp_path.iterdir()) < 220 * len(line(999))
+    kept.reconnected()
+    slots = dict(map(kept.for_slot, range(kept.retained, kept.count)))
+    assert [json.loads(slots[n])["alert"] for n in range(100)] == list(range(900, 1000))
+    kept.announced = kept.retained = kept.count
+    run(kept, 40, True, 1000)
+    assert waiting(Alerts(path, 100)) == []
+
+
+def test_a_full_flash_is_reported_and_alerts_wait_in_memory_while_they_can(tmp_path, monkeypatch):
+    def refuse(*args):
+        raise OSError(errno.ENOSPC, "full")
+
+    kept = Alerts(path := str(tmp_path / "alerts.log"), 100)
+    with monkeypatch.context() as patch:
+        patch.setattr(log, "open", refuse, raising=False)
+        for number in range(30):
+            kept.add(line(number))
+            run(kept, 1, False, number)
+        assert kept.failed and kept.full and waiting(kept) == list(range(30))
+        kept.shed()
+    run(kept, 60, False, 30)
+    assert not kept.failed and [n for n in range(30) if kept.line(n)] == list(range(22, 30))
+    assert waiting(Alerts(path, 100)) == list(range(22, 30))
+
+
+@given(st.lists(st.binary(max_size=9) | st.sampled_from([b"\n-1", b"\n-;\n", b"{" * 3000])))
+def test_rubbish_in_the_log_costs_no_alert_around_it(tmp_path_factory, rubbish):
+    path = tmp_path_factory.mktemp("log") / "alerts.log"
+    path.write_bytes(line(1) + b"\n" + b"".join(rubbish).replace(b"}", b"").replace(b"0;", b""))
+    kept = Alerts(str(path), 100)
+    kept.add(line(2))
+    kept.store()
+    assert waiting(Alerts(str(path), 100)) == [1, 2]

@@ -3,95 +3,77 @@
 A broker's acknowledgement does not mean that a watcher has the alert: the broker may die with it,
 or the watcher may not be back yet. So each alert is also published, retained, in a slot of its
 own, and all of them again on every new connection. An alert is *settled* once a connection has
-outlived its acknowledgement by `_SETTLE_MS`. Unsettled ones go to flash when the broker is away.
+outlived its acknowledgement by `_SETTLE_MS`.
+
+Memory holds only the newest few. They go to flash at once when the broker is away, and otherwise
+when there are `_BATCH` of them.
 """
 
-import os
+from array import array
 
 from ..compat import TYPE_CHECKING, const
 from ..ticks import ticks_diff
+from .log import Log
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 _SETTLE_MS = const(15000)
 _LATE_MS = const(1500)  # An acknowledgement that takes longer may never come.
-_BURST = const(120)  # Writes to flash in hand,
+_BATCH = const(8)
+_BURST = const(120)  # Writes of less than a batch in hand,
 _WRITE_S = const(60)  # and one more for each of these.
-_NEVER = const(-1)
-
-# Each of these is stored as one control byte, which JSON text never holds.
-_WORDS = (
-    b'{"v":1,"type":"detection","node":"',
-    b',"decided":true,"final":false,"reason":"decided","speed":',
-    b',"label":"drone","p_error":',
-    b'","boot":',
-    b',"track":"',
-    b',"margin":',
-    b',"model":"',
-    b',"bearing":',
-    b',"course":',
-    b'","suspect":true',
-)
-
-
-def _packed(line: bytes) -> bytes:
-    for code, word in enumerate(_WORDS):
-        line = line.replace(word, bytes((code,)))
-    return line
-
-
-def _unpacked(line: bytes) -> bytes:
-    for code, word in enumerate(_WORDS):
-        line = line.replace(bytes((code,)), word)
-    return line
+_ENOSPC = const(28)
 
 
 class Alerts:
     """Alerts are counted from 0 as they come, and each stage is a count of how many it has done."""
 
-    def __init__(self, path: str, room: int) -> None:
-        self._path, self._room = path, room
-        self._lines: list[bytes] = []
-        self._born: list[int] = []  # In `_seconds`, or _NEVER for one from an earlier boot.
-        self.count = self.announced = self.retained = self.dropped = 0
-        self._settled = self._stored = self._settling = self._lines_on_flash = 0
-        self._seconds = self._ms = self._settling_ms = self._waited_ms = 0
+    def __init__(self, path: str, room: int, spelt: "Callable[[Any], Any]" = bytes) -> None:
+        self._log, self._room, self._spelt = Log(path, room), room, spelt
+        self._newest: list[Any] = []  # Those that are not on flash.
+        self._born = array("i", bytes(4 * room))  # In `_seconds`, or 0 if in an earlier boot.
+        self.count = self._stored = self._log.found
+        self.announced = self.retained = self.dropped = 0
+        self._settled = self._settling = self._marked = 0  # The last is as the flash has it.
+        self._ms = self._settling_ms = self._waited_ms = 0
+        self._seconds, self._writes = 1, _BURST
         self._now: int | None = None
-        self._writes = _BURST
-        self.failed = False  # The flash refused the last write.
-        try:
-            with open(path, "rb") as file:
-                for line in file:
-                    self._lines_on_flash += 1
-                    if line.endswith(b"}\n"):  # A power cut may have torn it.
-                        self.add(line[:-1], _NEVER)
-        except OSError:
-            pass
-        self._stored, self.dropped = self.count, 0
+        self.failed = self.full = False  # The flash refused the last write, and for want of room.
 
-    def add(self, line: bytes, born: "int | None" = None) -> None:
-        self._lines.append(_packed(line))
-        self._born.append(self._seconds if born is None else born)
+    def add(self, line: "Any", born: "int | None" = None) -> None:
+        self._newest.append(line)
+        self._log.forget(self.count)
+        self._born[self.count % self._room] = self._seconds if born is None else born + 1
         self.count += 1
-        if len(self._lines) > self._room:
-            del self._lines[0], self._born[0]
-            first = self.count - self._room
-            self.dropped += self.announced < first
-            self.announced, self.retained = max(self.announced, first), max(self.retained, first)
-            self._settled, self._stored = max(self._settled, first), max(self._stored, first)
+        del self._newest[: -self._room]
+        first = self.count - self._room
+        self.dropped += self.announced < first
+        self.announced, self.retained = max(self.announced, first), max(self.retained, first)
+        self._settled = max(self._settled, first)
+
+    def shed(self) -> None:
+        """Give up those that a failing flash has left in memory, but for the newest."""
+        while self.failed and len(self._newest) > _BATCH:
+            self._log.forget(self.count - len(self._newest))
+            del self._newest[0]
 
     def line(self, number: int) -> bytes:
-        return _unpacked(self._lines[number - self.count])
+        """Nothing, if a failing flash has lost it."""
+        if self.count - number > len(self._newest):
+            return self._log.read(number)
+        return bytes(self._spelt(self._newest[number - self.count]))
 
     def for_slot(self, number: int) -> "tuple[int, bytes]":
         """Its slot, and the record with its age in seconds where that is known."""
-        born, line = self._born[number - self.count], self.line(number)
-        aged = line if born == _NEVER else line[:-1] + b',"age":%d}' % (self._seconds - born)
-        return number % self._room, aged
+        slot, line = number % self._room, self.line(number)
+        if line and self._born[slot]:
+            line = line[:-1] + b',"age":%d}' % (self._seconds - self._born[slot])
+        return slot, line
 
     def reconnected(self) -> None:
-        self.retained = self.count - len(self._lines)
+        self.retained = max(0, self.count - self._room)
         self._settling = self._settling_ms = 0
 
     def poll(self, now: int, connected: bool) -> None:
@@ -102,6 +84,8 @@ class Alerts:
             self._seconds += 1
             if self._seconds % _WRITE_S == 0:
                 self._writes = min(_BURST, self._writes + 1)
+        if len(self._newest) >= _BATCH and (not self.failed or self._may_write()):
+            self._write(self._newest)
         self._waited_ms = self._waited_ms + elapsed if self.announced < self.count else 0
         if not connected or self._waited_ms > _LATE_MS:
             self._waited_ms = min(self._waited_ms, 2 * _LATE_MS)
@@ -111,33 +95,26 @@ class Alerts:
         if self._settling_ms >= _SETTLE_MS:
             self._settled = max(self._settled, self._settling)
             self._settling, self._settling_ms = min(self.announced, self.retained), 0
-            if self._lines_on_flash and self._settled >= self._stored:
-                self._write(None)
+            if self._marked < self._stored <= self._settled:
+                self._write([])
 
     def store(self, urgent: bool = False) -> None:
         """Put every unsettled alert on flash, if the limit on its wear allows."""
-        first = max(self._stored, self._settled)
-        if first < self.count and (self._writes > 0 or urgent):
-            self._writes -= 1
-            self._write(first)
+        if self._newest and self._settled < self.count and (urgent or self._may_write()):
+            self._write(self._newest)
 
-    def _write(self, first: "int | None") -> None:
-        """Append from `first`. A long file is replaced, and with None the file is removed."""
-        path: Any = self._path
+    def _may_write(self) -> bool:
+        allowed, self._writes = self._writes > 0, max(0, self._writes - 1)
+        return allowed
+
+    def _write(self, records: "list[Any]") -> None:
+        """The newest, or only a mark for those that are on flash already."""
+        end = self.count if records else self._stored
         try:
-            if first is None:
-                self._lines_on_flash = 0
-                os.remove(path)
-                return
-            afresh = self._lines_on_flash > 2 * self._room
-            first = self._settled if afresh else first
-            with open(path + ".new" if afresh else path, "wb" if afresh else "ab") as file:
-                file.write(b"\n")
-                for number in range(first, self.count):
-                    file.write(self.line(number) + b"\n")
-            if afresh:
-                getattr(os, "replace", os.rename)(path + ".new", path)
-            self._lines_on_flash = (0 if afresh else self._lines_on_flash) + self.count - first
-            self._stored, self.failed = self.count, False
-        except OSError:
-            self.failed = first is not None
+            waiting = max(0, end - self._settled)
+            self._log.append(end - len(records), map(self._spelt, records), waiting)
+        except OSError as error:
+            self.failed, self.full = True, error.errno == _ENOSPC
+        else:
+            records.clear()
+            self._stored, self._marked, self.failed = end, self._settled, False

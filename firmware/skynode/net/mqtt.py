@@ -39,7 +39,8 @@ class Mqtt(Outbox):
         self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
         self._name, self._boot, self.speller = recorder.node, recorder.boot, recorder.speller
         self._topic = "%s/%s/" % (settings["prefix"], self._name)
-        self.alerts = Alerts(board.folder + "alerts.log", settings.get("alerts", ALERTS_KEPT))
+        room = settings.get("alerts", ALERTS_KEPT)
+        self.alerts = Alerts(board.folder + "alerts.log", room, self.spelt)
         self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
         self._client: Any = None
         self._failed_at: int | None = None
@@ -56,7 +57,7 @@ class Mqtt(Outbox):
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         if rank == ALERT:
-            self.alerts.add(bytes(self.spelt(line)))
+            self.alerts.add(line)
         else:
             Outbox.put(self, kind, line, rank)
 
@@ -169,14 +170,29 @@ class Mqtt(Outbox):
 
     def _publish_alert(self) -> bool:
         alerts = self.alerts
-        if alerts.announced < alerts.count:
-            self._alert = alerts.line(alerts.announced), alerts.announced, False
-            self._send(self._topic + "detection", self._alert[0], False)
-        elif alerts.retained < alerts.count:
-            slot, line = alerts.for_slot(alerts.retained)
-            self._alert = line, alerts.retained, True
-            self._send("%salerts/%d" % (self._topic, slot), line, True)
-        return self._alert is not None
+        retained = alerts.announced == alerts.count
+        number = alerts.retained if retained else alerts.announced
+        if number == alerts.count:
+            return False
+        if retained:
+            slot, line = alerts.for_slot(number)
+            topic = "alerts/%d" % slot
+        else:
+            topic, line = "detection", alerts.line(number)
+        if line:
+            self._send(self._topic + topic, line, retained)
+            self._alert = line, number, retained
+        else:
+            alerts.dropped += not retained
+            self._pass_alert(number, retained)
+        return True
+
+    def _pass_alert(self, number: int, retained: bool) -> None:
+        alerts, self._alert = self.alerts, None
+        if retained:
+            alerts.retained = max(alerts.retained, number + 1)
+        else:
+            alerts.announced = max(alerts.announced, number + 1)
 
     def _send(self, topic: str, record: "Any", retain: bool) -> None:
         def acknowledged(topic: str, payload: bytes) -> None:
@@ -189,11 +205,7 @@ class Mqtt(Outbox):
     def _acknowledged(self, record: "Any") -> None:
         self._flying.remove(record)
         if self._alert and self._alert[0] is record:
-            alerts, (_, number, retained), self._alert = self.alerts, self._alert, None
-            if retained:
-                alerts.retained = max(alerts.retained, number + 1)
-            else:
-                alerts.announced = max(alerts.announced, number + 1)
+            self._pass_alert(*self._alert[1:])
             return
         for i, entry in enumerate(self.entries):
             if entry[2] is record:

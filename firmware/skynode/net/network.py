@@ -64,4 +64,5 @@ class Network:
         counters["mqtt_alerts_dropped"] = alerts.dropped
         counters["mqtt_connections"] = self.mqtt.connections
         if alerts.failed:
-            health["fault"] = "undelivered alerts cannot be written to flash"
+            full = ": it is full" if alerts.full else ""
+            health["fault"] = "undelivered alerts cannot be written to flash" + full
