@@ -87,13 +87,20 @@ class Broker:
         login = {"username": user, "password": PASSWORD}
         return {"host": "127.0.0.1", "port": self.port} | login | secure | more
 
+    def admit(self, users):
+        """Mosquitto only. It drops any other user, but keeps the session."""
+        self._write_passwords(users)
+        self.process.send_signal(signal.SIGHUP)
+
+    def _write_passwords(self, users):
+        path = self.folder / "users"
+        path.write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
+        path.chmod(0o600)
+        subprocess.run([shutil.which("mosquitto_passwd", path=PATH), "-U", path], check=True)
+
     def _mosquitto(self, users):
         folder = self.folder
-        (folder / "users").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
-        (folder / "users").chmod(0o600)
-        subprocess.run(
-            [shutil.which("mosquitto_passwd", path=PATH), "-U", folder / "users"], check=True
-        )
+        self._write_passwords(users)
         lines = [
             f"user {getpass.getuser()}",
             f"listener {self.port} 127.0.0.1",
@@ -106,7 +113,6 @@ class Broker:
         ]
         if self.persistent:
             lines += ["persistence true", f"persistence_location {folder}/", "autosave_interval 1"]
-            lines += ["max_queued_messages 0"]
         (folder / "broker.conf").write_text("\n".join(lines) + "\n")
         return [MOSQUITTO, "-c", folder / "broker.conf"]
 

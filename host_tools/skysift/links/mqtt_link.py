@@ -1,7 +1,6 @@
 """Nodes behind an MQTT broker: their records come in, and signed commands go out."""
 
 import json
-import secrets
 import socket
 import ssl
 import threading
@@ -20,16 +19,16 @@ from skynode.net.signed import signature
 from ..errors import SkysiftError, log
 from ..schema import validated
 from ..settings.config import MqttSettings, load_config, reveal
-from .records import MAX_RECORD, Record, number, parse_record
+from .records import MAX_RECORD, Record, parse_record
 from .serial_link import command_text
+from .sessions import Session
+from .slots import Recall as Recall
+from .slots import Slots
 
 _CONNECT_SECONDS = 10
 _MAX_NODES = 10_000
 _KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
 _PROBATION = 7  # Seconds in which a resumed session must deliver. Nodes report every five.
-
-# Takes an alert that a node has kept, its age if known, and whether it came before we listened.
-Recall = Callable[[Record, float | None, bool], None]
 
 
 def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
@@ -64,7 +63,9 @@ class MqttLink:
         deliver: Callable[[Record], None],
         recall: Recall | None = None,
     ) -> None:
-        self._recall, self._started = recall, time.monotonic()
+        self._recall = recall
+        self._slots: Slots | None = None
+        self._subscription: int | None = None
         self.down_since: float | None = None
         self.skipped = 0  # Malformed or oversized messages.
         self._rubbish: dict[str, int] = {}  # By topic, the hash of the last of those.
@@ -76,12 +77,12 @@ class MqttLink:
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
         self._answered = threading.Event()
         self._refusal: str | None = None
-        self._closing, self._first_session = False, True
-        self._id = f"skysift-host-{secrets.token_hex(5)}"
+        self._closing = False
+        self._session = Session(*settings.address, settings.login[0])
 
     def __enter__(self) -> Self:
         try:
-            self._client = client = self._new_client(clean=False)
+            self._client = client = self._new_client(self._session.id, clean=False)
             client.on_connect, client.on_disconnect = self._connected, self._disconnected
             client.on_subscribe, client.on_message = self._subscribed, self._message
             client.reconnect_delay_set(1, 2)
@@ -92,6 +93,9 @@ class MqttLink:
         except OSError as error:
             cause = f"{error.strerror or error}"
             raise SkysiftError(f"{self.name}: {cause}. Check the broker and --ca.") from None
+        if self._recall:
+            self._slots = Slots(client, self.settings.prefix, self._recall)
+        self._session.note()
         client.loop_start()
         if not self._answered.wait(_CONNECT_SECONDS) or self._refusal:
             self.__exit__()
@@ -99,21 +103,18 @@ class MqttLink:
                 f"{self.name}: {self._refusal or 'no answer'}. "
                 "Check the port, the user name and SKYSIFT_MQTT_PASSWORD."
             )
+        self._session.end_abandoned(self._end_session)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closing, connected = True, self._client.is_connected()
+        self._closing, connected = True, self._client.is_connected() and not self.down_since
+        if self._slots:
+            self._slots.close()
         self._client.disconnect()
         self._client.loop_stop()
         self._end_probation()
-        if (
-            connected and not self.down_since
-        ):  # One clean connection makes the broker forget the session.
-            with suppress(OSError):
-                client = self._new_client(clean=True)
-                client.connect(*self.settings.address)
-                client.loop(1)
-                client.disconnect()
+        ended = connected and self._end_session(self._session.id)
+        self._session.leave(ended or self._subscription is None)
 
     def send(self, node: str, command: dict[str, Any]) -> None:
         """Sign a command for the node's current boot."""
@@ -126,8 +127,22 @@ class MqttLink:
         message = signature(reveal(self.settings.key) or "", text) + b" " + text
         self._client.publish(f"{self.settings.prefix}/{node}/command", message, qos=1)
 
-    def _new_client(self, clean: bool) -> Client:
-        client = Client(CallbackAPIVersion.VERSION2, self._id, clean_session=clean)
+    def _end_session(self, name: str) -> bool:
+        """One clean connection makes the broker forget it."""
+        with suppress(OSError):
+            client = self._new_client(name, clean=True)
+            client.connect(*self.settings.address)
+            deadline = time.monotonic() + 1
+            while not client.is_connected() and time.monotonic() < deadline:
+                if client.loop(0.1):
+                    break
+            accepted = client.is_connected()
+            client.disconnect()
+            return accepted
+        return False
+
+    def _new_client(self, name: str, clean: bool) -> Client:
+        client = Client(CallbackAPIVersion.VERSION2, name, clean_session=clean)
         client.username_pw_set(*self.settings.login)
         if self.settings.tls:
             client.tls_set_context(ssl.create_default_context(cafile=self.settings.ca))
@@ -139,13 +154,18 @@ class MqttLink:
             self._answered.set()
         else:
             self._resumed = flags.session_present
-            topics = ["+/+", *(["+/alerts/+"] if self._recall else [])]
-            client.subscribe([(f"{self.settings.prefix}/{topic}", 1) for topic in topics])
+            topics = [f"{self.settings.prefix}/+/+"]
+            topics += [self._slots.listing] if self._slots else []
+            self._subscription = client.subscribe([(topic, 1) for topic in topics])[1]
+            if self._slots:
+                self._slots.connected()
 
     def _subscribed(self, client: Client, _: Any, mid: int, reasons: Any, properties: Any) -> None:
+        if mid != self._subscription:
+            return
+        self._subscription = 0  # Numbers come round again.
         if self._answered.is_set():
             log.info("%s: connected again", self.name)
-            self._first_session = False
         self.down_since = None
         self._refusal = "the broker refused the topics" if reasons[0].is_failure else None
         self._answered.set()
@@ -179,24 +199,14 @@ class MqttLink:
     def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
         if not message.retain:
             self._heard = time.monotonic()
-        node, kind, *slot = message.topic[len(self.settings.prefix) + 1 :].split("/")
+        node, kind, *rest = message.topic[len(self.settings.prefix) + 1 :].split("/")
         if kind in ("command", "summary") or not message.payload:
             return
+        slot = rest[0] if rest else None
+        if self._slots and self._slots.is_repeat(node, kind, slot, message):
+            return
         if kind not in ("status", "info"):
-            record = len(message.payload) <= MAX_RECORD and parse_record(bytes(message.payload))
-            if not record or (record["node"], record["type"]) != (
-                node,
-                "detection" if slot else kind,
-            ):
-                self._skip(message)
-            elif not slot:
-                self._deliver(record)
-            elif self._recall:
-                age = number(record, "age")
-                record.pop("age", None)
-                waiting = bool(message.retain) and self._first_session
-                old = waiting or (age or 0) > time.monotonic() - self._started + 2
-                self._recall(record, None if message.retain else age, old)
+            self._record(node, kind, slot, message)
         elif node in self.presence or len(self.presence) < _MAX_NODES:
             known = self.presence.setdefault(node, {})
             if kind == "status":
@@ -205,6 +215,18 @@ class MqttLink:
                 with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
                     info = json.loads(message.payload)
                     known |= {"boot": int(info["boot"]), "tunable": bool(info["tunable"])}
+
+    def _record(self, node: str, kind: str, slot: str | None, message: MQTTMessage) -> None:
+        record = len(message.payload) <= MAX_RECORD and parse_record(bytes(message.payload))
+        expected = node, kind if slot is None else "detection"
+        if not record or (record["node"], record["type"]) != expected:
+            self._skip(message)
+        elif slot is None:
+            if self._slots and not message.retain:
+                self._slots.follow(record)
+            self._deliver(record)
+        elif self._slots:
+            self._slots.take(slot, record, message)
 
     def _skip(self, message: MQTTMessage) -> None:
         """A retained message comes again with each subscription, but is counted once."""
