@@ -30,6 +30,8 @@ _MAX_NODES = 10_000
 _KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
 _PROBATION = 7  # Seconds in which a resumed session must deliver. Nodes report every five.
 
+_STRICT_CHECKS = range(78, 95)  # OpenSSL's codes for what only its strict mode refuses.
+
 
 def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
     """From a node's configuration file, or from mqtt[s]://[user@]host[:port][/prefix]."""
@@ -52,6 +54,17 @@ def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
     except (ValueError, KeyError):
         raise SkysiftError("--mqtt takes mqtt[s]://[user@]host[:port][/prefix].") from None
     return validated(MqttSettings, {key: part for key, part in parts.items() if part}, "--mqtt")
+
+
+def _tls_failure(error: ssl.SSLError) -> str:
+    cause, cure = getattr(error, "verify_message", error.reason), "Check --ca."
+    if getattr(error, "verify_code", None) in _STRICT_CHECKS:
+        cure = (
+            "From Python 3.13, an authority needs the extensions keyUsage = keyCertSign and a "
+            "critical basicConstraints, and the broker's certificate an authorityKeyIdentifier. "
+            'Make both again as "Certificates" in docs/mqtt.md shows.'
+        )
+    return f"TLS failed ({cause}). {cure}"
 
 
 class MqttLink:
@@ -88,8 +101,7 @@ class MqttLink:
             client.reconnect_delay_set(1, 2)
             client.connect(*self.settings.address, keepalive=_KEEP_ALIVE)
         except ssl.SSLError as error:
-            cause = getattr(error, "verify_message", error.reason)
-            raise SkysiftError(f"{self.name}: TLS failed ({cause}). Check --ca.") from None
+            raise SkysiftError(f"{self.name}: {_tls_failure(error)}") from None
         except OSError as error:
             cause = f"{error.strerror or error}"
             raise SkysiftError(f"{self.name}: {cause}. Check the broker and --ca.") from None
