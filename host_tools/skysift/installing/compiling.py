@@ -1,0 +1,116 @@
+"""Compile modules for one target with mpy-cross, and weigh their machine code."""
+
+import io
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from subprocess import PIPE, STDOUT, Popen
+from typing import Any
+
+import mpy_cross
+
+from ..errors import SkysiftError
+
+MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
+_ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
+_STR, _BYTES, _TUPLE = 5, 6, 10  # Kinds of constant in an .mpy file.
+_VIPER = "@micropython.viper"
+_COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Target:
+    arch: str | None  # None if the board cannot run machine code from a file.
+    version: str = MPY_VERSIONS[0]
+
+    @classmethod
+    def from_mpy(cls, mpy: int) -> "Target":
+        """From a board's `sys.implementation._mpy`."""
+        arches = dict(enumerate(_ARCHES.split()[1:], 1))
+        return cls(arches.get(mpy >> 10 & 15), f"{mpy & 255}.{mpy >> 8 & 3}")
+
+
+@cache
+def compile_source(name: str, source: str, target: Target, lean: bool = False) -> bytes:
+    """Without an architecture, viper functions are compiled as the plain Python they also are."""
+    # Tracebacks name the module, which is on the heap already, rather than its file.
+    flags = [
+        "-O3" if lean else "-O1",
+        "-s",
+        name.removesuffix(".py").removesuffix("/__init__").replace("/", "."),
+    ]
+    if target.arch is None:
+        source = source.replace(_VIPER, "")
+    else:  # The compiler knows these names itself, and importing them would only cost heap.
+        source = _COMPAT.sub("", source).replace("if TYPE_CHECKING:", "if False:")
+    if _VIPER in source:  # Only machine code is tied to the minor version.
+        flags.append(f"-march={target.arch}")
+        flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "module.py"
+        path.write_text(source, encoding="utf-8")
+        options: dict[str, Any] = {
+            "stdout": PIPE,
+            "stderr": STDOUT,
+            "text": True,
+            "errors": "replace",
+        }
+        if "-b" in flags:  # Only its command line chooses an older compiler.
+            process = Popen([sys.executable, "-m", "mpy_cross", *flags, str(path)], **options)
+        else:
+            process = mpy_cross.run(*flags, str(path), **options)
+        reason = process.communicate()[0].strip() or "it gives no reason"
+        if process.returncode:
+            raise SkysiftError(f"mpy-cross cannot compile {name} for {target.arch}: {reason}")
+        return path.with_suffix(".mpy").read_bytes()
+
+
+def compile_all(modules: Iterable[tuple[str, str, Target]], lean: bool) -> dict[str, bytes]:
+    """From each module's path, source and target, to its compiled path and contents."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        jobs = {job[0][:-2] + "mpy": pool.submit(compile_source, *job, lean) for job in modules}
+        return {name: job.result() for name, job in jobs.items()}
+
+
+def machine_code(mpy: bytes) -> list[int]:
+    """The size of each native function in an .mpy file of version 6."""
+    stream, sizes = io.BytesIO(mpy[4:]), []
+
+    def number() -> int:
+        value, byte = 0, 0x80
+        while byte & 0x80:
+            byte = stream.read(1)[0]
+            value = value << 7 | byte & 0x7F
+        return value
+
+    def constant() -> None:
+        kind = stream.read(1)[0]
+        if kind == _TUPLE:
+            for _ in range(number()):
+                constant()
+        elif kind >= _STR:
+            stream.read(number() + (kind <= _BYTES))
+
+    def function() -> None:
+        head = number()
+        stream.read(head >> 3)
+        if head & 3:
+            sizes.append(head >> 3)
+            number()  # Its flags.
+        for _ in range(number() if head & 4 else 0):
+            function()
+
+    names, constants = number(), number()
+    for _ in range(names):
+        length = number()
+        stream.read(0 if length & 1 else length // 2 + 1)
+    for _ in range(constants):
+        constant()
+    function()
+    return sizes
