@@ -1,6 +1,6 @@
 """The names that let one source be viper on a board and plain Python on a laptop.
 
-MicroPython's compiler acts on `const`, `ptr8`, `ptr32` and `@micropython.viper` by name and
+MicroPython's compiler acts on `const`, the `ptr` types and `@micropython.viper` by name and
 never calls what is defined here. CPython calls them, as does bytecode on a board
 that cannot run machine code, and they change nothing.
 
@@ -8,7 +8,7 @@ Viper code in this package follows five rules, so that every runtime gets the sa
 
 - A word stored through `ptr32` is never negative: the 64-bit port loads it unsigned.
 - No value leaves the range of a signed 32-bit int.
-- `ptr8` is used only on bytes, and `ptr32` only on arrays of words.
+- `ptr8` is used only on bytes, and `ptr16` and `ptr32` only on arrays of that width.
 - A pointer is passed on only to viper code: plain code would get a bare address.
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
@@ -29,4 +29,5 @@ class micropython:
 
 
 ptr8: "Any" = const
+ptr16: "Any" = const
 ptr32: "Any" = const

@@ -109,7 +109,10 @@ class Recorder:
         )
         self.seq += 1
         for destination in self.destinations:
-            spells = getattr(destination, "speller", None)
+            try:  # Quicker than `getattr`.
+                spells = destination.speller  # type: ignore[attr-defined]
+            except AttributeError:
+                spells = None
             record: Any = values if spells else bytes(self.speller.spell(values))
             destination.put("detection", record, ALERT if alert else rank)
 
@@ -130,15 +133,19 @@ def _chance(margin: float) -> "int | bytes":
         odds = exp(abs(margin) * -0.5)
         return b"%.6g" % (odds / (1 + odds))
     one_in: float = 1 + (_ROOT_E if margin > 0 else _PER_ROOT_E) ** margin
-    decimals = 6 if one_in <= 10 else 7 if one_in <= 100 else 8
-    return round(10**decimals / one_in) << 4 | decimals
+    if one_in <= 10:
+        return round(1000000 / one_in) << 4 | 6
+    return (
+        round(10000000 / one_in) << 4 | 7 if one_in <= 100 else round(100000000 / one_in) << 4 | 8
+    )
 
 
 def _seven_digits(value: float) -> "int | bytes":
     if not -100 < value < 100 or -0.1 < value < 0.1:
         return b"%.7g" % value if value else 0
-    decimals = 7 if -1 < value < 1 else 6 if -10 < value < 10 else 5
-    return round(value * 10**decimals) << 4 | decimals
+    if not -10 < value < 10:
+        return round(value * 100000) << 4 | 5
+    return round(value * 10000000) << 4 | 7 if -1 < value < 1 else round(value * 1000000) << 4 | 6
 
 
 def quote(name: bytes) -> bytes:

@@ -216,7 +216,8 @@ class Averager(Judge):
         return 7 * self.pace(state) // 2 if state[_INTERVAL] else _REVISIT_MS
 
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
-        self._weighed(state)
+        if not state[_WEIGHED]:
+            self._weighed(state)
         n, warning, ever = state[_N], DOUBTS[state[_WEIGHED] & 3], state[_EVER]
         telling = warning is None
         if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not ever & _MOVED and state[_REPEATS]):

@@ -7,7 +7,7 @@ that, or may be a drone, the new one's samples are refused and counted.
 
 from array import array
 
-from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr32
+from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
 from .verdict import COUNTERS, FULL, LEANING, STALE
 
@@ -23,7 +23,7 @@ TIMEOUT_MS = const(5000)  # Unless a node is told otherwise.
 ROUNDS = const(3)  # Of a radar that sends its targets in turn, before one is missed.
 MAX_NAME = const(36)
 
-# The table's words: these, and then a row for each slot.
+# The table's words: these, and then a row for each slot that has been used.
 NOW = const(0)  # Whoever feeds the table sets this first.
 _TIMEOUT = const(1)
 _INTERVAL = const(2)
@@ -78,15 +78,16 @@ class Table:
     def follow(self, follower: "Judge") -> None:
         """Change the model. Tracks in progress end under the old one."""
         self.close_all(b"retuned")
-        self.follower = follower
-        self._blank, slots, mask = follower.new_state(), self._slots or follower.slots, 63
+        slots, mask = self._slots or follower.slots, 63
         while mask < 4 * slots - 1:
             mask = 2 * mask + 1
-        self.words = self.words[:_ROWS] + array("i", bytes(4 * slots * _ROW))
-        self.words[_USED], self.words[_HINT_MASK] = 0, mask
-        self._hints = array("i", bytes(4 * mask + 4))  # By hash, the slot last found for it.
-        self.names = [b""] * slots
-        self.states: list[Any] = [None] * slots  # Each is made when its slot is first used.
+        # All is allocated first, so that a want of memory leaves the old model running.
+        blank, words = follower.new_state(), self.words[:_ROWS]
+        hints, names, states = array("H", bytes(2 * mask + 2)), [b""] * slots, [None] * slots
+        words[_USED], words[_HINT_MASK] = 0, mask
+        self.follower, self._blank, self.words, self.names = follower, blank, words, names
+        self._hints = hints  # By hash, the slot last found for it.
+        self.states: list[Any] = states  # Each is made when its slot is first used.
         self.expect(self._round_ms)
 
     def expect(self, round_ms: int) -> None:
@@ -154,7 +155,7 @@ class Table:
             i += 1
         key = (key << 6) + size + 1
 
-        hints = ptr32(self._hints)
+        hints = ptr16(self._hints)
         hint = (key >> 6) & words[_HINT_MASK]
         slot = hints[hint]
         left = words[_USED]
@@ -172,6 +173,7 @@ class Table:
             slot = int(self._admit(key, name, size))
             if slot < 0:
                 return 0
+            words = ptr32(self.words)  # They may have grown, and moved.
 
         hints[hint] = slot
         row = _ROWS + slot * _ROW
@@ -302,16 +304,18 @@ class Table:
 
     def _open_in(self, slot: int, key: int) -> None:
         words, row = self.words, _ROWS + slot * _ROW
-        words[row + _KEY], words[row + _REPORTED], words[row + _TOLD] = key, words[NOW], 0
-        words[_USED] = max(words[_USED], slot + 1)
+        if len(words) == row:
+            words.extend(array("i", bytes(4 * _ROW)))
         if self.states[slot] is None:
             self.states[slot] = self.follower.new_state()
         self.states[slot][:] = self._blank
+        words[row + _KEY], words[row + _REPORTED], words[row + _TOLD] = key, words[NOW], 0
+        words[_USED] = max(words[_USED], slot + 1)
 
     def _vacancy(self) -> int:
         words, follower, chosen, most = self.words, self.follower, -1, 0
         for slot in range(len(self.states)):
-            if not words[_ROWS + slot * _ROW + _KEY]:
+            if slot == words[_USED] or not words[_ROWS + slot * _ROW + _KEY]:
                 return slot
         for slot, state in enumerate(self.states):
             row = _ROWS + slot * _ROW
