@@ -25,6 +25,23 @@ _FIFO = const(
 )  # An ESP32's UART: its driver's buffers must be larger, and a write waits past it.
 _BYTES_A_MS = const(11)  # At 115200 baud.
 _STALLED_MS = const(100)
+_LOW = const(6000)  # Free bytes below which a node sheds records.
+# An ESP32's memory, once its radio is on.
+_AMPLE = const(180000)  # With a free block of this size, its heap may grow as it likes.
+_WIFI_SHARE = const(26000)  # Otherwise the system keeps this, to join and for a socket,
+_TLS_SHARE = const(47000)  # or this, for a handshake too,
+_GROWTH = const(60000)  # and whatever is left once the heap has grown by this.
+_FAR_END = const(8000)
+
+
+def _system_heap() -> "tuple[int, int]":
+    """An ESP32's free bytes outside MicroPython's heap, and the largest block of them."""
+    free = largest = 0
+    if _ESP32:
+        esp32 = __import__("esp32")
+        for region in esp32.idf_heap_info(esp32.HEAP_DATA):
+            free, largest = free + region[1], max(largest, region[2])
+    return free, largest
 
 
 class Console:
@@ -75,6 +92,7 @@ class Console:
 class Board:
     folder = "/"
     radar_tx_buffer = 2 * _FIFO
+    two_heaps = _ESP32  # Wi-Fi and TLS have the system's, and MicroPython's grows into that.
     nap_ms = 20 if _ESP32 else 3  # An ESP32 spins through the last 10 ms of any sleep.
 
     def __init__(self) -> None:
@@ -91,14 +109,57 @@ class Board:
         self._watchdog: machine.WDT | None = None
         self._led: machine.Pin | None = None
         self._wiring: Any = None
+        self._anchor: bytearray | None = None
+        self.cramped = False  # Wi-Fi and MicroPython have all the memory between them.
 
     def free_heap(self) -> int:
         """An ESP32 also counts the largest block that it might take from Wi-Fi and TLS."""
-        if not _ESP32:
-            return gc.mem_free()
-        esp32 = __import__("esp32")
-        untaken = max(region[2] for region in esp32.idf_heap_info(esp32.HEAP_DATA))
-        return max(0, gc.mem_free() - untaken)
+        return max(0, gc.mem_free() - _system_heap()[1])
+
+    def short_of_memory(self) -> bool:
+        if not self.cramped:
+            return gc.mem_free() < _LOW
+        free, largest = _system_heap()
+        if free < _LOW // 2:
+            raise MemoryError("the system heap is used up")
+        return gc.mem_free() - largest < 2 * _FAR_END  # Most of that is in gaps too small to use.
+
+    def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
+        if _ESP32:
+            health["system_heap"], health["system_block"] = _system_heap()
+            if "skynode/bytecode" in getattr(sys, "path", ()):  # As in `loader`.
+                health["note"] = "IRAM is short, so part of the firmware runs as slower bytecode"
+
+    def share_heap(self, tls: bool) -> "bytearray | None":
+        """Grow an ESP32's heap once and for all, leaving Wi-Fi and TLS their share.
+
+        Left alone it doubles, and next time takes the largest block that there is. A UART's buffer
+        is the one thing that Python can put in the system heap meanwhile, and take out again.
+        Return the heap's far end, to be held during start-up so that it stays in one piece.
+        """
+        share, largest = _TLS_SHARE if tls else _WIFI_SHARE, _system_heap()[1]
+        self.cramped = largest < _AMPLE
+        if not self.cramped or largest < share + 2 * _FAR_END or self.free_heap() > 4 * _FAR_END:
+            return None  # There is no need, no room, or it has grown already.
+        self.radar(115200, None, share)
+        # Small blocks, because the collector may keep one for a stale pointer on the stack.
+        blocks: list[bytearray] = []
+        grown = last = 0
+        while grown < _GROWTH and _system_heap()[1] > _FAR_END + _LOW and len(blocks) < 256:
+            before = _system_heap()[0]
+            blocks.append(bytearray(512))
+            if (step := before - _system_heap()[0]) > _LOW:
+                grown, last = grown + step, step
+        for _ in range((last - _FAR_END - _LOW) // 560):
+            blocks.append(bytearray(512))
+        self._anchor = bytearray(512)  # MicroPython gives an empty part of its heap back.
+        try:
+            end = bytearray(_FAR_END)
+        except MemoryError:
+            end = None
+        blocks.clear()
+        self.radar(115200, None, 2 * _FIFO)
+        return end
 
     def switch(self, pin: int, active_low: bool) -> "Callable[[bool], None]":
         """The pin is off from the moment that it is driven."""

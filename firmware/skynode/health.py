@@ -4,6 +4,7 @@ from json import dumps
 
 from . import VERSION
 from .compat import TYPE_CHECKING, const
+from .memory import Memory
 from .reporting.records import ROUTINE
 from .ticks import ticks_diff
 
@@ -23,9 +24,11 @@ _WRITE = const(3)
 class Health:
     def __init__(self, board: "Hardware", recorder: "Recorder", ports: "list[Serial]") -> None:
         self._board, self.recorder, self._ports = board, recorder, ports
+        self.memory = Memory(board)
         self.parts: list[Any] = []  # Each has a `describe`. In safe mode there are none.
         self.counters: dict[str, int] = {}
         self.fault: str | None = None
+        self.limit: str | None = None  # What the node has started without.
         self.site = b""  # Fields as the laptop wrote them: a board's floats cannot hold a latitude.
         self.period_ms = 5000
         self.stage = _COLLECT
@@ -39,7 +42,7 @@ class Health:
         self.stage = self.stage or _COLLECT
 
     def poll(self, now: int, uptime: int) -> None:
-        stage = self.stage
+        stage, self.memory.uptime = self.stage, uptime
         if stage == _COLLECT:
             self._sent_at = now
             self._board.collect()
@@ -51,12 +54,14 @@ class Health:
         elif ticks_diff(now, self._sent_at) < self.period_ms:
             return
         self.stage = _WAITING if stage == _WRITE else stage + 1
+        if stage == _WEIGH:
+            self.memory.check()
 
     def _fields(self, uptime: int) -> "dict[str, Any]":
         board, counters = self._board, self.counters
         counters["serial_dropped"] = sum(port.dropped for port in self._ports)
         counters["serial_alerts_dropped"] = sum(port.alerts_dropped for port in self._ports)
-        health = {
+        health: dict[str, Any] = {
             "mode": "run" if self.parts else "safe",
             "uptime": uptime,
             "free_heap": self._free_heap,
@@ -68,8 +73,11 @@ class Health:
             "counters": counters,
         }
         self.longest_ms = 0
-        for part in self.parts:
-            part.describe(health, counters)
-        if self.fault:
-            health["fault"] = self.fault
+        faults = [self.fault, self.limit]
+        for part in self.parts + [self.memory, board]:
+            if hasattr(part, "describe"):
+                part.describe(health, counters)
+                faults.append(health.pop("fault", None))
+        if any(faults):
+            health["fault"] = "; ".join([fault for fault in faults if fault])
         return health

@@ -7,6 +7,8 @@ from .reporting.serial import Serial
 from .ticks import ticks_diff
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from .commands import Commands
     from .feed import Feed
     from .hardware import Hardware
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 _SHORT_NAP_MS = const(3)
 _CHORES_MS = const(50)
+_BACKLOG = const(8)
 _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection.
 
 
@@ -35,6 +38,7 @@ class Node:
         self.alarm: Alarm | None = None
         self.network: Network | None = None
         self._commands: Commands | None = None
+        self.on_trial = False  # It lacks something, which a restart may give it back.
         self.deviations = self._hurry = self._tracks_due = False
         self.running = True
         self.now = self._chores_at = board.ticks_ms()
@@ -54,9 +58,17 @@ class Node:
         self.health.longest_ms = max(self.health.longest_ms, ticks_diff(now, self.now))
         self.now = now
         for job in self._jobs:
-            if job():
+            if self._attempt(job):
                 return
         self._nap()
+
+    def _attempt(self, job: "Callable[[], bool]") -> bool:
+        try:
+            return job()
+        except MemoryError:
+            if not self.health.memory.recover():
+                raise
+            return False
 
     def stop(self) -> None:
         """End every track, and give the last records half a second to leave."""
@@ -122,11 +134,15 @@ class Node:
             return False
         self._collected_at = self.recorder.seq
         self.board.collect()
+        for outbox in self.health.memory.outboxes:
+            if len(outbox.entries) > _BACKLOG:
+                self.health.memory.check()
+                break
         return True
 
     def _nap(self) -> None:
         """Sleep, and read what trickles in, until chores are due or there is a record."""
-        board, feed, seq = self.board, self.feed, self.recorder.seq
+        board, feed, seq, read = self.board, self.feed, self.recorder.seq, self._jobs[1]
         for port in self.ports:
             if port.line and port.moving:
                 board.sleep_ms(_SHORT_NAP_MS)
@@ -136,7 +152,7 @@ class Node:
             self.now = now = board.ticks_ms()
             if ticks_diff(now, self._chores_at) >= _CHORES_MS:
                 return
-            if feed and feed.uart.any() and (feed.read(now) or self.recorder.seq != seq):
+            if feed and feed.uart.any() and (self._attempt(read) or self.recorder.seq != seq):
                 return
 
     def _keep_time(self, elapsed_ms: int) -> None:

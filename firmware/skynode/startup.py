@@ -1,6 +1,7 @@
 """Build a node from the files on its board. The supervisor unloads this module afterwards."""
 
 import os
+import sys
 
 from . import sensors, tuning
 from .compat import TYPE_CHECKING, const
@@ -21,9 +22,13 @@ if TYPE_CHECKING:
     from .tracking.verdict import Judge
 
 CONFIG_FORMAT = const(1)
+FUNCTIONS = "skynode/linked/functions.json"  # What the linked firmware's were called.
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
+_RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
+# What a node goes without when memory has run out once, and twice.
+_LIMITS = (None, "with 16 tracks at most, and shorter queues", "without MQTT")
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
@@ -41,14 +46,51 @@ def start(
         _alarm_pin(board, config)  # Off at once, and in safe mode too.
         if state["crashes"] >= _MAX_CRASHES:
             raise RuntimeError("%d crashes in a row" % state["crashes"])
-        node = Node(board, store, name, state["boot"])
-        _equip(node, config, [] if scratch is None else scratch)
+        starved = state["crashes"] if "MemoryError" in (crash or "") else 0
+        node = _largest_node(board, store, name, state["boot"], config, scratch or [], starved)
+        node.on_trial = starved > 1 and bool(config["mqtt"])
     except Exception as error:
         node = Node(board, store, name, state["boot"])
         node.health.fault = "%s: %s" % (type(error).__name__, error)
     if crash:
         node.recorder.emit("crash", {"error": crash, "crashes": state["crashes"]}, FINAL)
     return node, state
+
+
+def leave() -> None:
+    """Give back this module, and whatever else only start-up has run."""
+    unload("skynode.startup")
+    for name, module in list(sys.modules.items()):
+        if name.startswith("sky_"):  # A unit of the linked firmware.
+            (getattr(module, "release", None) or bool)()
+
+
+def unload(name: str) -> None:
+    package, _, last = name.rpartition(".")
+    if sys.modules.pop(name, None) and hasattr(sys.modules.get(package), last):
+        delattr(sys.modules[package], last)
+
+
+def _largest_node(
+    board: "Hardware",
+    store: Store,
+    name: str,
+    boot: int,
+    config: "dict[str, Any]",
+    ballast: "list[bytearray]",
+    limit: int,
+) -> Node:
+    """The node that `config` describes or, if memory is short, as much of it as fits."""
+    node = None
+    if config["mqtt"] and limit < 2:
+        node = _connected(Node(board, store, name, boot), config, ballast, limit > 0)
+        limit = limit if node else 2
+    if not node:
+        node = Node(board, store, name, boot)
+        _equip(node, config, limit > 0)
+    if limit:
+        node.health.limit = "short of memory: running %s" % _LIMITS[limit if config["mqtt"] else 1]
+    return node
 
 
 def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str | None]":
@@ -69,6 +111,7 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
         else:
             state["crashes"] += 1
             crash = _ACCIDENTS[board.reset_cause]
+    crash = crash and _readable(crash, store)
     state["boot"] += 1
     state["expected"] = False
     try:
@@ -78,14 +121,22 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
     return state, crash
 
 
-def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> None:
+def _readable(traceback: str, store: Store) -> str:
+    """With the names that its functions have in the source."""
+    try:
+        names, words = store.load(FUNCTIONS) or {}, traceback.split(" ")
+    except (ValueError, MemoryError, AttributeError):
+        return traceback
+    for i in range(1, len(words)):
+        if words[i - 1] == "in":
+            words[i] = names.get(words[i], words[i])
+    return " ".join(words)
+
+
+def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     """Keys that came after the first release are optional."""
     board, options, mqtt = node.board, config["sensor"], config["mqtt"]
-    alarm = config.get("alarm") or {}
-    # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
-    wifi = mqtt and board.wifi(config["wifi"])
-    if mqtt and mqtt["tls"]:
-        ballast.append(bytearray(_TLS_ROOM))
+    alarm, tls = config.get("alarm") or {}, mqtt and mqtt["tls"]
     node.deviations = config["deviations"]
     node.health.period_ms = int(config["health_ms"])
     node.health.site = config.get("site", "").encode()
@@ -96,10 +147,13 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
 
         rules = Rules(config["alerts"], config.get("tracks") or 64)
     follower = load_tuning(node)[1]
+    unload("skynode.detectors.model")  # The model's checks.
     times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or 0
+    if frugal:
+        slots = min(slots or SLOTS, SLOTS)
     table = Table(follower, node.recorder, times[0], times[1], slots, rules)
     sensor = getattr(board, "decoder", sensors.load)(options["name"])(table.take, options)
-    buffer = max(sensor.buffer, _TLS_BUFFER if mqtt and mqtt["tls"] else 0)
+    buffer = max(sensor.buffer, _TLS_BUFFER if tls else 0)
     feed = Feed(board, sensor, table, options.get("baud") or sensor.baud, buffer)
     node.alarm = Alarm(table, alarm.get("hold_ms", 30000), _alarm_pin(board, config))
 
@@ -109,17 +163,52 @@ def _equip(node: Node, config: "dict[str, Any]", ballast: "list[bytearray]") -> 
         node.recorder.destinations.append(node.ports[1])
     slots = slots or (SLOTS if mqtt else follower.slots)  # MQTT leaves no heap for longer queues.
     for port in node.ports:
-        # Room for every track to decide and end at once, or just to end if TLS needs the heap.
-        port.size = max(20, slots + 4) if ballast else max(port.size, 2 * slots + 8)
+        # Room for every track to decide and end at once, or just to end if the heap is tight.
+        port.size = max(20, slots + 4) if tls or frugal else max(port.size, 2 * slots + 8)
         port.speller = node.recorder.speller
-        port.alert_room = 0 if mqtt else ALERTS_KEPT  # There is no heap for two such stores.
+        port.alert_room = 0 if mqtt or frugal else ALERTS_KEPT  # With MQTT they are on flash.
+        node.health.memory.outboxes.append(port)
+    if mqtt and frugal:
+        mqtt["outbox"] = min(mqtt["outbox"], SLOTS + 4)
     node.health.parts.append(feed)
-    if mqtt:
+    node.feed, node.sensor, node.table = feed, sensor, table
+
+
+def _connected(
+    node: Node, config: "dict[str, Any]", ballast: "list[bytearray]", frugal: bool
+) -> "Node | None":
+    """Return None, and give back the network's code, if all of it does not fit."""
+    board, mqtt = node.board, config["mqtt"]
+    # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
+    wifi = board.wifi(config["wifi"])
+    before, loaded, held = list(sys.modules), None, None
+    try:
+        if getattr(board, "two_heaps", False):
+            held = board.share_heap(mqtt["tls"])  # type: ignore[attr-defined]
+        elif mqtt["tls"]:
+            ballast.append(bytearray(_TLS_ROOM))
+        # Before the model, so that the gaps which its file leaves are not in the midst of code.
         from .net.network import Network
 
+        loaded = list(sys.modules)
+        cramped = getattr(board, "cramped", False)
+        _equip(node, config, frugal or (cramped and mqtt["tls"]))
+        assert node.alarm
+        node.health.memory.reserve = bytearray(_RESERVE)
+        del held
+        board.collect()  # If an ESP32's heap has had to grow again, this gives that back.
         node.network = Network(board, wifi, mqtt, node.recorder, node.alarm, ballast)
-        node.health.parts.append(node.network)
-    node.feed, node.sensor, node.table = feed, sensor, table
+    except MemoryError:
+        ballast.clear()
+        for name in loaded or list(sys.modules):
+            if name not in before:
+                unload(name)
+        return None
+    node.health.parts.append(node.network)
+    node.health.memory.outboxes.append(node.network.mqtt)
+    if cramped:
+        node.network.mqtt.healths = 2  # Each would split the last large gap in the heap.
+    return node
 
 
 def load_tuning(node: Node) -> "tuple[dict[str, Any], Judge]":

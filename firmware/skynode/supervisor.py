@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from .node import Node
 
 _STABLE_S = const(600)  # This long without a crash clears the count, or ends safe mode.
-_LOADING_GARBAGE = const(4096)
+_GARBAGE = const(4096)
 _TLS_SCRATCH = const(10000)
 _GRACE_S = const(3)  # No watchdog yet: time to break in, whatever the firmware does next.
 
 
 def supervise(board: "Hardware") -> None:
     node, state = start(board, Store(board.folder))
+    state["crash"] = None  # Its place is made now, while there is memory for it.
     try:
         _run(node, state)
         state["crashes"] = 0
@@ -38,6 +39,7 @@ def supervise(board: "Hardware") -> None:
         state["crashes"] += 1
         state["crash"] = _explain(error)
     try:
+        node.health.memory.reserve = None
         _remember(node, state, True)
         node.stop()
     except Exception:  # It may be what crashed. The restart matters more.
@@ -48,19 +50,19 @@ def supervise(board: "Hardware") -> None:
 def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
     """Start a node, and give the code that only starts it back to the heap."""
     # Without frequent collections, loading would scatter what it keeps all over the heap.
-    threshold = getattr(gc, "threshold", int)
-    threshold(_LOADING_GARBAGE)
+    # An ESP32 goes on so, because its heap takes Wi-Fi's memory as soon as no gap is large enough.
+    threshold, two_heaps = getattr(gc, "threshold", int), getattr(board, "two_heaps", False)
+    threshold(_GARBAGE)
     try:
         # TLS's arithmetic searches the heap from its start for each number, so keep it room there.
-        scratch = [bytearray(_TLS_SCRATCH)] if store.has("ca.der") else []
+        tls = store.has("ca.der") and not two_heaps
+        scratch = [bytearray(_TLS_SCRATCH)] if tls else []
         from . import startup
 
         started = startup.start(board, store, scratch)
     finally:
-        threshold(-1)
-    for package, name in (("skynode", "startup"), ("skynode.detectors", "model")):
-        if sys.modules.pop(package + "." + name, None):
-            delattr(sys.modules[package], name)
+        threshold(_GARBAGE if two_heaps else -1)
+    startup.leave()
     return started
 
 
@@ -71,7 +73,9 @@ def _run(node: "Node", state: "dict[str, Any]") -> None:
         node.board.arm_watchdog()
     while node.running and node.uptime < _STABLE_S:
         node.step()
-    if node.table:
+    while node.running and node.on_trial and node.alarm and node.alarm.on:
+        node.step()
+    if node.table and not node.on_trial:
         if state["crashes"]:
             state["crashes"] = 0
             _remember(node, state, False)
@@ -92,6 +96,9 @@ def _explain(error: Exception) -> str:
     print_exception = getattr(sys, "print_exception", None)
     if print_exception is None:
         return "%s: %s" % (type(error).__name__, error)
-    text = io.StringIO()
-    print_exception(error, text)
-    return " ".join(text.getvalue().split())[-200:]
+    try:
+        text = io.StringIO()
+        print_exception(error, text)
+        return " ".join(text.getvalue().split())[-200:]
+    except MemoryError:
+        return "MemoryError"

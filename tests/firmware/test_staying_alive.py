@@ -8,6 +8,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
+from skynode.reporting.records import ALERT, FINAL, ROUTINE
 from skynode.supervisor import supervise
 from skysift import constants, load_model
 from tests.rigs.virtual import VirtualBoard
@@ -163,6 +164,28 @@ def test_crashes_are_reported_then_end_in_safe_mode_which_ends_too(tmp_path):
     )
     live(board, 1, PowerCut())
     assert board.records("health")[0]["mode"] == "run"
+
+
+def test_a_failed_allocation_costs_routine_records_first_and_no_restart(board):
+    port, readinto = board.node.ports[0], board.uart.readinto
+    port.port.write = lambda data, at: at
+    for rank in (ALERT, ROUTINE, FINAL, ROUTINE):
+        port.entries.append((rank, "detection", b"{}"))
+
+    def fail_twice(buffer, size, failures=iter([1, 1])):  # noqa: B008
+        if next(failures, 0):
+            raise MemoryError
+        return readinto(buffer, size)
+
+    port.line, board.uart.readinto = b"stuck", fail_twice
+    board.send("a,12\n")
+    assert [rank for rank, kind, _ in port.entries if kind == "detection"] == [ALERT, FINAL]
+    del port.port.write
+    port.line = b""
+    port.entries.clear()
+    health = board.health()
+    assert (health["tracks"], health["counters"]["memory_shortages"]) == (1, 2)
+    assert "short of memory" in health["fault"]
 
 
 def test_the_watchdog_waits_is_fed_and_lets_go_for_an_upload(tmp_path):

@@ -12,7 +12,9 @@ from ..compat import TYPE_CHECKING, const
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
+    from typing import Any
 
+_USUAL = const(448)
 _LONGEST = const(2048)
 _LOST = const(0)  # Any other place is an offset + 1, which is negative in the older file.
 
@@ -26,7 +28,7 @@ class Log:
             self._lines = at = 0
             try:
                 with open(name, "rb") as file:
-                    while line := file.readline(_LONGEST):
+                    while line := _read(file):
                         if _whole(line):
                             self._lines += 1
                             waiting.append(sign * (at + 1))
@@ -49,7 +51,7 @@ class Log:
         try:
             with open(self._paths[place > 0], "rb") as file:
                 file.seek(abs(place or 1) - 1)
-                line = file.readline(_LONGEST)
+                line = _read(file)
         except OSError:
             return b""
         return line[:-1] if place != _LOST and _whole(line) else b""
@@ -71,6 +73,12 @@ class Log:
                 number += 1
             file.write(b"-%d;\n" % waiting)
         self._lines += number - first
+
+
+def _read(file: "Any") -> bytes:
+    """MicroPython allocates the whole limit at once, which a full heap may have no gap for."""
+    line = file.readline(_USUAL)
+    return line + file.readline(_LONGEST) if len(line) == _USUAL and line[-1] != 10 else line
 
 
 def _whole(line: bytes) -> bool:

@@ -39,15 +39,17 @@ class Mqtt(Outbox):
         self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
         self._name, self._boot, self.speller = recorder.node, recorder.boot, recorder.speller
         self._topic = "%s/%s/" % (settings["prefix"], self._name)
+        self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
         room = settings.get("alerts", ALERTS_KEPT)
         self.alerts = Alerts(board.folder + "alerts.log", room, self.spelt)
         self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
         self._client: Any = None
+        self._stream: Any = None
+        self._clock: Any = None
         self._failed_at: int | None = None
         self._flying: list[Any] = []  # The record or notice in each message not yet acknowledged.
         self._in_flight: int = getattr(board, "in_flight", _IN_FLIGHT)
         self._notices: Iterator[tuple[str, str]] | None = None
-        self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
         self._ballast = ballast or []
         self._ballast_sizes = [len(block) for block in self._ballast]
         self._serial = self.connections = 0
@@ -60,6 +62,11 @@ class Mqtt(Outbox):
             self.alerts.add(line)
         else:
             Outbox.put(self, kind, line, rank)
+
+    def shed(self, rank: int) -> int:
+        if rank == ALERT:
+            self.alerts.shed()
+        return Outbox.shed(self, rank)
 
     def poll(self, now: int) -> bool:
         """Take one small step. Return whether another is ready at once."""
@@ -77,14 +84,17 @@ class Mqtt(Outbox):
             self.hang_up(str(error) or type(error).__name__)
             self._failed_at = now
             self._broker.doubt()
+            if isinstance(error, MemoryError) or "ENOMEM" in self.state or "_ALLOC" in self.state:
+                self.state = "out of memory"
+                raise MemoryError(self.state)
             return False
 
     def hang_up(self, reason: str) -> None:
         """Close without a goodbye, so that the broker publishes our last will."""
         self.state = reason[:100]
-        if self._client:
-            self._client = None
+        if self._stream:
             self._stream.close()
+            self._client = self._stream = self._clock = None
             if self._ballast_sizes and not self._ballast:
                 self._take_ballast()
 

@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     Entry = tuple[int, str, Any]  # Rank, kind, and the line or the values to spell it from.
 
 ALERTS_KEPT = const(100)
-_HEALTHS = const(4)
 
 
 class Outbox:
     speller: "Speller | None" = None
+    healths = 4  # They are large, and only the last few matter.
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -29,12 +29,28 @@ class Outbox:
             return self.speller.spell(record, over)
         return record
 
+    def shed(self, rank: int) -> int:
+        """Drop the older half of the entries of this rank, but for health. Return how many."""
+        entries, count, i = self.entries, 0, 0
+        for entry in entries:
+            count += entry[0] == rank and entry[1] != "health"
+        left = count = (count + 1) // 2
+        while left:
+            if entries[i][0] == rank and entries[i][1] != "health":
+                del entries[i]
+                left -= 1
+            else:
+                i += 1
+        self.dropped += count
+        self.alerts_dropped += count if rank == ALERT else 0
+        return count
+
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """When full, drop the oldest entry of the lowest rank, which may be this one."""
         entries = self.entries
-        if kind == "health":  # They are large, and only the last few matter.
+        if kind == "health":
             older = [entry for entry in entries if entry[1] == kind]
-            if len(older) >= _HEALTHS:
+            if len(older) >= self.healths:
                 entries.remove(older[0])
                 self.dropped += 1
         entries.append((rank, kind, line))

@@ -178,7 +178,10 @@ class NodeConfig(Schema, frozen=True):
                 "refuses it. skysift flash --install upgrades it"
             )
         if self.mqtt and self.mqtt.tls and board.is_esp32:
-            log.warning("TLS may not fit in an ESP32 without PSRAM. skysift monitor will say")
+            log.warning(
+                "to fit TLS, an ESP32 without PSRAM follows 16 tracks at most, and queues 20 "
+                "records besides its alerts"
+            )
 
     def sensor_options(self) -> dict[str, Any]:
         """What the decoder is told. A heading says that the radar is fixed, so 0 is not one."""
