@@ -14,6 +14,7 @@ from .compiling import MPY_VERSIONS as MPY_VERSIONS
 from .compiling import Target as Target
 from .compiling import compile_all
 from .compiling import compile_source as compile_source
+from .image import image_files
 from .sources import firmware_sources
 
 _SELDOM = tuple(f"skynode/detectors/{name}.py" for name in ("motion", "sight", "stages"))
@@ -50,7 +51,7 @@ def firmware_files(config: NodeConfig, board: Board, target: Target) -> dict[str
     if config.mqtt:
         licence = distribution("chumicro-mqtt").read_text("licenses/LICENSE") or ""
         files["chumicro_mqtt/LICENSE"] = licence.encode()
-    return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
+    return files | image_files(config, target, board.is_esp32)
 
 
 def write_bundle(folder: Path, files: dict[str, bytes]) -> None:

@@ -67,6 +67,8 @@ def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record
     health = _first_health(port, timeout)
     if health.get("mode") != "run":
         raise SkysiftError(f"{health['node']} started in safe mode: {health.get('fault')}.")
+    for remark in filter(None, (health.get("fault"), health.get("note"))):
+        log.warning("%s: %s", health["node"], remark)
     return health
 
 

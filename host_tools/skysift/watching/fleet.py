@@ -11,6 +11,7 @@ from queue import Empty, Queue
 from typing import Any
 
 from ..errors import log
+from ..files.text import printable
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, Sequences, number
 from ..links.serial_link import SerialLink
@@ -164,6 +165,8 @@ class Fleet:
         uptimes = number(health, "uptime"), number(node.health, "uptime")
         seen = uptimes[0] - uptimes[1] if uptimes[0] and uptimes[1] else 0
         node.period = min(3600, (number(health, "health_ms") or 0) / 1000 or max(seen, node.period))
+        if health.get("note") not in (None, node.health.get("note")):
+            log.warning("%s: %s", health["node"], printable(str(health["note"])))
         node.health, counters = health, health.get("counters")
         if isinstance(counters, dict) and (latest := number(counters, "alerts")) is not None:
             node.ledger.count(health["boot"], int(latest), False)

@@ -1,0 +1,86 @@
+"""The linked firmware that a board runs, as files, and the main.py that starts it."""
+
+import ast
+from collections.abc import Mapping
+from functools import cache
+
+from skynode import loader, sensors, startup
+
+from ..settings.boards import BUNDLED
+from ..settings.config import NodeConfig, compact
+from .compiling import Target, compile_all, machine_code
+from .linking import Program, link
+from .linking.pruning import bare
+from .linking.writing import source_of
+from .sources import firmware_sources
+
+FOLDER = "skynode/linked"
+# Viper functions that a board runs as bytecode, which is a quarter of the size. These have no loop,
+# and run once a second for each track.
+_COLD = ("*.averager._close", "*.stages.counts")
+# These too, where IRAM or TLS leaves less room. They take about 2 ms more a step on an RP2040.
+_COOL = ("*.sight.describe", "*.recurrent.observe", "*.motion.*", "*.table.poll")
+_IRAM_HEADER = 12  # For each function: the port's link, the heap's header, and rounding.
+# What an ESP32's system heap must keep, if machine code is to have any of it.
+_KEEP = {"usb": 8_000, "mqtt": 24_000, "tls": 56_000}
+_START = f"""
+import sys
+sys.path.insert(0, "{FOLDER}")
+%s
+from sky_node import Board, supervise
+"""
+_GUARD = '__import__("sky_loader").load("sky_node")'
+
+
+def image_files(config: NodeConfig, target: Target, esp32: bool) -> dict[str, bytes]:
+    mqtt, sensor = config.mqtt, config.sensor.name
+    tls, guarded = bool(mqtt and mqtt.tls), esp32 and target.arch is not None
+    cold = cold_functions(target, tls)
+    program = linked(bool(mqtt), sensor, cold, guarded)
+    files = compile_units(FOLDER, program.units, target)
+    if guarded:
+        sizes = {unit: machine_code(files[f"{FOLDER}/{unit}.mpy"]) for unit in program.units}
+        needs = {unit: sum(each) + _IRAM_HEADER * len(each) for unit, each in sizes.items() if each}
+        plain = {unit: _as_bytecode(program.units[unit]) for unit in needs}
+        source = firmware_sources(False)["skynode/loader.py"]
+        source += f"SIZES = {needs}\nKEEP = {_KEEP['tls' if tls else 'mqtt' if mqtt else 'usb']}"
+        files |= compile_units(loader.BYTECODE, plain, target)
+        files |= compile_units(FOLDER, {"sky_loader": source}, target)
+    files[startup.FUNCTIONS] = compact(program.functions)
+    files |= compile_all([("sky_start.py", _START % (_GUARD * guarded), target)], True)
+    return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
+
+
+def cold_functions(target: Target, tls: bool) -> tuple[str, ...]:
+    if target.arch is None:
+        return ("*",)
+    return _COLD + _COOL if tls or target.arch.startswith("xtensa") else _COLD
+
+
+@cache
+def linked(
+    network: bool,
+    sensor: str,
+    cold: tuple[str, ...],
+    guarded: bool = False,
+    scripts: tuple[tuple[str, str], ...] = (),
+) -> Program:
+    """`scripts` are the names and sources of modules to link in, which use the firmware."""
+    files = firmware_sources(network, sensor)
+    sources = {name[:-3].replace("/", "."): text for name, text in files.items()}
+    module, decoder = (sensors.load(sensor).__module__, sensors.load(sensor).__name__)
+    sources["skynode.sensors.__init__"] = (
+        f"def load(name):\n if name != {sensor!r}: raise ValueError('unknown sensor')\n"
+        f" from {module} import {decoder}\n return {decoder}"
+    )
+    del sources["skynode.compat"], sources["skynode.loader"]
+    return link(sources | dict(scripts), module, cold, guarded, [name for name, _ in scripts])
+
+
+def compile_units(folder: str, units: Mapping[str, str], target: Target) -> dict[str, bytes]:
+    compiled = compile_all(((f"{name}.py", text, target) for name, text in units.items()), True)
+    return {f"{folder}/{name}": data for name, data in compiled.items()}
+
+
+def _as_bytecode(source: str) -> str:
+    return source_of(bare("", ast.parse(source), ["*"]))
