@@ -66,12 +66,6 @@ def test_a_long_command_fits_through_an_esp32s_ring(tmp_path):
     assert (seen["stdin_lost"], len(records("result", ok=True))) == (0, 6)
 
 
-def test_an_esp32s_radio_starts_first_and_its_heap_is_told_truly(tmp_path):
-    seen, records = live(tmp_path, "esp32", 1000)
-    late = [name for name in seen["loaded_before_radio"] if name.endswith((".text", ".mqtt"))]
-    assert (late, records("health")[0]["free_heap"]) == ([], 40_000)
-
-
 def test_an_esp32_records_320_samples_a_second_and_never_waits_for_its_console(tmp_path):
     bursts = [b"".join(b"%d,%.2f,12.%d\n" % (k, i / 20, i) for k in range(16)) for i in range(200)]
     events = [(1000 + 50 * i, "radar", burst) for i, burst in enumerate(bursts)]

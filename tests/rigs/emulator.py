@@ -10,12 +10,13 @@ from collections import deque
 from contextlib import suppress
 from pathlib import Path
 
-from littlefs import LittleFS, UserContext
 from rp2040py.boards import BOARDS, resolve_layout
 from rp2040py.device.base_device import BaseDevice, ResetCause
 from rp2040py.external.cyw43 import nat
 from rp2040py.memory_map import FLASH_START_ADDRESS
 from rp2040py.peripherals import uart
+
+from .drive import drive_image
 
 IMAGE_VARIABLES = {"pico": "SKYSIFT_PICO_UF2", "pico_w": "SKYSIFT_PICO_W_UF2"}
 GATEWAY = "10.0.0.1"  # The guest's name for this machine's loopback. No packet carries it out.
@@ -154,15 +155,9 @@ class Emulator:
     def _preload(self, layout, files):
         """Lay `files` out as the board's drive, which is far quicker than copying them to it."""
         blocks, size = layout.fs_blockcount, layout.fs_blocksize
-        disk = UserContext(buffsize=blocks * size)
-        drive = LittleFS(
-            disk, block_size=size, block_count=blocks, prog_size=256, disk_version=0x20000
+        self.mcu.flash[layout.fs_start : layout.fs_start + blocks * size] = drive_image(
+            files, blocks, size
         )
-        for name, data in files.items():
-            drive.makedirs(f"/{name}".rpartition("/")[0] or "/", exist_ok=True)
-            with drive.open(name, "wb") as file:
-                file.write(data)
-        self.mcu.flash[layout.fs_start : layout.fs_start + blocks * size] = disk.buffer
 
     def __enter__(self):
         self._thread.start()

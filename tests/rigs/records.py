@@ -1,10 +1,14 @@
-"""Made-up records, and a port that says them."""
+"""Made-up records and tracks, and a port that says them."""
 
 import json
 import socket
 import threading
 import time
 from contextlib import contextmanager, suppress
+from functools import cache
+
+from skysift.simulation import sky
+from skysift.simulation.radars import load_radar
 
 
 def detection(seq, **changes):
@@ -24,6 +28,19 @@ def detection(seq, **changes):
 def health(seq, **changes):
     origin = {"v": 1, "type": "health", "node": "roof", "boot": 1, "seq": seq}
     return origin | {"mode": "run", "sensor_state": "ok"} | changes
+
+
+def passes(label, numbers):
+    """The text lines of a simulated bird or drone for each number, a second at a time."""
+    tracks = _made_up(label)
+    for second in range(20):
+        yield "".join(sky.text_line(n, tracks[n % 16][second]) for n in numbers).encode()
+
+
+@cache
+def _made_up(label):
+    flights = sky.made_up(load_radar("noise,noise=0.1"), 16, 20, label, 12.0, 0)
+    return [track.tolist() for _, track in flights]
 
 
 def line(record):

@@ -2,30 +2,61 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 from binascii import crc32
+from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 from skysift import runtimes
-from skysift.installing import bundle
+from skysift.installing import image
+from skysift.installing.bundle import Target
+from skysift.installing.compiling import machine_code
 from skysift.links import serial_link
 from skysift.links.records import parse_record
 from skysift.settings.boards import load_board
-from skysift.settings.config import load_config
+from skysift.settings.config import compact, load_config
+from tests.releases.rig import unpack
+
+from .drive import drive_image
 
 SCRIPT = Path(__file__).parents[1] / "scripts" / "strict.py"
 MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
+NETWORK = {"wifi": {"ssid": "x", "country": "GB"}, "mqtt": {"host": "127.0.0.1"}}
+XTENSA = Target("xtensawin")
+_BUILD = """
+import pickle, sys
+from skysift.installing.bundle import Target, compile_firmware
+files = compile_firmware(Target(sys.argv[1]), True, "text", True, bool(sys.argv[2]))
+sys.stdout.buffer.write(pickle.dumps(files))
+"""
 
 
 @cache
-def _firmware(native):
+def unix_target():
+    if not runtimes.has_micropython():
+        pytest.skip("the MicroPython unix port has no wheel for this platform")
     probe = [*MICROPYTHON, "-c", "import sys; print(sys.implementation._mpy)"]
-    target = bundle.Target.from_mpy(int(subprocess.check_output(probe)))
-    return bundle.compile_firmware(target if native else bundle.Target(None), network=True)
+    return Target.from_mpy(int(subprocess.check_output(probe)))
+
+
+def transplanted(files, twins):
+    """A board's files with the unix port's machine code, and the sizes of their own."""
+    sizes = {name: machine_code(data) for name, data in files.items() if name.endswith(".mpy")}
+    sizes = {name: each for name, each in sizes.items() if each}
+    return files | {name: twins[name] for name in sizes}, sizes
+
+
+def _firmware(config, board, native):
+    target, tls = Target(board.arch if native else None), bool(config.mqtt and config.mqtt.tls)
+    cold, guarded = image.cold_functions(target, tls), native and board.is_esp32
+    units = image.linked(bool(config.mqtt), config.sensor.name, cold, guarded).units
+    twins = image.compile_units(image.FOLDER, units, unix_target())
+    return transplanted(image.image_files(config, target, board.is_esp32), twins)
 
 
 def typed(ms, command):
@@ -38,30 +69,60 @@ def typed(ms, command):
     ]
 
 
-def live(folder, name, ms, events=(), native=True, **settings):
-    """What the stand-in saw in `ms`, with the records among it. Events are (ms, kind, bytes)."""
-    if not runtimes.has_micropython():
-        pytest.skip("the MicroPython unix port has no wheel for this platform")
+def default_machine_code():
+    """The bytes of it in the units that a default node loads on an ESP32."""
+    files, units = (
+        image.image_files(load_config(None), XTENSA, True),
+        "node averager recurrent sensor",
+    )
+    return sum(sum(machine_code(files[f"{image.FOLDER}/sky_{u}.mpy"])) for u in units.split())
+
+
+def released(release, folder, tls):
+    """An ESP32's firmware with MQTT, as that release builds it."""
+    tree = unpack(release, folder / release, "firmware", "host_tools", "boards")
+    builds = []
+    for target in (XTENSA, unix_target()):
+        command = [sys.executable, "-c", _BUILD, target.arch, "tls" * tls]
+        path = f"{tree / 'firmware'}{os.pathsep}{tree / 'host_tools'}"
+        found = subprocess.check_output(command, env=os.environ | {"PYTHONPATH": path}, cwd=folder)
+        builds.append(pickle.loads(found))
+    return transplanted(
+        builds[0] | {"main.py": (tree / "firmware/main.py").read_bytes()}, builds[1]
+    )
+
+
+def live(folder, name, ms, events=(), native=True, firmware=None, world=(), **settings):
+    """What the stand-in saw in `ms`, with the records among it. Events are (ms, kind, bytes).
+
+    The `world` may say whether there is a `broker` at first, and how much `iram`.
+    """
     board = load_board(name)
-    network = {"wifi": {"ssid": "x", "country": "GB"}, "mqtt": {"host": "127.0.0.1"}}
-    config = load_config(None, **(network if board.wifi else {}) | settings)
+    config = load_config(None, **(NETWORK if board.wifi else {}) | settings)
     config.check_board(board)
+    files, sizes = firmware or _firmware(config, board, native)
+    files = files | config.files() | {"board.json": compact(board.for_node())}
+    (folder / "flash").write_bytes(drive_image(files, 128, 4096))
     job = {"chip": board.chip, "wifi": board.wifi, "radar_uart": board.radar.uart, "ms": ms}
-    job["events"] = [(at, kind, data.hex()) for at, kind, data in sorted(events)]
-    files = {"job.json": json.dumps(job), "board.json": json.dumps(board.for_node())}
-    files = {key: text.encode() for key, text in files.items()} | config.files()
-    files["main.py"] = (bundle.BUNDLED / "firmware/main.py").read_bytes()
-    bundle.write_files(folder, files | _firmware(native))
+    job |= {"machine_code": sizes, "broker": False, "iram": 10416} | dict(world)
+    (folder / "job.json").write_text(json.dumps(job))
+    lines = (f"{at:10.1f} {kind} {data.hex()}\n" for at, kind, data in sorted(events))
+    (folder / "events").write_text("".join(lines))
     done = subprocess.run(
-        [*MICROPYTHON, "-X", "heapsize=8M", SCRIPT, folder],
-        env=os.environ | {"MICROPYPATH": f".frozen:{folder}"},
+        [*MICROPYTHON, "-X", "heapsize=600K", SCRIPT, folder],
+        env=os.environ | {"MICROPYPATH": ".frozen"},
         capture_output=True,
         text=True,
         timeout=120,
     )
-    assert done.stdout.startswith("{"), done.stdout + done.stderr
-    seen = json.loads(done.stdout)
-    records = [r for r in map(parse_record, seen["out"].encode().split(b"\n")) if r]
+    assert "\nseen " in done.stdout, done.stdout[-600:] + done.stderr
+    told = defaultdict(list)
+    for kind, data in (line.partition(" ")[::2] for line in done.stdout.splitlines()):
+        told[kind].append(bytes.fromhex(data))
+    seen = json.loads(told["seen"][0])
+    seen["pins"] = [tuple(map(int, change.split())) for change in told["pin"]]
+    seen["published"] = [tuple(message.split(b" ", 1)) for message in told["published"]]
+    records = [r for r in map(parse_record, b"".join(told["out"]).split(b"\n")) if r]
     return seen, lambda kind, **keys: [
         r for r in records if (keys | {"type": kind}).items() <= r.items()
     ]

@@ -1,19 +1,26 @@
 """Boot a bundle under the unix port, on stand-ins that refuse what a real port refuses.
 
-Usage: strict.py FOLDER, which holds the bundle and job.json. Time is virtual. The rules follow
+Usage: strict.py FOLDER, which holds the board's flash, job.json and events. It prints each thing
+that it sees as a line, because its own heap is the board's. Time is virtual. The rules follow
 MicroPython's ports/esp32 (machine_uart.c, machine_pin.c, machine_wdt.c, modmachine.c, mphalport.c,
 uart.c), ESP-IDF's uart.c, and ports/rp2 (machine_uart.c, machine_wdt.c, modmachine.c).
 """
 
+import builtins
 import gc as real_gc
 import json
+import os
 import sys as real_sys
 import time as real_time
-from binascii import unhexlify
+from binascii import hexlify, unhexlify
 
-FOLDER = real_sys.argv[1] + "/"
-with open(FOLDER + "job.json") as file:
+import vfs
+from strict_memory import SCALE, Memory
+from strict_network import stand_ins
+
+with open(real_sys.argv[1] + "/job.json") as file:
     JOB = json.load(file)
+EVENTS = open(real_sys.argv[1] + "/events")  # noqa: SIM115
 CHIP = JOB["chip"]
 ESP = CHIP.startswith("ESP")
 PINS = {
@@ -21,8 +28,23 @@ PINS = {
     "ESP32S3": [n for n in range(49) if not 22 <= n <= 25],
     "ESP32C3": range(22),
 }.get(CHIP, range(30))
-UNTAKEN = 90000  # The largest block of ESP-IDF's heap.
-seen = {"idle": 0, "spun": 0, "blocked": 0, "stdin_lost": 0, "pins": [], "resets": 0, "out": ""}
+memory = Memory(JOB["iram"]) if ESP else None
+seen = {"idle": 0, "spun": 0, "blocked": 0, "stdin_lost": 0, "resets": 0}
+
+
+def tell(kind, data):
+    print(kind, end=" ")
+    real_sys.stdout.write(hexlify(data))
+    print()
+
+
+def take(name, size=0):
+    return not memory or memory.take(name, size, size > 0)
+
+
+def release(name):
+    if memory:
+        memory.release(name)
 
 
 class End(BaseException):
@@ -35,13 +57,26 @@ class Reset(BaseException):
 
 class World:
     now = drained_at = 0.0
-    events, ring, radar, cause, deadline = JOB["events"], b"", None, 1, None
+    read = 0
+    event, ring, radar, cause, deadline = EVENTS.readline(), b"", None, 1, None
+    broker, outages, socket, leaked = JOB["broker"], 0, None, None
+
+
+def leak(size):
+    """Something else holds on to this much of the heap until a reset, or to all that there is."""
+    try:
+        for _ in range(int(size / SCALE) // 256):
+            World.leaked = (World.leaked, bytes(180))
+    except MemoryError:
+        pass
 
 
 def advance(ms):
     World.now += ms
-    while World.events and World.events[0][0] <= World.now:
-        _, kind, data = World.events.pop(0)
+    while World.event and float(World.event[:10]) <= World.now:
+        kind, _, data = World.event[11:-1].partition(" ")
+        EVENTS.seek(World.read + len(World.event))  # The last try may have run out of memory.
+        World.read, World.event = World.read + len(World.event), EVENTS.readline()
         if kind == "stdin":
             World.ring += unhexlify(data)
             if ESP:  # A ring of 260 with one place kept free. USB on an RP2 has flow control.
@@ -51,6 +86,13 @@ def advance(ms):
             World.radar.data = (World.radar.data + unhexlify(data))[: World.radar.rxbuf]
         elif kind == "panic":
             machine.reset()
+        elif kind == "power":
+            World.cause = machine.PWRON_RESET
+            raise Reset
+        elif kind == "broker":
+            World.broker, World.outages = bool(data), World.outages + 1
+        elif kind == "leak":
+            leak(int(unhexlify(data)))
     if World.deadline and World.now > World.deadline:
         World.cause = machine.WDT_RESET
         raise Reset
@@ -83,7 +125,7 @@ class Stdio:
 
     def write(self, data, at, size):
         data = data[at : at + size]
-        seen["out"] += data.decode()
+        tell("out", data)
         if ESP:  # Everything goes to UART0 too, and waits for room in its FIFO of 128.
             World.drained_at = max(World.drained_at, World.now) + len(data) / 11.52
             wait = max(0, World.drained_at - World.now - 128 / 11.52)
@@ -93,6 +135,7 @@ class Stdio:
 
 class sys:
     platform, modules = "esp32" if ESP else "rp2", real_sys.modules
+    path = real_sys.path
     implementation, print_exception = real_sys.implementation, real_sys.print_exception
     stdin, stdout = Stdio(), Stdio()
 
@@ -101,11 +144,14 @@ sys.stdin.buffer, sys.stdout.buffer = sys.stdin, sys.stdout
 
 
 class select:
-    POLLIN, POLLOUT = 1, 4
+    POLLIN, POLLOUT, POLLERR, POLLHUP = 1, 4, 8, 16
 
     class poll:
         def register(self, stream, events):
             self.stream = stream
+
+        def poll(self, timeout):
+            return [(self.stream, select.POLLERR if self.stream.is_dead() else select.POLLOUT)]
 
         def ipoll(self, timeout):
             return [(self.stream, 1)] if self.stream is sys.stdout or World.ring else []
@@ -116,17 +162,34 @@ class gc:
 
     def collect():
         real_gc.collect()
+        if memory:
+            memory.settle()
         advance(8)
 
     def mem_free():
-        return 40000 + UNTAKEN * ESP
+        return memory.mem_free() if memory else 40000
 
 
 class esp32:
-    HEAP_DATA = 4
+    HEAP_EXEC, HEAP_DATA = 1, 4
 
     def idf_heap_info(capabilities):
-        return [(20000, 9000, 4000, 100), (120000, UNTAKEN + 500, UNTAKEN, 100)]
+        memory.settle()
+        return memory.regions(capabilities == esp32.HEAP_EXEC)
+
+
+def importing(name, *args, _import=builtins.__import__):
+    """A module's machine code takes as much IRAM as it would if it were for this chip."""
+    module = _import(name, *args)
+    if len(real_sys.modules) != World.modules:
+        for each in real_sys.modules.values():
+            path = getattr(each, "__file__", None)
+            if path in JOB["machine_code"] and path not in World.committed:
+                World.committed.append(path)
+                memory.commit(path, JOB["machine_code"][path])
+        World.modules = len(real_sys.modules)
+        memory.settle()
+    return module
 
 
 class Pin:
@@ -142,7 +205,7 @@ class Pin:
             self.value(value or 0)
 
     def value(self, level):
-        seen["pins"].append((self.number, int(level), int(World.now)))
+        tell("pin", b"%d %d %d" % (self.number, int(level), int(World.now)))
 
 
 class UART:
@@ -153,6 +216,8 @@ class UART:
             if number == 0:
                 raise ValueError("UART buffer size is fixed")
             if rxbuf <= 128 or 0 < txbuf <= 128 or not tx.can_drive:
+                raise OSError(-1, "ESP_FAIL")
+            if not take(number, rxbuf + txbuf + 500):
                 raise OSError(-1, "ESP_FAIL")
         elif any(
             pin.number % 4 != i or (pin.number + 4) // 8 % 2 != number
@@ -191,8 +256,13 @@ class WDT:
         World.deadline = World.now + self.timeout
 
 
+class RTC:
+    def datetime(self, date):
+        assert len(date) == 8
+
+
 class machine:
-    Pin, UART, WDT = Pin, UART, WDT
+    Pin, UART, WDT, RTC = Pin, UART, WDT, RTC
     PWRON_RESET, WDT_RESET = 1, 3
 
     def unique_id():
@@ -203,7 +273,7 @@ class machine:
 
     def reset():
         """An ESP32 cannot tell this from a panic. An RP2 does it with its watchdog."""
-        World.cause = 2 if ESP else 3
+        World.cause, World.leaked = 2 if ESP else 3, None
         raise Reset
 
 
@@ -211,56 +281,53 @@ if ESP:
     machine.HARD_RESET = 2
 
 
-class network:
-    STA_IF = 0
+class Flash:
+    def __init__(self):
+        self._file = open(real_sys.argv[1] + "/flash", "r+b")  # noqa: SIM115
 
-    def country(code):
-        if len(code) != 2:
-            raise ValueError
+    def readblocks(self, block, buffer, offset):
+        self._file.seek(4096 * block + offset)
+        self._file.readinto(buffer)
 
-    class WLAN:
-        PM_NONE = 0
+    def writeblocks(self, block, data, offset):
+        self._file.seek(4096 * block + offset)
+        self._file.write(data)
 
-        def __init__(self, interface):
-            self.on = False
+    def ioctl(self, request, argument):
+        return {4: 128, 5: 4096}.get(request, 0)
 
-        def active(self, on):
-            self.on = on
-            seen["loaded_before_radio"] = [name for name in real_sys.modules if "." in name]
 
-        def config(self, *, pm):
-            if ESP and not self.on:
-                raise OSError("Wifi Not Started")
-
-        def connect(self, ssid, key):
-            self.config(pm=0)
-
-        def disconnect(self):
-            pass
-
-        def isconnected(self):
-            return False
+NETWORK = stand_ins(World, ESP, take, release, tell)
+MODULES = [time, sys, select, gc, machine] + [esp32] * ESP + NETWORK * JOB["wifi"]
 
 
 def boot():
-    stand_ins = [time, sys, select, gc, machine] + [esp32] * ESP + [network] * JOB["wifi"]
-    for name in list(real_sys.modules):
-        del real_sys.modules[name]
-    real_sys.modules.update({module.__name__: module for module in stand_ins})
-    World.radar = World.deadline = None
-    from skynode.board import Board
+    real_sys.modules.clear()
+    real_sys.modules.update({module.__name__: module for module in MODULES})
+    real_sys.path[:] = [""]
+    World.radar = World.deadline = World.socket = None
+    World.modules, World.committed = 0, []
+    if memory:
+        memory.boot()
+    with open("main.py") as file:
+        source = file.read()
+    exec(source, {})
 
-    Board.folder = FOLDER
-    with open(FOLDER + "main.py") as file:
-        exec(file.read(), {})
 
-
+flash = Flash()
+vfs.umount("/")
+vfs.mount(vfs.VfsLfs2(flash), "/")
+os.chdir("/")
+if memory:
+    builtins.__import__ = importing
 try:
     while True:
         try:
             boot()
         except Reset:
+            World.leaked = None
             seen["resets"] += 1
-            seen["out"] += "\n"
+            tell("out", b"\n")
 except End:
-    print(json.dumps(seen))
+    seen["least_system_heap"] = memory and memory.least
+    tell("seen", json.dumps(seen).encode())
