@@ -1,0 +1,82 @@
+"""The linked firmware does what its modules do, and a board can afford it."""
+
+import ast
+import re
+
+import pytest
+
+from skynode.sensors import SENSORS
+from skysift.installing import image
+from skysift.installing.linking import link
+from skysift.installing.trimming import trimmed
+from skysift.models import BUILT_IN_NAMES
+from tests.rigs.records import passes
+from tests.rigs.strict import live, typed
+from tests.rigs.virtual import VirtualBoard
+
+RULES = {"zones": [{"polygon": [[-900, 0], [900, 0], [900, 900], [-900, 900]], "ignore": True}]}
+SKY = b"\n" + b"".join([*passes("drone", range(4)), *passes("bird", range(4, 8))])
+
+
+def verdicts(records):
+    finals = (record for record in records if record.get("final"))
+    return {
+        r["track"]: {k: v for k, v in r.items() if k not in ("node", "boot", "seq")} for r in finals
+    }
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [*({"model": name} for name in BUILT_IN_NAMES), {"model": "radar", "alerts": RULES}],
+    ids=[*BUILT_IN_NAMES, "rules"],
+)
+def test_it_gives_the_verdicts_that_the_modules_give(tmp_path, settings):
+    modules = VirtualBoard(tmp_path, **settings).start()
+    modules.send(SKY.decode(), then=60)
+    events = [(500 + at / 20, "radar", SKY[at : at + 200]) for at in range(0, len(SKY), 200)]
+    _, records = live(tmp_path, "pico", 60_000, events, **settings)
+    expected = verdicts(modules.records("detection"))
+    assert len(expected) == 8 and verdicts(records("detection")) == expected
+
+
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_every_decoder_is_linked_whole(tmp_path, sensor):
+    events = [(1000, "radar", bytes(range(256))), *typed(1500, {"cmd": "status"})]
+    _, records = live(tmp_path, "pico", 7000, events, sensor=sensor)
+    assert records("health")[-1]["counters"]["bytes"] == 256
+    assert (
+        records("result", ok=True) and not records("crash") and not records("health", mode="safe")
+    )
+
+
+def test_a_crash_names_its_functions_as_the_source_does(tmp_path):
+    _, records = live(tmp_path, "esp32", 150_000, [(2000, "leak", b"45000")])
+    assert re.search(r"in (_attempt|_nap) .*MemoryError", records("crash")[0]["error"])
+
+
+def linked_alone(source):
+    program = link({"skynode.__init__": "", "script": source}, "none", (), scripts=["script"])
+    return program.units["sky_script"]
+
+
+def test_a_name_that_a_foreign_module_shares_with_ours_is_kept():
+    source = "import math\nclass Own:\n def gcd(self): return 7\n"
+    source += "def run(): return Own().gcd(), getattr(math, 'gcd', max)(4, 6)"
+    exec(linked_alone(source), names := {})
+    assert names["run"]() == (7, 2)
+
+
+def test_assignments_in_pairs_stay_as_micropython_needs_them_not_to_allocate():
+    units = image.linked(False, "text", ()).units
+    lines = (line for text in units.values() for line in ast.walk(ast.parse(text)))
+    pairs = [n for n in lines if isinstance(n, ast.Assign) and isinstance(n.targets[0], ast.Tuple)]
+    values = [pair.value for pair in pairs if isinstance(pair.value, ast.Tuple)]
+    bare = [v for v in values if v.elts[0].col_offset == v.col_offset]
+    assert len(bare) > 0.9 * len(values) > 20  # The rest start with a bracket of their own.
+
+
+def test_a_library_that_no_longer_has_a_settled_test_is_refused():
+    library = {"a.py": "def f(x):\n if x > 2: return 1"}
+    assert "return" not in trimmed(library, ["f()"], set(), {"f": {"x > 2": False}})["a.py"]
+    with pytest.raises(ValueError, match="x > 1"):
+        trimmed(library, ["f()"], set(), {"f": {"x > 1": False}})
