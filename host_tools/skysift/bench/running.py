@@ -11,7 +11,8 @@ from mpremote.transport_serial import SerialTransport
 from .. import runtimes
 from ..desktop.launcher import LOOPBACK, desktop_file
 from ..errors import log
-from ..installing.bundle import Target, compile_firmware, compile_source, write_files
+from ..installing.bundle import Target, compile_source, write_files
+from ..installing.image import cold_functions, compile_units, linked
 from ..installing.repl import execute, identify, raw_repl, write_to_board
 from ..settings.boards import Board, load_board
 from ..settings.config import compact
@@ -19,7 +20,7 @@ from .workload import STAGES, stage_files
 
 Results = dict[str, dict[str, Any]]
 FOLDER = "skysift_bench"
-_SCRIPTS = ("bench", "bench_stage", "bench_parts", "bench_load", "baseline")
+_SCRIPTS = ("bench_stage", "bench_parts", "bench_load", "baseline")
 _REMOVE = f"""
 import os
 os.chdir('/')
@@ -35,12 +36,17 @@ remove('/{FOLDER}')
 
 
 def board_files(board: Board, target: Target, seconds: float, samples: int) -> dict[str, bytes]:
-    """The firmware, compiled as `flash` compiles it, in a folder apart from any node's."""
-    files = compile_firmware(target, network=False) | stage_files(seconds, samples)
-    files["board.json"] = compact(board.for_node())
-    for name in _SCRIPTS:
-        source = (runtimes.SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
-        files[f"{name}.mpy"] = compile_source(f"{name}.py", source, target)
+    """The firmware, linked as `flash` links it, in a folder apart from any node's."""
+
+    def source(name: str) -> str:
+        return (runtimes.SCRIPTS / f"{name}.py").read_text(encoding="utf-8")
+
+    files = stage_files(seconds, samples) | {"board.json": compact(board.for_node())}
+    files["bench.mpy"] = compile_source("bench.py", source("bench"), target)
+    scripts, cold = tuple((name, source(name)) for name in _SCRIPTS), cold_functions(target, False)
+    images = ("heap", "text", ()), ("text", "text", scripts), ("radar", "ti-mmwave", scripts)
+    for folder, sensor, linked_in in images:
+        files |= compile_units(folder, linked(False, sensor, cold, False, linked_in).units, target)
     return {f"{FOLDER}/{name}": data for name, data in files.items()}
 
 
@@ -80,4 +86,5 @@ def _gather(run: Callable[[str], Iterable[str]]) -> Results:
     for stage in STAGES:
         log.info("stage: %s", stage)
         results[stage] = next(json.loads(line[1:]) for line in run(stage) if line.startswith("="))
+    results["parts"] |= {key: results["record"][key] for key in ("record", "plain_record")}
     return results

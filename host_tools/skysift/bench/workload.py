@@ -15,7 +15,7 @@ from ..simulation.radars import load_radar
 from ..simulation.sky import made_up
 
 TRACKS, RATE, BAUD = 16, 20, 115200
-STAGES = ("heap", "parts", "text", "radar", "paper", "crowd", "latency")
+STAGES = ("heap", "record", "parts", "text", "radar", "paper", "crowd", "latency")
 CROWD, CROWD_SECONDS = 64, 5  # Tracks at 1 Hz, for as long as their records are apart.
 
 
@@ -97,6 +97,11 @@ def stage_files(seconds: float, samples: int) -> dict[str, bytes]:
     }
     stages: dict[str, tuple[str, ModelLike, dict[str, Any]]] = {
         "heap": ("text", "radar", {}),
+        "record": (
+            "text",
+            "radar",
+            {"lines": "".join(steady[:8]), "constants": parts["constants"]},
+        ),
         "parts": ("text", "paper", parts),
         "text": ("text", "radar", traffic([text_burst(s, None, True).encode() for s in flights])),
         "crowd": (

@@ -88,7 +88,7 @@ def updates(speeds: "list[float]") -> "dict[str, Cost]":
 
 
 def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost]":
-    """From lines waiting in the UART to every track's decision, and then one record."""
+    """From lines waiting in the UART to every track's decision."""
     table, feed, destinations = node.table, node.feed, node.recorder.destinations
     assert table and feed
     feed.uart, node.recorder.destinations = uart, []
@@ -120,12 +120,28 @@ def pipelines(node: Node, uart: "Any", job: "dict[str, Any]") -> "dict[str, Cost
             # Its garbage from a whole batch would not fit in the heap.
             lines = [line + "\n" for batch in job["lines"][name] for line in batch.split()[:2]]
             found["plain_" + name] = per_line(floats.read, lines, 2 * _WARM)
-    found["plain_record"] = cost(lambda: plain.record("1"), 4, 4)
-    node.recorder.destinations = [Spelling(node.recorder.speller)]
-    table.report(0, b"update", None)
-    found["record"] = cost(lambda: table.report(0, b"update", None), 4, 4)
     table.close_all(b"restart")
     node.recorder.destinations = destinations
+    return found
+
+
+def records(node: Node, job: "dict[str, Any]") -> "dict[str, Cost]":
+    """From a track's state to its line, with range, bearing and course, less the loop's cost."""
+    table, feed, uart = node.table, node.feed, Memory()
+    assert table and feed
+    node.recorder.destinations = [Spelling(node.recorder.speller)]
+    text = job["lines"].encode()
+    feed.decode(text, len(text))
+    for _ in range(3):  # Until the line's buffer has its full size.
+        table.report(0, b"update", None)
+    found = {"record": cost(lambda: table.report(0, b"update", None), 8, 8)}
+    plain = PlainNode(uart, job["constants"])
+    uart.write(b"1,0,12.1\n1,1,12.3\n1,2,12.2\n")
+    plain.read()
+    found["plain_record"] = cost(lambda: plain.record("1"), 8, 8)
+    idle = cost(lambda: None, 8, 8)[0]
+    for each in found.values():
+        each[0] -= idle
     return found
 
 

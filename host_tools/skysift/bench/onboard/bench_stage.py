@@ -20,7 +20,11 @@ def run(node: Node, stage: str, heap: int) -> None:
     found: dict[str, Any] = {"heap": heap, "wired": uart.any() == 1}
     node.feed.read(node.now)
     job = node.store.load("job.json")
-    if stage == "parts":
+    if stage == "record":
+        import bench_parts as parts
+
+        found.update(parts.records(node, job))
+    elif stage == "parts":
         import bench_parts as parts
 
         found.update(parts.updates(job["speeds"]))
@@ -31,7 +35,7 @@ def run(node: Node, stage: str, heap: int) -> None:
         import bench_load
 
         found["waits"] = bench_load.latencies(node, job["lines"], job["trials"])
-    elif stage != "heap" and found["wired"]:
+    elif found["wired"]:
         import binascii
 
         import bench_load
