@@ -14,7 +14,7 @@ STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
 
 .PHONY: install demo dashboard test test-amqtt test-releases test-rp2040 soak lint \
-  bench bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
+  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
 
@@ -68,7 +68,11 @@ lint: $(READY) $(STUBS)/rp2 $(STUBS)/esp32
 
 bench: $(READY)
 	$(BIN)/python -m tests.benchmarks.firmware
+	$(BIN)/python -m tests.benchmarks.memory
 	$(BIN)/python -m tests.benchmarks.host
+
+bench-memory: $(READY)
+	$(BIN)/python -m tests.benchmarks.memory
 
 bench-host: $(READY)
 	$(BIN)/python -m tests.benchmarks.host

@@ -5,37 +5,23 @@ import json
 import subprocess
 import sys
 from itertools import islice
+from types import SimpleNamespace
 
 import pytest
 
 from skysift import classify_speeds, load_model
-from skysift.installing.bundle import build_bundle
-from skysift.installing.repl import identify, raw_repl
+from skysift.desktop.launcher import free_port
+from skysift.installing.repl import raw_repl
 from skysift.links.mqtt_link import MqttLink
-from skysift.links.records import parse_record
-from skysift.settings.boards import load_board
-from skysift.settings.config import load_config
 from skysift.simulation import sky
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
+from tests.rigs.pico_w import WIFI, fly, heard, stall, watched, with_bundle
 from tests.rigs.probes import emulator
 from tests.rigs.shared import shared
 from tests.rigs.site import settings_for
 
 pytestmark = pytest.mark.rp2040
 PATIENCE = ("--timeout", 240)  # A busy emulator runs some forty times slower than the chip.
-
-
-def heard(board, **wanted):
-    lines = b"".join(data for _, data in board.output).split(b"\n")[:-1]
-    return [r for r in filter(None, map(parse_record, lines)) if wanted.items() <= r.items()]
-
-
-def with_bundle(kind, **settings):
-    """An emulator whose drive holds the bundle that `flash` would have put there."""
-    with emulator(kind) as blank, raw_repl(blank.url, None, 60) as repl:
-        target = identify(repl, None).target
-    board = load_board(kind.replace("_", "-"))
-    return emulator(kind, build_bundle(load_config(None, **settings), board, target))
 
 
 def test_flash_fly_retune_and_reset(cli):
@@ -118,8 +104,8 @@ def test_a_pico_w_delivers_a_detection_to_a_broker(tmp_path):
 
     records = []
     with Broker(tmp_path) as broker, MqttLink(settings_for(broker), records.append):
-        mqtt, wifi = broker.settings("node", host=GATEWAY), {"ssid": "RP2040PY-GUEST"}
-        with with_bundle("pico_w", health=1.0, wifi=wifi, mqtt=mqtt) as board:
+        mqtt = broker.settings("node", host=GATEWAY)
+        with with_bundle("pico_w", health=1.0, wifi=WIFI, mqtt=mqtt) as board:
             until(lambda: heard(board, type="health"), 600)
             board.wires[1].send(
                 b"".join(
@@ -130,31 +116,57 @@ def test_a_pico_w_delivers_a_detection_to_a_broker(tmp_path):
             assert (found["label"], found["decided"]) == ("drone", True) and found in heard(board)
             health = until(lambda: heard(board, mqtt="connected"), 600)[-1]
             print(health)
-            assert health["free_heap"] >= 80_000
+            assert health["free_heap"] >= 100_000
 
 
-def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(tmp_path, monkeypatch):
+@pytest.fixture
+def secure(tmp_path, monkeypatch):
+    """A broker, and the settings with which a node finds it and the time by name, for TLS."""
     from tests.rigs.emulator import GATEWAY, UDP_PORTS
 
-    records = []
     with (
         Broker(tmp_path) as broker,
-        MqttLink(settings_for(broker), records.append),
         Answerer(lambda packet: tell_address(packet, GATEWAY)) as names,
         Answerer(tell_time) as clock,
     ):
         monkeypatch.setitem(UDP_PORTS, 53, names.port)
         monkeypatch.setitem(UDP_PORTS, 123, clock.port)
-        secure = {"port": patient_tls(broker), "tls": True, "ca": str(broker.ca)}
-        mqtt = broker.settings("node", host="broker.test", time_server="time.test", **secure)
-        with with_bundle("pico_w", health=1.0, wifi={"ssid": "RP2040PY-GUEST"}, mqtt=mqtt) as board:
-            until(lambda: records and heard(board, mqtt="connected"), 1200)
-            healths = heard(board, type="health")
+        tls = {"port": free_port(), "tls": True, "ca": str(broker.ca)}
+        mqtt = broker.settings("node", host="broker.test", time_server="time.test", **tls)
+        yield SimpleNamespace(broker=broker, mqtt=mqtt)
+
+
+def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(secure):
+    records = []
+    with (
+        MqttLink(settings_for(secure.broker), records.append),
+        patient_tls(secure.broker, secure.mqtt["port"]),
+        with_bundle("pico_w", health=1.0, wifi=WIFI, mqtt=secure.mqtt) as board,
+    ):
+        until(lambda: records and heard(board, mqtt="connected"), 1200)
+        healths = heard(board, type="health")
     longest = max(health["longest_loop_ms"] for health in healths)
     print(f"longest turn {longest} ms, free heap {healths[-1]['free_heap']}")
     assert len({health["boot"] for health in healths}) == 1 and "utc" in healths[-1]
-    assert healths[-1]["free_heap"] >= 50_000
+    assert healths[-1]["free_heap"] >= 75_000
     assert longest < 2500  # The handshake in one turn takes about 3,600.
+
+
+def test_a_pico_w_with_tls_loses_no_alert_to_full_queues_and_a_power_cut(secure):
+    records, port = [], secure.mqtt["port"]
+    with MqttLink(settings_for(secure.broker), records.append), watched(mqtt=secure.mqtt) as board:
+        with patient_tls(secure.broker, port):
+            until(lambda: records, 1200)
+        stall(board)
+        fly(board, "drone", 100)
+        stall(board, False)
+        health = until(lambda: heard(board, type="health", outbox=148), 600)[-1]
+        counters = health["counters"]
+        assert counters["alerts"] == 100 and counters["serial_dropped"] and "fault" not in health
+        board.power_cycle()
+        with patient_tls(secure.broker, port):
+            until(lambda: {r.get("alert") for r in records} >= set(range(1, 101)), 2400)
+    assert not [r for r in records if r["type"] == "crash"]
 
 
 def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_too_slow():

@@ -13,7 +13,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import trustme
 
@@ -134,11 +134,12 @@ class Broker:
         return [sys.executable, "-c", _AMQTT, self.folder / "broker.json"]
 
 
-def patient_tls(broker):
-    """A port that takes one TLS connection for a plain broker, however slow its handshake is."""
+@contextmanager
+def patient_tls(broker, port):
+    """Meanwhile `port` takes one TLS connection for a plain broker, however slow its handshake."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(broker.folder / "broker.pem")
-    listener = socket.create_server(("127.0.0.1", 0))
+    listener, done = socket.create_server(("127.0.0.1", port)), threading.Event()
 
     def serve():
         with (
@@ -147,11 +148,17 @@ def patient_tls(broker):
             context.wrap_socket(listener.accept()[0], server_side=True) as outer,
             socket.create_connection(("127.0.0.1", broker.port)) as inner,
         ):
-            while data := (source := select.select([outer, inner], [], [])[0][0]).recv(16384):
-                (inner if source is outer else outer).sendall(data)
+            while not done.is_set():
+                for source in select.select([outer, inner], [], [], 0.1)[0]:
+                    if not (data := source.recv(16384)):
+                        return
+                    (inner if source is outer else outer).sendall(data)
 
     threading.Thread(target=serve, daemon=True).start()
-    return listener.getsockname()[1]
+    try:
+        yield
+    finally:
+        done.set()
 
 
 class Answerer:

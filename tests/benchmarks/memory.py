@@ -1,0 +1,17 @@
+"""make bench-memory: machine code for an ESP32, and a node's heap through an outage."""
+
+import tempfile
+from pathlib import Path
+
+from tests.rigs.emulator import GATEWAY, IMAGE_VARIABLES, image
+from tests.rigs.network import Broker
+from tests.rigs.pico_w import heap_in_an_outage
+from tests.rigs.strict import default_machine_code
+
+print(f"Xtensa machine code of a default node: {default_machine_code():,} bytes")
+if image("pico_w"):
+    with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
+        for stage, size in heap_in_an_outage(broker, GATEWAY).items():
+            print(f"Heap of an emulated Pico W with MQTT, {stage}: {size:,} bytes")
+else:
+    print(f"{IMAGE_VARIABLES['pico_w']} names no UF2 file, so there is no emulated Pico W.")

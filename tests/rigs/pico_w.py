@@ -1,0 +1,93 @@
+"""A flashed node on the emulated RP2040, and an outage for it to live through."""
+
+import json
+import re
+
+from skynode.startup import FUNCTIONS
+from skysift.installing.bundle import build_bundle
+from skysift.installing.repl import identify, raw_repl
+from skysift.links.records import parse_record
+from skysift.settings.boards import load_board
+from skysift.settings.config import load_config
+
+from .network import until
+from .probes import emulator
+from .records import passes
+
+WIFI = {"ssid": "RP2040PY-GUEST"}
+_EMPTY = b"import gc; gc.collect(); empty = gc.mem_alloc()\n"
+_SCRATCH = 0x4005800C  # A register of the watchdog that nothing else uses.
+# It takes the place of main.py's last line. While that register is set, the console takes nothing.
+_WATCHED = f"""
+import gc, machine
+board = Board()
+port = board.%s()
+write = port.write
+port.write = lambda data, at: at if machine.mem32[{_SCRATCH}] else write(data, at)
+board.%s = lambda: port
+board.collect = lambda: gc.collect() or print("heap", gc.mem_alloc() - empty)
+supervise(board)
+"""
+
+
+def heard(board, **wanted):
+    lines = b"".join(data for _, data in board.output).split(b"\n")[:-1]
+    return [r for r in filter(None, map(parse_record, lines)) if wanted.items() <= r.items()]
+
+
+def bundle_for(kind, **settings):
+    """What `flash` would put on this emulated board."""
+    with emulator(kind) as blank, raw_repl(blank.url, None, 60) as repl:
+        target = identify(repl, None).target
+    return build_bundle(load_config(None, **settings), load_board(kind.replace("_", "-")), target)
+
+
+def with_bundle(kind, **settings):
+    return emulator(kind, bundle_for(kind, **settings))
+
+
+def fly(board, label, count):
+    """Sixteen tracks at a time, each of which ends before the next begin."""
+    for first in range(0, count, 16):
+        board.wires[1].send(b"".join(passes(label, range(first, min(first + 16, count)))))
+        until(lambda: not board.wires[1].pending, 1200)
+        board.run_for(1.5)
+
+
+def watched(**settings):
+    """A Pico W that prints its heap after each collection, and whose console can be stalled."""
+    files = bundle_for("pico_w", health=1.0, timeout=0.5, wifi=WIFI, **settings)
+    (console,) = (new for new, old in json.loads(files[FUNCTIONS]).items() if old == "console")
+    script = (_WATCHED % (console, console)).encode()
+    main = files["main.py"].replace(b"supervise(Board())", script)
+    return emulator("pico_w", files | {"main.py": _EMPTY + main})
+
+
+def stall(board, stalled=True):
+    board.call(lambda: board.mcu.write_uint32(_SCRATCH, stalled))
+
+
+def heap_in_an_outage(broker, host):
+    """The most heap in use at each stage, by its name."""
+
+    def most():
+        found = re.findall(rb"heap (\d+)\s", b"".join(data for _, data in board.output))
+        board.output.clear()
+        return max(map(int, found))
+
+    def settled():
+        board.output.clear()
+        board.run_for(2.2)
+        return most()
+
+    with watched(mqtt=broker.settings("node", host=host)) as board:
+        until(lambda: b'"connected"' in b"".join(data for _, data in board.output), 900)
+        found = {"connected": settled()}
+        broker.kill()
+        fly(board, "bird", 48)
+        found["outbox full"] = settled()
+        fly(board, "drone", 100)
+        found["100 alerts too"] = settled()
+        stall(board)
+        fly(board, "bird", 48)
+        return found | {"at worst, with the console stalled too": most()}
