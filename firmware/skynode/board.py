@@ -28,9 +28,7 @@ _STALLED_MS = const(100)
 _LOW = const(6000)  # Free bytes below which a node sheds records.
 # An ESP32's memory, once its radio is on.
 _AMPLE = const(180000)  # With a free block of this size, its heap may grow as it likes.
-_WIFI_SHARE = const(26000)  # Otherwise the system keeps this, to join and for a socket,
-_TLS_SHARE = const(47000)  # or this, for a handshake too,
-_GROWTH = const(60000)  # and whatever is left once the heap has grown by this.
+_TLS_SHARE = const(47000)  # Otherwise the system keeps this, to join Wi-Fi and for a handshake.
 _FAR_END = const(8000)
 
 
@@ -109,7 +107,6 @@ class Board:
         self._watchdog: machine.WDT | None = None
         self._led: machine.Pin | None = None
         self._wiring: Any = None
-        self._anchor: bytearray | None = None
         self.cramped = False  # Wi-Fi and MicroPython have all the memory between them.
 
     def free_heap(self) -> int:
@@ -131,28 +128,24 @@ class Board:
                 health["note"] = "IRAM is short, so part of the firmware runs as slower bytecode"
 
     def share_heap(self, tls: bool) -> "bytearray | None":
-        """Grow an ESP32's heap once and for all, leaving Wi-Fi and TLS their share.
+        """Grow an ESP32's heap now, and with `tls` by less than the doubling that it would choose.
 
-        Left alone it doubles, and next time takes the largest block that there is. A UART's buffer
-        is the one thing that Python can put in the system heap meanwhile, and take out again.
-        Return the heap's far end, to be held during start-up so that it stays in one piece.
+        A UART's buffer is the one thing that Python can put in the system heap meanwhile, and
+        take out again. Return the heap's far end, to be held during start-up and so kept whole.
         """
-        share, largest = _TLS_SHARE if tls else _WIFI_SHARE, _system_heap()[1]
+        share, largest = _TLS_SHARE if tls else 2 * _FIFO, _system_heap()[1]
         self.cramped = largest < _AMPLE
         if not self.cramped or largest < share + 2 * _FAR_END or self.free_heap() > 4 * _FAR_END:
             return None  # There is no need, no room, or it has grown already.
         self.radar(115200, None, share)
         # Small blocks, because the collector may keep one for a stale pointer on the stack.
         blocks: list[bytearray] = []
-        grown = last = 0
-        while grown < _GROWTH and _system_heap()[1] > _FAR_END + _LOW and len(blocks) < 256:
-            before = _system_heap()[0]
+        before, grown = _system_heap()[0], 0
+        while grown < _LOW and len(blocks) < 128:
             blocks.append(bytearray(512))
-            if (step := before - _system_heap()[0]) > _LOW:
-                grown, last = grown + step, step
-        for _ in range((last - _FAR_END - _LOW) // 560):
+            grown = before - _system_heap()[0]
+        for _ in range((grown - _FAR_END - _LOW) // 560):
             blocks.append(bytearray(512))
-        self._anchor = bytearray(512)  # MicroPython gives an empty part of its heap back.
         try:
             end = bytearray(_FAR_END)
         except MemoryError:
