@@ -108,7 +108,8 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
     """
     feed, table, watch = node.feed, node.table, Stopwatch(node)
     assert feed and table
-    for line in lines:
+    feed.decode(lines[0].encode(), len(lines[0]))  # A slot has no state until it is used.
+    for line in lines[1:]:
         before, text = table.states[0][:], line.encode()
         feed.decode(text, len(text))
         if table.alerts:
