@@ -160,8 +160,9 @@ def test_a_pico_w_with_tls_loses_no_alert_to_full_queues_and_a_power_cut(secure)
         stall(board)
         fly(board, "drone", 100)
         stall(board, False)
-        health = until(lambda: heard(board, type="health", outbox=148), 600)[-1]
+        health = until(lambda: heard(board, type="health", outbox=148), 120)[-1]
         counters = health["counters"]
+        print(f"free heap {health['free_heap']}")
         assert counters["alerts"] == 100 and counters["serial_dropped"] and "fault" not in health
         board.power_cycle()
         with patient_tls(secure.broker, port):

@@ -49,9 +49,10 @@ def with_bundle(kind, **settings):
 def fly(board, label, count):
     """Sixteen tracks at a time, each of which ends before the next begin."""
     for first in range(0, count, 16):
-        board.wires[1].send(b"".join(passes(label, range(first, min(first + 16, count)))))
-        until(lambda: not board.wires[1].pending, 1200)
-        board.run_for(1.5)
+        for second in passes(label, range(first, min(first + 16, count))):
+            board.wires[1].send(second)
+            board.run_for(0.15)
+        board.run_for(1)
 
 
 def watched(**settings):
@@ -87,6 +88,7 @@ def heap_in_an_outage(broker, host):
         fly(board, "bird", 48)
         found["outbox full"] = settled()
         fly(board, "drone", 100)
+        until(lambda: heard(board, type="health", outbox=148), 120)
         found["100 alerts too"] = settled()
         stall(board)
         fly(board, "bird", 48)
