@@ -15,7 +15,7 @@ from skysift.installing.repl import raw_repl
 from skysift.links.mqtt_link import MqttLink
 from skysift.simulation import sky
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
-from tests.rigs.pico_w import WIFI, fly, heard, stall, watched, with_bundle
+from tests.rigs.pico_w import WIFI, after_a_power_cut, fly, heard, stall, watched, with_bundle
 from tests.rigs.probes import emulator
 from tests.rigs.shared import shared
 from tests.rigs.site import settings_for
@@ -154,18 +154,18 @@ def test_a_pico_w_finds_the_time_and_its_broker_and_speaks_tls(secure):
 
 def test_a_pico_w_with_tls_loses_no_alert_to_full_queues_and_a_power_cut(secure):
     records, port = [], secure.mqtt["port"]
-    with MqttLink(settings_for(secure.broker), records.append), watched(mqtt=secure.mqtt) as board:
-        with patient_tls(secure.broker, port):
-            until(lambda: records, 1200)
-        stall(board)
-        fly(board, "drone", 100)
-        stall(board, False)
-        health = until(lambda: heard(board, type="health", outbox=148), 120)[-1]
+    with MqttLink(settings_for(secure.broker), records.append):
+        with watched(mqtt=secure.mqtt) as board:
+            with patient_tls(secure.broker, port):
+                until(lambda: records, 1200)
+            stall(board)
+            fly(board, "drone", 100)
+            stall(board, False)
+            health = until(lambda: heard(board, type="health", outbox=148), 120)[-1]
         counters = health["counters"]
         print(f"free heap {health['free_heap']}")
         assert counters["alerts"] == 100 and counters["serial_dropped"] and "fault" not in health
-        board.power_cycle()
-        with patient_tls(secure.broker, port):
+        with patient_tls(secure.broker, port), after_a_power_cut(board):
             until(lambda: {r.get("alert") for r in records} >= set(range(1, 101)), 2400)
     assert not [r for r in records if r["type"] == "crash"]
 

@@ -64,6 +64,13 @@ def watched(**settings):
     return emulator("pico_w", files | {"main.py": _EMPTY + main})
 
 
+def after_a_power_cut(board):
+    """A new Pico W with this one's flash. The emulated radio does not come back from a reset."""
+    again = emulator("pico_w")
+    again.mcu.flash[:] = board.mcu.flash
+    return again
+
+
 def stall(board, stalled=True):
     board.call(lambda: board.mcu.write_uint32(_SCRATCH, stalled))
 
