@@ -35,13 +35,13 @@ class Memory:
         return self._failures < _PATIENCE
 
     def _shed(self, highest: int) -> None:
-        """The records of the lowest rank that there are, up to `highest`."""
+        """The records of the lowest rank, up to `highest`, from the first outbox that has any."""
         self._shortages += 1
         self._say_until = self.uptime + _SAID_S
         rank = freed = 0
         while rank <= highest and not freed:
             for outbox in self.outboxes:
-                freed += outbox.shed(rank)
+                freed = freed or outbox.shed(rank)
             rank += 1
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:

@@ -205,7 +205,7 @@ def _connected(
                 unload(name)
         return None
     node.health.parts.append(node.network)
-    node.health.memory.outboxes.append(node.network.mqtt)
+    node.health.memory.outboxes.insert(0, node.network.mqtt)  # An outage makes it the longest.
     if cramped:
         node.network.mqtt.healths = 2  # Each would split the last large gap in the heap.
     return node
