@@ -20,15 +20,17 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(8000)
 _CAUSES = ("PWRON_RESET", "power"), ("WDT_RESET", "watchdog"), ("HARD_RESET", "hard")
 _ESP32 = sys.platform == "esp32"
-_FIFO = const(
-    128
-)  # An ESP32's UART: its driver's buffers must be larger, and a write waits past it.
+# An ESP32's UART: its driver's buffers must be larger, and a write waits past it.
+_FIFO = const(128)
 _BYTES_A_MS = const(11)  # At 115200 baud.
 _STALLED_MS = const(100)
 _LOW = const(6000)  # Free bytes below which a node sheds records.
 # An ESP32's memory, once its radio is on.
 _AMPLE = const(180000)  # With a free block of this size, its heap may grow as it likes.
 _TLS_SHARE = const(47000)  # Otherwise the system keeps this, to join Wi-Fi and for a handshake.
+_SYSTEM_LOW = const(3000)  # With less than this, Wi-Fi is about to fail.
+_GAPS = const(16000)  # A cramped heap has about this much free in gaps too small to use.
+_GROWTH = const(6000)  # When the system loses more than this at once, the heap has grown.
 _FAR_END = const(8000)
 
 
@@ -116,10 +118,9 @@ class Board:
     def short_of_memory(self) -> bool:
         if not self.cramped:
             return gc.mem_free() < _LOW
-        free, largest = _system_heap()
-        if free < _LOW // 2:
+        if _system_heap()[0] < _SYSTEM_LOW:
             raise MemoryError("the system heap is used up")
-        return gc.mem_free() - largest < 2 * _FAR_END  # Most of that is in gaps too small to use.
+        return self.free_heap() < _GAPS
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
         if _ESP32:
@@ -133,25 +134,27 @@ class Board:
         A UART's buffer is the one thing that Python can put in the system heap meanwhile, and
         take out again. Return the heap's far end, to be held during start-up and so kept whole.
         """
-        share, largest = _TLS_SHARE if tls else 2 * _FIFO, _system_heap()[1]
+        share, largest = _TLS_SHARE if tls else 0, _system_heap()[1]
         self.cramped = largest < _AMPLE
         if not self.cramped or largest < share + 2 * _FAR_END or self.free_heap() > 4 * _FAR_END:
             return None  # There is no need, no room, or it has grown already.
-        self.radar(115200, None, share)
+        if tls:
+            self.radar(115200, None, share)
         # Small blocks, because the collector may keep one for a stale pointer on the stack.
         blocks: list[bytearray] = []
         before, grown = _system_heap()[0], 0
-        while grown < _LOW and len(blocks) < 128:
+        while grown < _GROWTH and len(blocks) < 128:
             blocks.append(bytearray(512))
             grown = before - _system_heap()[0]
-        for _ in range((grown - _FAR_END - _LOW) // 560):
+        for _ in range((grown - _FAR_END - _GROWTH) // 560):
             blocks.append(bytearray(512))
         try:
             end = bytearray(_FAR_END)
         except MemoryError:
             end = None
         blocks.clear()
-        self.radar(115200, None, 2 * _FIFO)
+        if tls:
+            self.radar(115200, None, 2 * _FIFO)
         return end
 
     def switch(self, pin: int, active_low: bool) -> "Callable[[bool], None]":

@@ -168,8 +168,6 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
         port.speller = node.recorder.speller
         port.alert_room = 0 if mqtt or frugal else ALERTS_KEPT  # With MQTT they are on flash.
         node.health.memory.outboxes.append(port)
-    if mqtt and frugal:
-        mqtt["outbox"] = min(mqtt["outbox"], SLOTS + 4)
     node.health.parts.append(feed)
     node.feed, node.sensor, node.table = feed, sensor, table
 
@@ -192,7 +190,8 @@ def _connected(
 
         loaded = list(sys.modules)
         cramped = getattr(board, "cramped", False)
-        _equip(node, config, frugal or (cramped and mqtt["tls"]))
+        frugal = frugal or (cramped and mqtt["tls"])
+        _equip(node, config, frugal)
         assert node.alarm
         node.health.memory.reserve = bytearray(_RESERVE)
         del held
@@ -205,9 +204,12 @@ def _connected(
                 unload(name)
         return None
     node.health.parts.append(node.network)
-    node.health.memory.outboxes.insert(0, node.network.mqtt)  # An outage makes it the longest.
+    outbox = node.network.mqtt
+    node.health.memory.outboxes.insert(0, outbox)  # An outage makes it the longest.
+    if frugal:
+        outbox.size = min(outbox.size, SLOTS + 4)
     if cramped:
-        node.network.mqtt.healths = 2  # Each would split the last large gap in the heap.
+        outbox.healths = 2  # Each would split the last large gap in the heap.
     return node
 
 
