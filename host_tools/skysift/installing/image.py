@@ -68,7 +68,8 @@ def linked(
     """`scripts` are the names and sources of modules to link in, which use the firmware."""
     files = firmware_sources(network, sensor)
     sources = {name[:-3].replace("/", "."): text for name, text in files.items()}
-    module, decoder = (sensors.load(sensor).__module__, sensors.load(sensor).__name__)
+    kind = sensors.load(sensor)
+    module, decoder = kind.__module__, kind.__name__
     sources["skynode.sensors.__init__"] = (
         f"def load(name):\n if name != {sensor!r}: raise ValueError('unknown sensor')\n"
         f" from {module} import {decoder}\n return {decoder}"

@@ -4,6 +4,8 @@ import ast
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 
+from .linking.writing import source_of
+
 
 def _names(tree: ast.AST) -> list[str]:
     """Those that are read."""
@@ -37,7 +39,7 @@ def trimmed(
                 node.body = [line for line in node.body if _is_needed(line, used)] or [ast.Pass()]
             elif isinstance(node, ast.ImportFrom):
                 node.names = [alias for alias in node.names if alias.name in used] or node.names
-    return {name: ast.unparse(ast.fix_missing_locations(tree)) for name, tree in trees.items()}
+    return {name: source_of(tree) for name, tree in trees.items()}
 
 
 def _is_needed(line: ast.stmt, used: set[str]) -> bool:

@@ -22,11 +22,10 @@ from ..settings.config import MqttSettings, load_config, reveal
 from .records import MAX_RECORD, Record, parse_record
 from .serial_link import command_text
 from .sessions import Session
+from .slots import MAX_NODES, Slots
 from .slots import Recall as Recall
-from .slots import Slots
 
 _CONNECT_SECONDS = 10
-_MAX_NODES = 10_000
 _KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
 _PROBATION = 7  # Seconds in which a resumed session must deliver. Nodes report every five.
 
@@ -219,7 +218,7 @@ class MqttLink:
             return
         if kind not in ("status", "info"):
             self._record(node, kind, slot, message)
-        elif node in self.presence or len(self.presence) < _MAX_NODES:
+        elif node in self.presence or len(self.presence) < MAX_NODES:
             known = self.presence.setdefault(node, {})
             if kind == "status":
                 known["online"] = message.payload == b"online"
@@ -245,7 +244,7 @@ class MqttLink:
         mark = hash(bytes(message.payload))
         if message.retain and self._rubbish.get(message.topic) == mark:
             return
-        if message.topic in self._rubbish or len(self._rubbish) < _MAX_NODES:
+        if message.topic in self._rubbish or len(self._rubbish) < MAX_NODES:
             self._rubbish[message.topic] = mark
         self.skipped += 1
         if self.skipped == 1:

@@ -19,7 +19,7 @@ from .records import Record, number
 # Takes an alert that a node has kept, its age if known, and whether it came before we listened.
 Recall = Callable[[Record, float | None, bool], None]
 
-_MAX_NODES, _MAX_SLOTS, _MAX_BOOTS = 10_000, 1000, 20
+MAX_NODES, _MAX_SLOTS, _MAX_BOOTS = 10_000, 1000, 20
 _AT_ONCE = 400  # Slots, which leaves the rest of the queue for live records.
 _USUAL_SLOTS = 100
 _FIRST_WAIT, _LONGEST_WAIT = 2.0, 600.0
@@ -76,7 +76,7 @@ class Slots:
     def is_repeat(self, name: str, kind: str, slot: str | None, message: MQTTMessage) -> bool:
         """Take note of any message. Return whether it is a slot that has not changed."""
         with self._lock:
-            if name not in self._nodes and len(self._nodes) < _MAX_NODES:
+            if name not in self._nodes and len(self._nodes) < MAX_NODES:
                 joining = kind in ("info", "status") and not message.retain
                 self._nodes[name] = _Node(early=not joining)
             node = self._nodes.get(name, _Node())
