@@ -61,11 +61,22 @@ def test_without_iram_a_node_runs_as_bytecode_and_says_so(tmp_path):
 
 
 def test_a_node_that_is_short_of_memory_sheds_records_keeps_judging_and_says_so(tmp_path):
-    leaks = [(3000, "leak", b"27000")]
+    leaks = [(3000, "leak", b"12000")]
     seen, records = live(tmp_path, "esp32", 70_000, leaks + drones(15_000, 90))
-    assert len([r for r in records("detection") if r.get("alert")]) == 90 and seen["resets"] < 2
+    assert len([r for r in records("detection") if r.get("alert")]) == 90 and not seen["resets"]
+    assert min(r["system_heap"] for r in records("health")) > 30_000
     short = [r for r in records("health") if "records are being dropped" in r.get("fault", "")]
     assert short and short[0]["counters"]["memory_shortages"]
+
+
+def test_a_node_whose_heap_has_taken_the_systems_says_so_and_restarts_to_give_it_back(tmp_path):
+    events = [(3000, "leak", b"30000"), *drones(15_000, 40), *drones(60_000, 10)]
+    _, records = live(tmp_path, "esp32", 70_000, events)
+    (crash,), healths = records("crash"), records("health")
+    starved = [r for r in healths if r["system_heap"] < 3000]
+    assert starved and all("short of memory" in r["fault"] for r in starved)
+    assert "the system heap is used up" in crash["error"] and healths[-1]["system_heap"] > 30_000
+    assert len([r for r in records("detection") if r.get("alert")]) == 50
 
 
 def test_a_node_that_runs_out_again_and_again_goes_without_more_but_keeps_judging(tmp_path):

@@ -329,5 +329,4 @@ try:
             seen["resets"] += 1
             tell("out", b"\n")
 except End:
-    seen["least_system_heap"] = memory and memory.least
     tell("seen", json.dumps(seen).encode())

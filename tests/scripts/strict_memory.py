@@ -23,7 +23,6 @@ class Memory:
     def __init__(self, iram):
         self._ballast, self._iram_at_boot = [None] * (gc.mem_free() // _CHUNK), iram
         self._chunks = self._base = 0
-        self.least = 1 << 29  # That the system's heap has had free.
 
     def boot(self):
         self.free, self.iram, self._held = list(REGIONS), self._iram_at_boot, {}
@@ -55,7 +54,6 @@ class Memory:
             size = min(self.largest(), sum(self.heaps) * 131 // 128)
             self.free[self.free.index(self.largest())] -= size
             self.heaps.append(size * 128 // 131)
-        self.least = min(self.least, sum(self.free))
         room = sum(self.heaps) + sum(size for size in self.free if size > _SMALLEST_HEAP)
         spare = gc.mem_free() - int((room - self.used()) / SCALE)
         wanted = max(0, self._chunks + spare // self._weight)
