@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+from skysift.installing.compiling import Target
 from tests.rigs.emulator import GATEWAY, IMAGE_VARIABLES, image
 from tests.rigs.network import Broker
 from tests.rigs.pico_w import heap_in_an_outage
@@ -13,5 +14,7 @@ if image("pico_w"):
     with tempfile.TemporaryDirectory() as folder, Broker(Path(folder)) as broker:
         for stage, size in heap_in_an_outage(broker, GATEWAY).items():
             print(f"Heap of an emulated Pico W with MQTT, {stage}: {size:,} bytes")
+    code = default_machine_code(Target("armv6m", "6.2"))
+    print(f"Of each, machine code, which an ESP32 keeps out of its heap: {code:,} bytes")
 else:
     print(f"{IMAGE_VARIABLES['pico_w']} names no UF2 file, so there is no emulated Pico W.")

@@ -69,13 +69,11 @@ def typed(ms, command):
     ]
 
 
-def default_machine_code():
-    """The bytes of it in the units that a default node loads on an ESP32."""
-    files, units = (
-        image.image_files(load_config(None), XTENSA, True),
-        "node averager recurrent sensor",
-    )
-    return sum(sum(machine_code(files[f"{image.FOLDER}/sky_{u}.mpy"])) for u in units.split())
+def default_machine_code(target=XTENSA):
+    """The bytes of it in the units that a default node loads."""
+    files = image.image_files(load_config(None), target, target == XTENSA)
+    units = "node", "averager", "recurrent", "sensor"
+    return sum(sum(machine_code(files[f"{image.FOLDER}/sky_{unit}.mpy"])) for unit in units)
 
 
 def released(release, folder, tls):
