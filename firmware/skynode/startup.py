@@ -28,7 +28,7 @@ _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshak
 _RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
 # What a node goes without when memory has run out once, and twice.
-_LIMITS = (None, "with 16 tracks at most, and shorter queues", "without MQTT")
+_LIMITS = ("with 16 tracks at most, and shorter queues", "without MQTT")
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
@@ -37,7 +37,7 @@ def start(
 ) -> "tuple[Node, dict[str, Any]]":
     """Return a node, in safe mode if it has to be, and the state that outlives it."""
     state, crash = _count_boot(board, store)
-    name = "sky-" + board.chip_id[-8:]
+    name, online, ballast = "sky-" + board.chip_id[-8:], False, scratch or []
     try:
         config = store.load("config.json")
         if not isinstance(config, dict) or config.get("format") != CONFIG_FORMAT:
@@ -47,11 +47,22 @@ def start(
         if state["crashes"] >= _MAX_CRASHES:
             raise RuntimeError("%d crashes in a row" % state["crashes"])
         starved = state["crashes"] if "MemoryError" in (crash or "") else 0
-        node = _largest_node(board, store, name, state["boot"], config, scratch or [], starved)
-        node.on_trial = starved > 1 and bool(config["mqtt"])
-    except Exception as error:
         node = Node(board, store, name, state["boot"])
-        node.health.fault = "%s: %s" % (type(error).__name__, error)
+        node.on_trial = starved > 1 and bool(config["mqtt"])
+        online = bool(config["mqtt"]) and not node.on_trial
+        if online:
+            _connect(node, config, ballast, starved > 0)
+        else:
+            _equip(node, config, starved > 0)
+        if starved:
+            node.health.limit = "short of memory: running %s" % _LIMITS[node.on_trial]
+    except Exception as error:
+        ballast.clear()
+        node = Node(board, store, name, state["boot"])
+        node.health.fault = fault = "%s: %s" % (type(error).__name__, error)
+        # An ESP32's UART says no more than ESP_FAIL when it has no room for its buffers.
+        if online and ("Memory" in fault or "ENOMEM" in fault or "ESP_FAIL" in fault):
+            _restart_without_mqtt(board, store, state["boot"], fault)
     if crash:
         node.recorder.emit("crash", {"error": crash, "crashes": state["crashes"]}, FINAL)
     return node, state
@@ -71,26 +82,14 @@ def unload(name: str) -> None:
         delattr(sys.modules[package], last)
 
 
-def _largest_node(
-    board: "Hardware",
-    store: Store,
-    name: str,
-    boot: int,
-    config: "dict[str, Any]",
-    ballast: "list[bytearray]",
-    limit: int,
-) -> Node:
-    """The node that `config` describes or, if memory is short, as much of it as fits."""
-    node = None
-    if config["mqtt"] and limit < 2:
-        node = _connected(Node(board, store, name, boot), config, ballast, limit > 0)
-        limit = limit if node else 2
-    if not node:
-        node = Node(board, store, name, boot)
-        _equip(node, config, limit > 0)
-    if limit:
-        node.health.limit = "short of memory: running %s" % _LIMITS[limit if config["mqtt"] else 1]
-    return node
+def _restart_without_mqtt(board: "Hardware", store: Store, boot: int, cause: str) -> None:
+    """Only a restart gives back what the radio has taken. Return if the flash fails."""
+    crash = "MemoryError: MQTT does not fit (%s)" % cause
+    try:
+        store.save("state.json", {"boot": boot, "crashes": 2, "expected": True, "crash": crash})
+    except OSError:
+        return
+    board.reset()
 
 
 def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str | None]":
@@ -172,37 +171,27 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     node.feed, node.sensor, node.table = feed, sensor, table
 
 
-def _connected(
+def _connect(
     node: Node, config: "dict[str, Any]", ballast: "list[bytearray]", frugal: bool
-) -> "Node | None":
-    """Return None, and give back the network's code, if all of it does not fit."""
-    board, mqtt = node.board, config["mqtt"]
+) -> None:
+    board, mqtt, held = node.board, config["mqtt"], None
     # The radio takes its memory first: on an ESP32, the heap grows into what the radio needs.
     wifi = board.wifi(config["wifi"])
-    before, loaded, held = list(sys.modules), None, None
-    try:
-        if getattr(board, "two_heaps", False):
-            held = board.share_heap(mqtt["tls"])  # type: ignore[attr-defined]
-        elif mqtt["tls"]:
-            ballast.append(bytearray(_TLS_ROOM))
-        # Before the model, so that the gaps which its file leaves are not in the midst of code.
-        from .net.network import Network
+    if getattr(board, "two_heaps", False):
+        held = board.share_heap(mqtt["tls"])  # type: ignore[attr-defined]
+    elif mqtt["tls"]:
+        ballast.append(bytearray(_TLS_ROOM))
+    # Before the model, so that the gaps which its file leaves are not in the midst of code.
+    from .net.network import Network
 
-        loaded = list(sys.modules)
-        cramped = getattr(board, "cramped", False)
-        frugal = frugal or (cramped and mqtt["tls"])
-        _equip(node, config, frugal)
-        assert node.alarm
-        node.health.memory.reserve = bytearray(_RESERVE)
-        del held
-        board.collect()  # If an ESP32's heap has had to grow again, this gives that back.
-        node.network = Network(board, wifi, mqtt, node.recorder, node.alarm, ballast)
-    except MemoryError:
-        ballast.clear()
-        for name in loaded or list(sys.modules):
-            if name not in before:
-                unload(name)
-        return None
+    cramped = getattr(board, "cramped", False)
+    frugal = frugal or (cramped and mqtt["tls"])
+    _equip(node, config, frugal)
+    assert node.alarm
+    node.health.memory.reserve = bytearray(_RESERVE)
+    del held
+    board.collect()  # If an ESP32's heap has had to grow again, this gives that back.
+    node.network = Network(board, wifi, mqtt, node.recorder, node.alarm, ballast)
     node.health.parts.append(node.network)
     outbox = node.network.mqtt
     node.health.memory.outboxes.insert(0, outbox)  # An outage makes it the longest.
@@ -210,7 +199,6 @@ def _connected(
         outbox.size = min(outbox.size, SLOTS + 4)
     if cramped:
         outbox.healths = 2  # Each would split the last large gap in the heap.
-    return node
 
 
 def load_tuning(node: Node) -> "tuple[dict[str, Any], Judge]":

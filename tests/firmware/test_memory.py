@@ -86,3 +86,11 @@ def test_a_node_that_runs_out_again_and_again_goes_without_more_but_keeps_judgin
     faults = [r.get("fault", "") for r in records("health", seq=1)]
     assert "16 tracks" in faults[-2] and "without MQTT" in faults[-1]
     assert records("detection", alert=1) and not records("health", mode="safe")
+
+
+@pytest.mark.parametrize("taken", [40_000, 80_000], ids=["for the radar", "for the radio"])
+def test_a_node_that_has_no_room_at_start_up_goes_without_mqtt_and_judges(tmp_path, taken):
+    seen, records = live(tmp_path, "esp32", 12_000, drones(6000, 1), world={"taken": taken})
+    (crash,), health = records("crash"), records("health")[-1]
+    assert "MQTT does not fit" in crash["error"] and "without MQTT" in health["fault"]
+    assert records("detection", alert=1) and seen["resets"] == 1

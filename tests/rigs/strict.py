@@ -93,7 +93,8 @@ def released(release, folder, tls):
 def live(folder, name, ms, events=(), native=True, firmware=None, world=(), **settings):
     """What the stand-in saw in `ms`, with the records among it. Events are (ms, kind, bytes).
 
-    The `world` may say whether there is a `broker` at first, and how much `iram`.
+    The `world` may say whether there is a `broker` at first, how much `iram`, and how much heap is
+    `taken` at every boot.
     """
     board = load_board(name)
     config = load_config(None, **(NETWORK if board.wifi else {}) | settings)

@@ -309,6 +309,7 @@ def boot():
     World.modules, World.committed = 0, []
     if memory:
         memory.boot()
+        leak(JOB.get("taken", 0))
     with open("main.py") as file:
         source = file.read()
     exec(source, {})
