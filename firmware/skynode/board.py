@@ -118,9 +118,10 @@ class Board:
     def short_of_memory(self) -> bool:
         if not self.cramped:
             return gc.mem_free() < _LOW
-        if _system_heap()[0] < _SYSTEM_LOW:
+        free, largest = _system_heap()
+        if free < _SYSTEM_LOW:
             raise MemoryError("the system heap is used up")
-        return self.free_heap() < _GAPS
+        return gc.mem_free() - largest < _GAPS  # As `free_heap`, without asking again.
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
         if _ESP32:
