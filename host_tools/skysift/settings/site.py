@@ -126,6 +126,9 @@ class AlertSettings(Schema, frozen=True):
             return None
         return [-1e9 if least is None else least * scale, 1e9 if most is None else most * scale]
 
+    def limits(self) -> dict[str, float]:
+        return _stated(**self.as_dict() | {"min_speed": self.min_speed or None, "zones": None})
+
     def needs(self) -> list[str]:
         """What the radar must give, beyond a place and a speed."""
         heights = self._limit("height", 1) or any(zone.height for zone in self.zones)
@@ -150,9 +153,10 @@ class AlarmSettings(Schema, frozen=True):
 
 
 def site_fields(position: Position | None, alerts: AlertSettings | None) -> dict[str, Any]:
-    """What a node adds to each health record, for maps."""
+    """What a node adds to each health record, for maps and for naming a rule."""
     known = {
         "position": position and _stated(**position.as_dict()),
         "zones": alerts and [zone.for_maps(position) for zone in alerts.zones],
+        "limits": alerts and alerts.limits(),
     }
     return {key: to_builtins(value) for key, value in known.items() if value}
