@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _SETTLE_MS = const(15000)
 _LATE_MS = const(1500)  # An acknowledgement that takes longer may never come.
+_OLD_S = const(5)
 _BATCH = const(8)
 _BURST = const(120)  # Writes of less than a batch in hand,
 _WRITE_S = const(60)  # and one more for each of these.
@@ -66,11 +67,19 @@ class Alerts:
         return bytes(self._spelt(self._newest[number - self.count]))
 
     def for_slot(self, number: int) -> "tuple[int, bytes]":
-        """Its slot, and the record with its age in seconds where that is known."""
+        """Its slot, and the record with its age, and the node's uptime then, where known."""
         slot, line = number % self._room, self.line(number)
-        if line and self._born[slot]:
-            line = line[:-1] + b',"age":%d}' % (self._seconds - self._born[slot])
+        born = self._born[slot]
+        if line and born:
+            line = line[:-1] + b',"age":%d,"uptime":%d}' % (self._seconds - born, born - 1)
         return slot, line
+
+    def for_watchers(self, number: int) -> bytes:
+        """The record, with its age if it is late."""
+        line, born = self.line(number), self._born[number % self._room]
+        if line and born and self._seconds - born >= _OLD_S:
+            return line[:-1] + b',"age":%d}' % (self._seconds - born)
+        return line
 
     def reconnected(self) -> None:
         self.retained = max(0, self.count - self._room)

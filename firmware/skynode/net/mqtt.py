@@ -188,7 +188,7 @@ class Mqtt(Outbox):
             slot, line = alerts.for_slot(number)
             topic = "alerts/%d" % slot
         else:
-            topic, line = "detection", alerts.line(number)
+            topic, line = "detection", alerts.for_watchers(number)
         if line:
             self._send(self._topic + topic, line, retained)
             self._alert = line, number, retained

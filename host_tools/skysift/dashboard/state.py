@@ -4,11 +4,10 @@ import time
 from typing import Any
 
 from ..watching.fleet import HISTORY, Fleet, TrackView
+from ..watching.sky import Sky
 from .history import History
 
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
-_HOLD_SECONDS = 30  # After an alert, the sky is not called clear for this long.
-_SUSPECT_SECONDS = 10  # The same after a suspect's last record, for a radar that loses it briefly.
 
 
 class Watch:
@@ -24,19 +23,11 @@ class Watch:
 
     def snapshot(self) -> dict[str, Any]:
         fleet, history, now = self._fleet, self._history, time.time()
-        recent = [t for t in reversed(fleet.tracks.values()) if now - t.heard < 3600]
-        live = [track for track in recent if not track.latest["final"]]
-        ended = [t for t in recent if t.latest["final"] and now - t.heard < _ENDED_SECONDS]
-        nodes = self._nodes(now)
-        causes = fleet.broken_links() + [f"{n['name']}: {n['state']}" for n in nodes if n["blind"]]
-        causes += [] if nodes else ["no node has been heard"]
-        blind = {node["name"] for node in nodes if node["state"] in ("offline", "silent")}
-        drones = sum(track.alerted and track.latest["node"] not in blind for track in live)
-        lately = any(now - moment < _HOLD_SECONDS for moment, _ in fleet.alerts)
-        sky = "drone" if drones or lately else "blind" if causes else "clear"
-        suspects = sum(track.suspected and track.latest["node"] not in blind for track in live)
-        wary = suspects or now - fleet.suspected_at < _SUSPECT_SECONDS
-        status = "suspect" if wary and sky != "drone" else sky
+        seen, nodes = Sky.of(fleet, now), self._nodes(now)
+        live = [track for track in seen.recent if not track.latest["final"]]
+        ended = [t for t in seen.recent if t.latest["final"] and now - t.heard < _ENDED_SECONDS]
+        sky = "drone" if seen.alarmed else "blind" if seen.causes else "clear"
+        status = "suspect" if seen.wary and sky != "drone" else sky
         for key, word in (("sky", sky), ("status", status)):
             if word != self._began[key][0]:
                 self._began[key] = word, now
@@ -60,10 +51,10 @@ class Watch:
             "since": now - self._began["sky"][1],
             "status": status,
             "status_since": now - self._began["status"][1],
-            "causes": causes,
+            "causes": seen.causes,
             "notes": notes + ([history.fault] if history and history.fault else []),
-            "drones": drones,
-            "suspects": suspects,
+            "drones": len(seen.drones),
+            "suspects": len(seen.suspects),
             "skipped": skipped,
             "nodes": nodes,
             "live": len(live),

@@ -12,6 +12,7 @@ class Alert:
     time: float  # When it was raised if that is known, else when it was heard.
     record: Record
     old: bool = False  # Raised before we listened.
+    dated: bool = True  # Without this, it may be any amount older than `time`.
 
 
 @dataclass

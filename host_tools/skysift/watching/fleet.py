@@ -17,10 +17,13 @@ from ..links.records import Record, Sequences, number
 from ..links.serial_link import SerialLink
 from ..settings.config import MqttSettings
 from .alerts import Alert, Ledger, is_alert
+from .dating import NodeClock
+from .layout import Layout
 
 MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
 HISTORY = ("time", "margin", "speed", "range", "bearing")
 _MAX_BACKLOG = 50_000
+_DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
 _RADAR_FAULTS = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
 
 
@@ -32,6 +35,15 @@ class NodeView:
     health: Record = field(default_factory=dict)
     ledger: Ledger = field(default_factory=Ledger)
     period: float = 5.0  # Seconds between its health records.
+    clock: NodeClock = field(default_factory=NodeClock)
+    earlier: dict[str, Record] = field(default_factory=dict)  # By track, alerts from its slots.
+    _layout: tuple[Record, Layout] | None = None
+
+    @property
+    def layout(self) -> Layout:
+        if self._layout is None or self._layout[0] is not self.health:
+            self._layout = self.health, Layout.of(self.health)
+        return self._layout[1]
 
 
 @dataclass
@@ -69,6 +81,8 @@ class Fleet:
         self.suspected_at = 0.0  # When a suspect was last heard.
         self.brokers: list[MqttLink] = []
         self.ports: list[SerialLink] = []
+        self.failing: dict[str, str] = {}  # By name, why a destination takes no alerts.
+        self._undated: list[tuple[float, Record]] = []  # With when each came.
         self._sequences = Sequences()
         self._tracking: set[str] = set()  # Nodes that may have live tracks.
 
@@ -82,9 +96,12 @@ class Fleet:
         if missing and missing > 0 and not is_alert(record, True):  # Alerts jump the queue.
             log.warning("%s: %d records missing before seq %d", name, missing, record["seq"])
         node.missing += missing or 0
-        if is_alert(record, True) and not self._alert(node, Alert(now, record)):
-            return False
-        if self._from_an_earlier_boot(node, record):
+        earlier = self._from_an_earlier_boot(node, record)
+        if is_alert(record, True):
+            in_touch = not earlier and now - node.heard < 2 * node.period + 5
+            if not self._alert(node, node.clock.live(record, now, in_touch), now):
+                return False
+        if earlier:
             return True
         if node.boot not in (None, boot):
             log.info("%s: restarted", name)
@@ -103,10 +120,29 @@ class Fleet:
         node = self.expect(record["node"])
         if not is_alert(record, True):
             return False
-        fresh = self._alert(node, Alert(time.time() - min(max(age or 0, 0), 1e8), record, old))
+        now = time.time()
+        alert = node.clock.kept(record, now, age, old)
+        if old and not alert.dated and "uptime" in record and len(self._undated) < _MAX_BACKLOG:
+            self._undated.append((now, record))
+            return False
+        fresh = self._kept(node, alert)
         if fresh and not old:
             node.missing += min(0, self._sequences.admit(record) or 0) if node.missing else 0
         return fresh and not old
+
+    def date_alerts(self, at_once: bool = False) -> None:
+        """Pass on the kept alerts that can now be dated, or that have waited long enough."""
+        waiting, self._undated, now = self._undated, [], time.time()
+        for came, record in waiting:
+            node = self.expect(record["node"])
+            if at_once or node.clock.boot is not None or now > came + _DATING_SECONDS:
+                self._kept(node, node.clock.kept(record, now, None, True))
+            else:
+                self._undated.append((came, record))
+
+    def layout(self, name: str) -> Layout:
+        node = self.nodes.get(name)
+        return node.layout if node else Layout.of({})
 
     def expect(self, name: str) -> NodeView:
         """Know of a node that may never be heard."""
@@ -137,9 +173,14 @@ class Fleet:
     def state(self, name: str) -> str:
         return self.trouble(name)[0]
 
+    def links(self) -> dict[str, str | None]:
+        """Each broker and port by name, with its fault if it has one."""
+        found = [(f"broker {link.name}", "is down", link.down_since) for link in self.brokers]
+        found += [(f"port {link.name}", "is unplugged", link.down_since) for link in self.ports]
+        return {name: f"{name} {fault}" if since else None for name, fault, since in found}
+
     def broken_links(self) -> list[str]:
-        down = [f"broker {link.name} is down" for link in self.brokers if link.down_since]
-        return down + [f"port {link.name} is unplugged" for link in self.ports if link.down_since]
+        return [fault for fault in self.links().values() if fault]
 
     def _from_an_earlier_boot(self, node: NodeView, record: Record) -> bool:
         """Only alerts outlive a boot. An erased board starts from a boot number far away."""
@@ -147,12 +188,21 @@ class Fleet:
         latest = max((boot for boot in (node.boot, *told) if boot is not None), default=0)
         return "alert" in record and 0 < latest - record["boot"] < 1000
 
-    def _alert(self, node: NodeView, alert: Alert) -> bool:
+    def _kept(self, node: NodeView, alert: Alert) -> bool:
+        """Its drone may still be in view, and is then no mere suspect."""
+        record = alert.record
+        record.pop("uptime", None)
+        known = _touch(node.earlier, record["track"], record, MAX_ALERTS)
+        if (record["boot"], record["seq"]) > (known["boot"], known["seq"]):
+            node.earlier[record["track"]] = record
+        return self._alert(node, alert, alert.time)
+
+    def _alert(self, node: NodeView, alert: Alert, shown: float) -> bool:
         record = alert.record
         if not node.ledger.admit(record):
             return False
         if not alert.old:
-            self.alerts.append((alert.time, record))
+            self.alerts.append((shown, record))
             if serial := number(record, "alert"):
                 node.ledger.count(record["boot"], int(serial), True)
         for listener in self.on_alert:
@@ -167,6 +217,7 @@ class Fleet:
         node.period = min(3600, (number(health, "health_ms") or 0) / 1000 or max(seen, node.period))
         if health.get("note") not in (None, node.health.get("note")):
             log.warning("%s: %s", health["node"], printable(str(health["note"])))
+        node.clock.check(health, node.heard)
         node.health, counters = health, health.get("counters")
         if isinstance(counters, dict) and (latest := number(counters, "alerts")) is not None:
             node.ledger.count(health["boot"], int(latest), False)
@@ -192,7 +243,11 @@ class Fleet:
             track.history, track.alerted = array("d"), False
         if is_alert(record, track.alerted):
             track.alerted = True
-            self._alert(node, Alert(now, record))
+            self._alert(node, Alert(now, record), now)
+        if _follows(record, node.earlier.get(record["track"])):
+            track.alerted = True
+        if record["final"]:
+            node.earlier.pop(record["track"], None)
         track.latest = record
         if track.suspected:
             self.suspected_at = now
@@ -203,6 +258,12 @@ class Fleet:
 
 def _older(record: Record, other: Record) -> bool:
     return bool(record["boot"] == other["boot"] and record["seq"] < other["seq"])
+
+
+def _follows(record: Record, alert: Record | None) -> bool:
+    """Whether this is a drone's record after its alert, and not another track's of that name."""
+    still = record.get("alert") == 0 and record.get("suspect") is True
+    return bool(still and alert and _older(alert, record) and alert["n"] <= record["n"])
 
 
 def _touch(table: dict[Any, Any], key: object, default: Any, limit: int) -> Any:
@@ -234,6 +295,7 @@ def listen(
                 roll_call = time.monotonic() + 0.5
                 for name in [name for link in fleet.brokers for name in link.presence.copy()]:
                     fleet.expect(name)
+                fleet.date_alerts()
             try:
                 record, *recalled = queue.get(timeout=0.1)
             except Empty:
@@ -241,6 +303,7 @@ def listen(
             else:
                 news = fleet.recall(record, *recalled) if recalled else fleet.add(record)
                 yield record if news else None
+        fleet.date_alerts(at_once=True)
 
     with ExitStack() as stack:
         for port in ports if ports or broker else ["auto"]:
