@@ -4,8 +4,10 @@ import json
 import subprocess
 import sys
 import threading
+import time
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 
 @contextmanager
@@ -29,15 +31,17 @@ def running(*args):
 
 @contextmanager
 def web_server(answer):
-    """`answer(path, body)` gives a status and bytes."""
+    """`answer(path, body)` gives a status and bytes, and perhaps more headers."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, data = answer(
+            status, data, *more = answer(
                 self.path, self.rfile.read(int(self.headers.get("Content-Length", 0)))
             )
             self.send_response(status)
             self.send_header("Content-Length", len(data))
+            for name, value in dict(*more).items():
+                self.send_header(name, value)
             self.end_headers()
             self.wfile.write(data)
 
@@ -52,3 +56,20 @@ def web_server(answer):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+@contextmanager
+def service(*refusals):
+    """A web server that gives these answers first, and then accepts. `taken` has the bodies."""
+    refusals, seen = list(refusals), SimpleNamespace(taken=[], times=[], closed=False)
+
+    def answer(path, body):
+        seen.times.append(time.monotonic())
+        if refusals or seen.closed:
+            return refusals.pop(0) if refusals else (503, b"")
+        seen.taken.append(body.decode())
+        return 200, b""
+
+    with web_server(answer) as url:
+        seen.url, seen.apprise = f"{url}/hunter2", f"json{url[4:]}/hunter2"
+        yield seen

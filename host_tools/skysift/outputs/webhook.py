@@ -1,33 +1,70 @@
-"""POST each alert to a URL, and keep trying. The URL may be a secret, so only its host is shown."""
+"""POST each alert to a URL. The URL may be a secret, so only its host is shown."""
 
 import html
 import http.client
 import json
-import threading
 import time
-from collections import deque
 from datetime import UTC, datetime
-from typing import Any, Self
+from pathlib import Path
+from typing import Any
 from urllib import error, request
 from urllib.parse import urlsplit
 
-from ..errors import SkysiftError, log
+from ..errors import SkysiftError
+from ..links.records import Record
 from ..watching.alerts import Alert
-from ..watching.words import describe
+from ..watching.words import LATE_SECONDS, describe, when
+from .courier import Courier, Refused, retry_after
+from .spool import Event, Spool
 
-_ROOM, _GIVE_UP_SECONDS, _LONGEST_WAIT, _TIMEOUT = 1000, 3600, 30, 10
+_TIMEOUT = 10
+_LONGEST_TEXT = 3500  # Bytes. ntfy makes an attachment of more than 4,096.
+_MOST_AT_ONCE = 500  # Records in a JSON body, which keeps it well under a megabyte.
 
 
-def body(alert: Alert, style: str) -> tuple[bytes, dict[str, str]]:
-    text = describe(alert.record)
+def _text(alert: Alert) -> str:
+    now = time.time()
+    late = not alert.dated or now - alert.time > LATE_SECONDS
+    return describe(alert.record) + f", raised {when(alert.time, now, alert.dated)}" * late
+
+
+def _fields(alert: Alert) -> Record:
+    moment = datetime.fromtimestamp(alert.time, UTC).isoformat(timespec="seconds")
+    return alert.record | {"text": _text(alert), "time": moment}
+
+
+def _digest(alerts: list[Alert]) -> str:
+    lines = [f"{len(alerts)} alerts, the latest first:"]
+    for left, alert in zip(range(len(alerts), 0, -1), reversed(alerts), strict=True):
+        if len("\n".join([*lines, line := _text(alert)]).encode()) > _LONGEST_TEXT:
+            lines.append(f"and {left} more, from {when(alerts[0].time, time.time())}")
+            break
+        lines.append(line)
+    return "\n".join(lines)
+
+
+def body(alert: Alert, style: str, *earlier: Alert) -> tuple[bytes, dict[str, str]]:
+    fields = _fields(alert)
+    if earlier:
+        every = [*earlier, alert]
+        fields |= {"text": _digest(every), "alerts": list(map(_fields, every))}
     if style == "ntfy":
         headers = {"Title": "skysift alert", "Priority": "high", "Tags": "warning"}
-        return text.encode(), headers | {"Content-Type": "text/plain; charset=utf-8"}
-    moment = datetime.fromtimestamp(alert.time, UTC).isoformat(timespec="seconds")
-    fields = alert.record | {"text": text, "time": moment}
+        return fields["text"].encode(), headers | {"Content-Type": "text/plain; charset=utf-8"}
     if style == "slack":
-        fields = {"text": html.escape(text, quote=False), "mrkdwn": False}
+        fields = {"text": html.escape(fields["text"], quote=False), "mrkdwn": False}
     return json.dumps(fields).encode(), {"Content-Type": "application/json"}
+
+
+def host_of(url: str, flag: str) -> str:
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or parts.username or not url.isascii() or any(c <= " " for c in url):
+        raise SkysiftError(f"{flag} takes an http:// or https:// URL, with no user name.")
+    return str(parts.hostname)
 
 
 class _NoRedirects(request.HTTPRedirectHandler):
@@ -35,67 +72,36 @@ class _NoRedirects(request.HTTPRedirectHandler):
         """A redirect would turn the POST into a GET, and lose the alert without a word."""
 
 
-class Webhook:
-    def __init__(self, url: str, style: str = "json") -> None:
-        try:
-            parts = urlsplit(url)
-            valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-        except ValueError:
-            valid = False
-        if not valid or parts.username or not url.isascii() or any(c <= " " for c in url):
-            raise SkysiftError("--webhook takes an http:// or https:// URL, with no user name.")
-        self._url, self._style, self._name = url, style, f"webhook at {parts.hostname}"
-        self._waiting: deque[Alert] = deque()
-        self._wake, self._closing = threading.Event(), threading.Event()
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self.dropped = 0
-
-    def __enter__(self) -> Self:
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._closing.set()
-        self._wake.set()
-        self._thread.join(3)
-        if self._waiting:
-            log.warning("%s: %d alerts were not delivered", self._name, len(self._waiting))
+class Webhook(Courier):
+    def __init__(self, url: str, style: str = "json", folder: Path | None = None) -> None:
+        super().__init__(f"webhook at {host_of(url, '--webhook')}", Spool(folder, f"webhook {url}"))
+        self._url, self._style, self._opener = url, style, request.build_opener(_NoRedirects)
+        self._limited = False  # The service has refused for its rate, since all was last delivered.
 
     def alert(self, alert: Alert) -> None:
-        if alert.old:
-            return
-        if len(self._waiting) < _ROOM:
-            self._waiting.append(alert)
-            self._wake.set()
-        else:
-            self._drop("too many are waiting")
+        self.spool.add_alert(alert, {"record": alert.record})
+        self.wake()
 
-    def _drop(self, reason: str) -> None:
-        self.dropped += 1
-        log.warning("%s: gave up an alert (%d so far): %s", self._name, self.dropped, reason)
+    def choose(self, waiting: list[Event], closing: bool) -> list[Event]:
+        """People get a backlog as one message. A program gets that only if it has limited us."""
+        if self._style == "json":
+            return waiting[: _MOST_AT_ONCE if self._limited else 1]
+        behind = self.refusal or time.time() - waiting[0].time > LATE_SECONDS
+        return waiting if behind else waiting[:1]
 
-    def _run(self) -> None:
-        opener, failures, since = request.build_opener(_NoRedirects), 0, 0.0
-        while self._waiting or not self._closing.is_set():
-            if not self._waiting:
-                self._wake.wait()
-                self._wake.clear()
-                continue
-            since = since if failures else time.monotonic()
-            try:
-                post = request.Request(self._url, *body(self._waiting[0], self._style))
-                opener.open(post, timeout=_TIMEOUT).close()
-            except (OSError, http.client.HTTPException) as failure:
-                code = failure.code if isinstance(failure, error.HTTPError) else 0
-                reason = f"HTTP {code}" if code else "no answer"
-                final = 0 < code < 500 and code not in (408, 429)
-                if not final and time.monotonic() < since + _GIVE_UP_SECONDS:
-                    if not failures:
-                        log.warning("%s: %s. Trying again", self._name, reason)
-                    failures += 1
-                    if self._closing.wait(min(_LONGEST_WAIT, 2.0 ** min(failures - 2, 9))):
-                        return
-                    continue
-                self._drop(reason)
-            failures = 0
-            self._waiting.popleft()
+    def send(self, events: list[Event]) -> None:
+        alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in events]
+        post = request.Request(self._url, *body(alerts[-1], self._style, *alerts[:-1]))
+        try:
+            self._opener.open(post, timeout=_TIMEOUT).close()
+        except error.HTTPError as failure:
+            code, pause = failure.code, retry_after(failure.headers.get("Retry-After"))
+            failure.close()
+            final = code < 500 and code not in (408, 429)
+            merged = len(events) > 1  # It may be only our merging that is refused.
+            self._limited = code == 429 or (not final and (self._limited or pause is not None))
+            final = final and not (merged and self._style == "json")
+            raise Refused(f"HTTP {code}", pause, final) from None
+        except (OSError, http.client.HTTPException):
+            raise Refused("no answer") from None
+        self._limited = self._limited and len(events) == _MOST_AT_ONCE

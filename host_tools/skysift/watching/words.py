@@ -1,7 +1,11 @@
-"""An alert in one sentence."""
+"""An alert in one sentence, and a time in words."""
+
+from datetime import datetime
 
 from ..files.text import printable
 from ..links.records import Record, number
+
+LATE_SECONDS = 15
 
 
 def percent(share: float | None) -> str:
@@ -17,3 +21,15 @@ def describe(record: Record) -> str:
     ]
     facts.append(f"{percent(record['p_error'])} chance of error")
     return printable("{label} at {node}, track {track}: ".format(**record) + ", ".join(facts))
+
+
+def when(moment: float, now: float, dated: bool = True) -> str:
+    """In local time, such as `at 21:03:12 CET, 12 min ago`."""
+    ago, local = now - moment, datetime.fromtimestamp(moment).astimezone()
+    clock = local.strftime("%H:%M:%S %Z" + " on %Y-%m-%d" * (ago > 6 * 3600))
+    if not dated:
+        return f"at some time before {clock}"
+    count, unit = (
+        (ago, "s") if ago < 120 else (ago / 60, "min") if ago < 7200 else (ago / 3600, "h")
+    )
+    return f"at {clock}" + f", {count:.0f} {unit} ago" * (ago > LATE_SECONDS)
