@@ -1,7 +1,9 @@
 """Show each track that has alerted on a TAK map, as Cursor on Target through pytak."""
 
 import asyncio
+import ssl
 import threading
+import time
 import warnings
 from configparser import ConfigParser
 from contextlib import suppress
@@ -19,9 +21,12 @@ from ..links.records import Record, number
 from ..watching.alerts import is_alert
 from ..watching.fleet import Fleet
 from ..watching.words import describe
+from .tak_tls import Credentials
 
 _KIND = "a-u-A-M-F-Q"  # An unmanned aircraft of unknown allegiance.
 _STALE_SECONDS, _ROOM, _UNPLACED_METRES = 60, 1000, 1000.0
+_ACCEPTED_SECONDS = 2  # A server refuses our certificate only after the connection is made.
+_WRONG_NAME = 62, 64  # OpenSSL's codes for a host name, and for an address.
 
 
 def event(pytak: Any, record: Record, position: Record) -> bytes:
@@ -47,10 +52,18 @@ def event(pytak: Any, record: Record, position: Record) -> bytes:
     return bytes(tostring(root, "utf-8", xml_declaration=True))
 
 
+def _reason(error: Exception) -> str:
+    if not isinstance(error, ssl.SSLCertVerificationError):
+        return str(error) or "no answer"
+    if error.verify_code in _WRONG_NAME:
+        return "its certificate has another name. Give that as --tak-name: often it is takserver"
+    return f"its certificate is not trusted ({error.verify_message}). Check --tak-trust"
+
+
 class Tak:
     """Only each track's latest record waits, so that a server which comes back gets no backlog."""
 
-    def __init__(self, url: str, fleet: Fleet) -> None:
+    def __init__(self, url: str, fleet: Fleet, credentials: Credentials | None = None) -> None:
         with warnings.catch_warnings(action="ignore"):
             self._pytak = extra("pytak", "tak", "--tak")
         try:
@@ -64,11 +77,12 @@ class Tak:
             valid = False
         if not valid:
             raise SkysiftError("--tak takes tcp://HOST:PORT, tls://HOST:PORT or udp://HOST:PORT.")
-        self._url, self._name, self._fleet = (
-            url.replace("udp:", "udp+wo:"),
-            f"TAK at {parts.hostname}",
-            fleet,
-        )
+        self._url, self._fleet = url.replace("udp:", "udp+wo:"), fleet
+        self.name, self._address = f"TAK at {parts.hostname}", (parts.hostname, parts.port)
+        self._context = credentials.context() if credentials else None
+        self._server_name = credentials.server_name if credentials else None
+        self.trouble: str | None = None
+        self._connected_at = 0.0
         self._waiting: dict[tuple[str, str], Record] = {}
         self._unplaced: set[str] = set()
         self._closing = threading.Event()
@@ -103,24 +117,29 @@ class Tak:
             log.warning("%s: TAK needs its place. Add [position] to its node.toml", name)
         return None
 
-    async def _run(self) -> None:
+    def _connect(self) -> Any:
+        if self._context:
+            return asyncio.open_connection(
+                *self._address, ssl=self._context, server_hostname=self._server_name
+            )
         config = ConfigParser(interpolation=None)
         secure = {key: value for key, value in environ.items() if key.startswith("PYTAK_")}
         config["tak"] = secure | {"COT_URL": self._url}
-        warned = False
+        return self._pytak.protocol_factory(config["tak"])
+
+    async def _run(self) -> None:
         while not self._closing.is_set():
             try:
-                factory = self._pytak.protocol_factory(config["tak"])
-                reader, writer = await asyncio.wait_for(factory, 10)
-                warned = False
+                reader, writer = await asyncio.wait_for(self._connect(), 10)
+                self._connected_at = time.monotonic()
                 try:
                     await self._serve(reader, writer)
                 finally:
                     writer.close()
             except Exception as error:  # pytak raises many kinds, SyntaxError among them.
-                if not warned:
-                    log.warning("%s: %s. Trying again", self._name, str(error) or "no answer")
-                warned = True
+                if not self.trouble:
+                    log.warning("%s: %s. Trying again", self.name, _reason(error))
+                self.trouble = _reason(error)
                 await asyncio.sleep(1)
 
     async def _serve(self, reader: Any, writer: Any) -> None:
@@ -138,6 +157,8 @@ class Tak:
                     del self._waiting[key]
             if closing:
                 return
+            if time.monotonic() > self._connected_at + _ACCEPTED_SECONDS:
+                self.trouble = None
             if not hasattr(reader, "read"):
                 await asyncio.sleep(0.1)
                 continue
