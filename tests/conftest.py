@@ -32,6 +32,11 @@ def _clean_surroundings(monkeypatch, tmp_path_factory):
         "SKYSIFT_MQTT_PASSWORD",
         "SKYSIFT_WIFI_PASSWORD",
         "SKYSIFT_WEBHOOK",
+        "SKYSIFT_NOTIFY",
+        "SKYSIFT_HEARTBEAT",
+        "SKYSIFT_TAK_PASSWORD",
+        "SKYSIFT_TAK_TRUST_PASSWORD",
+        "SKYSIFT_DASHBOARD_PASSWORD",
     ):
         monkeypatch.delenv(name, raising=False)
     log.handlers, log.propagate = [], True

@@ -11,7 +11,7 @@ import click
 from .. import __version__, progress
 from ..errors import SkysiftError, log
 from ..files.text import printable
-from . import design, nodes, setup, site, tracks
+from . import design, nodes, notify, setup, site, tracks
 
 
 class _Group(click.Group):
@@ -24,6 +24,7 @@ class _Group(click.Group):
     commands=[
         *setup.COMMANDS,
         *nodes.COMMANDS,
+        notify.notify,
         *tracks.COMMANDS,
         *site.COMMANDS,
         *design.COMMANDS,

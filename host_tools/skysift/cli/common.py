@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import fields
-from functools import partial, wraps
+from functools import wraps
 from math import isfinite
 from pathlib import Path
 from typing import Any, TextIO
@@ -36,6 +36,7 @@ SPREAD = Real(0, 100)
 SHARE = Real(0, 1, min_open=True, max_open=True)
 CONFIDENCE = Real(0.501, 0.999999)
 FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
 RADAR_HELP = (
     "A simulated radar: clean, noise, doppler, rotating, marine or radial, "
@@ -50,6 +51,14 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for 
 as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
 deviations = click.option("--deviations", is_flag=True, help="Speeds are already zero-mean.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, help="For the random numbers.")
+notify = click.option(
+    "--notify",
+    metavar="URL",
+    multiple=True,
+    envvar="SKYSIFT_NOTIFY",
+    show_envvar=True,
+    help="Tell a phone, by an Apprise URL such as ntfy://TOPIC. Repeatable.",
+)
 confidence = click.option(
     "--confidence", type=CONFIDENCE, default=0.99, help="At which a track is decided."
 )
@@ -130,18 +139,59 @@ def takes_labelled(command: Command) -> Command:
 
 
 def outputs(command: Command) -> Command:
-    """Add the flags that pass alerts on, as one `outputs` to wrap a fleet's records in."""
+    """Add the flags that pass alerts on, as one `outputs` to wrap a fleet's records in.
 
-    @click.option(
-        "--webhook", metavar="URL", envvar="SKYSIFT_WEBHOOK", help="POST each alert here."
+    It also takes the folder in which messages wait, and a node's [notify], which flags override.
+    """
+
+    @stacked(
+        notify,
+        click.option("--notify-suspects", is_flag=True, help="Tell it of suspects too."),
+        click.option(
+            "--heartbeat",
+            metavar="URL",
+            envvar="SKYSIFT_HEARTBEAT",
+            show_envvar=True,
+            help="Call this while running, so that a service notices when the calls stop.",
+        ),
+        click.option("--heartbeat-seconds", type=Real(0.1, 86400), default=60.0, help="Apart."),
+        click.option(
+            "--webhook", metavar="URL", envvar="SKYSIFT_WEBHOOK", help="POST each alert here."
+        ),
+        click.option(
+            "--webhook-format", type=click.Choice(["json", "ntfy", "slack"]), default="json"
+        ),
+        click.option(
+            "--tak", metavar="URL", help="Send Cursor on Target to tcp://, tls:// or udp://."
+        ),
+        click.option("--tak-cert", type=FILE, help="A user's .p12. See SKYSIFT_TAK_PASSWORD."),
+        click.option("--tak-trust", type=FILE, help="The server's truststore .p12."),
+        click.option("--tak-name", help="The name in the server's certificate, if not its host's."),
     )
-    @click.option("--webhook-format", type=click.Choice(["json", "ntfy", "slack"]), default="json")
-    @click.option("--tak", metavar="URL", help="Send Cursor on Target to tcp://, tls:// or udp://.")
     @wraps(command)
-    def wrapper(webhook: str | None, webhook_format: str, tak: str | None, **given: Any) -> Any:
+    def wrapper(**given: Any) -> Any:
         from ..outputs import passed_on
+        from ..outputs.tak_tls import Credentials
 
-        return command(outputs=partial(passed_on, webhook, webhook_format, tak), **given)
+        webhook, style, tak = (given.pop(key) for key in ("webhook", "webhook_format", "tak"))
+        client, *trust = (given.pop(f"tak_{key}", None) for key in ("cert", "trust", "name"))
+        urls, suspects = given.pop("notify", ()), given.pop("notify_suspects", False)
+        heartbeat, seconds = given.pop("heartbeat", None), given.pop("heartbeat_seconds", 60)
+        if (any(trust) and not client) or (client and not (tak or "").startswith("tls://")):
+            raise click.UsageError("a TAK certificate needs --tak tls://HOST:PORT and --tak-cert.")
+
+        def wrapped(fleet: Any, records: Any, folder: Path | None = None, kept: Any = None) -> Any:
+            return passed_on(
+                *(webhook, style, tak, fleet, records),
+                folder=folder and folder / "outbox",
+                notify=urls or [url.reveal() for url in (kept.urls if kept else ())],
+                suspects=suspects or bool(kept and kept.suspects),
+                heartbeat=heartbeat or (kept and kept.heartbeat and kept.heartbeat.reveal()),
+                heartbeat_seconds=seconds,
+                credentials=Credentials(client, *trust) if client else None,
+            )
+
+        return command(outputs=wrapped, **given)
 
     return wrapper
 

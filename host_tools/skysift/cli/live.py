@@ -91,6 +91,7 @@ def tables(fleet: Fleet, height: int) -> Group:
     latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
     latest.sort(key=lambda r: not ((r["decided"] and r["margin"] > 0) or _only_suspected(r)))
     notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
+    notices += [Text(printable(f"{n}: {why}"), "yellow") for n, why in fleet.failing.items()][:2]
     for moment, alert in list(fleet.alerts)[:-4:-1]:
         line = f"ALERT {time.strftime('%H:%M:%S', time.localtime(moment))} {describe(alert)}"
         notices.append(Text(line, "bold red", no_wrap=True))

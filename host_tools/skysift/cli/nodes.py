@@ -17,7 +17,7 @@ from .common import FILE, POSITIVE
 from .setup import flash as flash
 
 if TYPE_CHECKING:
-    from ..settings.config import MqttSettings
+    from ..settings.config import MqttSettings, NotifySettings
 
 _baud = click.option(
     "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
@@ -32,6 +32,10 @@ _sources = common.stacked(
     click.option("--port", "ports", multiple=True, help=f"{common.PORT_HELP} Repeatable."),
     _baud,
     _broker,
+    click.option(
+        "--config", type=FILE, help="A node's .toml, for its [notify].  [default: --mqtt's]"
+    ),
+    click.option("--state", type=common.FOLDER, help="For undelivered messages, and any history."),
 )
 _http_port = click.option(
     "--http-port", type=click.IntRange(0, 65535), default=8765, help="0 takes any free one."
@@ -42,6 +46,20 @@ def _settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
     from ..links.mqtt_link import broker_settings
 
     return broker_settings(mqtt, ca) if mqtt else None
+
+
+def _notify_settings(config: Path | None, mqtt: str | None) -> "NotifySettings | None":
+    from ..settings.config import load_config
+
+    path = config or (Path(mqtt) if mqtt and mqtt.endswith(".toml") else None)
+    return load_config(path).notify if path else None
+
+
+def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") -> Path:
+    """One for each set of sources."""
+    from ..places import state_folder
+
+    return state_folder(kind, (sorted(ports), broker and (broker.address, broker.prefix)))
 
 
 @click.command()
@@ -100,16 +118,18 @@ def monitor(
     outputs: common.Outputs,
     as_json: bool,
     as_csv: bool,
+    config: Path | None = None,
+    state: Path | None = None,
 ) -> None:
     """Show what nodes report, from serial ports or a broker."""
     from ..watching.fleet import Fleet, listen
     from . import live
 
-    fleet = Fleet()
+    fleet, broker, told = Fleet(), _settings(mqtt, ca), _notify_settings(config, mqtt)
     with (
         suppress(KeyboardInterrupt),
-        listen(fleet, ports, _settings(mqtt, ca), baud, seconds) as records,
-        outputs(fleet, records) as heard,
+        listen(fleet, ports, broker, baud, seconds) as records,
+        outputs(fleet, records, state or _folder("watch", ports, broker), told) as heard,
     ):
         if as_json:
             live.show_json(heard)
@@ -145,20 +165,21 @@ def dashboard(
     history: Path | None,
     keep_days: float,
     outputs: common.Outputs,
+    config: Path | None = None,
+    state: Path | None = None,
 ) -> None:
     """Serve a live web page that says drone, suspect, clear or blind."""
     from ..dashboard.history import History
     from ..dashboard.server import serve
-    from ..places import state_folder
     from ..watching.fleet import Fleet, listen
 
-    fleet, broker = Fleet(), _settings(mqtt, ca)
-    sources = sorted(ports), broker and (broker.address, broker.prefix)
-    kept = History(history or state_folder("dashboard", sources) / "history.sqlite", keep_days)
+    fleet, broker, told = Fleet(), _settings(mqtt, ca), _notify_settings(config, mqtt)
+    history = history or (state or _folder("dashboard", ports, broker)) / "history.sqlite"
+    kept = History(history, keep_days)
     with (
         suppress(KeyboardInterrupt),
         listen(fleet, ports, broker, baud, seconds) as records,
-        outputs(fleet, records) as heard,
+        outputs(fleet, records, state or _folder("watch", ports, broker), told) as heard,
     ):
         serve(fleet, heard, host, http_port, kept)
 

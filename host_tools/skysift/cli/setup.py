@@ -1,10 +1,11 @@
 """Commands that get a node going: init, flash, node and doctor."""
 
+import os
 import shlex
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -13,16 +14,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import SkysiftError, log
-from ..files.text import printable, write_whole
+from ..files.text import printable, replacing, write_whole
 from ..radars.decoders import MARINE, names
 from . import common
-from .common import FILE, POSITIVE
+from .common import FILE, FOLDER, POSITIVE
 
 if TYPE_CHECKING:
     from ..links.records import Record
     from ..settings.config import NodeConfig
 
-_FOLDER = click.Path(file_okay=False, path_type=Path)
 _sensor = click.option("--sensor", type=click.Choice(names()))
 _node_settings = common.stacked(
     _sensor,
@@ -50,6 +50,14 @@ def _ask(
         return None
 
 
+def _phones(urls: Sequence[str], scripted: bool) -> Sequence[str]:
+    from ..outputs import services
+
+    question = "To be told on your phone, an Apprise URL such as ntfy://TOPIC (empty for none)"
+    urls = urls or (_ask(question, "--notify", None, skip=scripted) or "").split()
+    return list(services(urls))
+
+
 def _falls_silent() -> bool:
     try:
         return click.confirm("Does the radar send nothing while it has no target?", err=True)
@@ -74,6 +82,7 @@ def _falls_silent() -> bool:
     default=None,
     help="Whether the radar sends nothing while it has no target.",
 )
+@click.option("--notify", metavar="URL", multiple=True, help="Of a phone, such as ntfy://TOPIC.")
 @click.option("--force", is_flag=True, help="Overwrite the file.")
 def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> None:
     """Write a first node.toml, and show the wiring. It asks for what the flags leave out."""
@@ -105,8 +114,9 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
     silent = given["silent_when_empty"]
     if silent is None and sensor in MARINE and not scripted:
         silent = _falls_silent()
+    urls = _phones(given.get("notify") or (), scripted)
     text = template.node_toml(
-        kind, sensor, given["name"], given["baud"], ssid, address, username, bool(silent)
+        kind, sensor, given["name"], given["baud"], ssid, address, username, bool(silent), urls
     )
     with tempfile.TemporaryDirectory() as folder:
         write_whole(draft := Path(folder) / path.name, text)
@@ -116,7 +126,10 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
             raise SkysiftError(str(error).removeprefix(f"{draft}: ")) from None
     if board:
         config.check_board(board)
-    write_whole(path, text)
+    with replacing(path) as draft_file:
+        if urls and os.path.isfile(draft_file.name):
+            os.chmod(draft_file.name, 0o600)
+        draft_file.write(text)
     print(f"Wrote {path}.\n{template.wiring(board, sensor)}")
     if silent:
         print("A dead radar or a cut wire will look like an empty sky. Test the node now and then.")
@@ -125,6 +138,13 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
     secrets = ["SKYSIFT_WIFI_PASSWORD"] * bool(ssid) + ["SKYSIFT_MQTT_PASSWORD"] * bool(username)
     if secrets:
         print(f"Set {' and '.join(secrets)}, or put the passwords in the file.")
+    if urls:
+        print(
+            f"Keep {path} private: it holds your phone's URL. Test that with: skysift notify {path}"
+        )
+    if urls and board:
+        source = f"--mqtt {path}" if address else f"--config {path}"
+        print(f"Messages come from a computer that watches the node: skysift monitor {source}")
     print(f"Next: skysift flash {path}" if board else f"Next: skysift node {path} --radar PORT")
 
 
@@ -135,9 +155,9 @@ def init(file: Path | None, output: Path | None, force: bool, **given: Any) -> N
 @_node_settings
 @click.option("--install", is_flag=True, help="Install MicroPython, even if the board has it.")
 @click.option("--image", type=FILE, help="The MicroPython to install.  [default: download it]")
-@click.option("--drive", type=_FOLDER, help="A Pico's boot drive, if it is not found.")
+@click.option("--drive", type=FOLDER, help="A Pico's boot drive, if it is not found.")
 @click.option("-y", "--yes", is_flag=True, help="Do not ask before erasing.")
-@click.option("-o", "--output", type=_FOLDER, help="Write the bundle here, not to a board.")
+@click.option("-o", "--output", type=FOLDER, help="Write the bundle here, not to a board.")
 @click.option(
     "--mpy",
     type=click.Choice(["6.3", "6.2"]),
@@ -234,7 +254,7 @@ def _write_bundle(settings: "NodeConfig", folder: Path, mpy: str) -> None:
 )
 @click.option("--record", "recording", type=FILE, help="Save every sample to this new file.")
 @click.option("--frame-period", type=POSITIVE, help="For a recording that has no times.")
-@click.option("--state", type=_FOLDER, help="For its boot count, tuning and undelivered alerts.")
+@click.option("--state", type=FOLDER, help="For its boot count, tuning and undelivered messages.")
 @common.seconds
 @common.outputs
 @common.as_json
@@ -250,7 +270,7 @@ def node(
     **settings: Any,
 ) -> None:
     """Run the firmware on this computer. CONFIG is a node's .toml. Flags override it."""
-    from ..desktop.running import run_node
+    from ..desktop.running import run_node, usual_folder
     from ..settings.config import load_config
     from ..watching.fleet import Fleet
     from ..watching.recording import Recording
@@ -270,7 +290,8 @@ def node(
     with ExitStack() as stack:
         if saved:
             stack.enter_context(saved)
-        records = stack.enter_context(outputs(fleet, heard()))
+        folder = settings["state"] or usual_folder(loaded, settings["radar"])
+        records = stack.enter_context(outputs(fleet, heard(), folder, loaded.notify))
         if as_json:
             live.show_json(records)
         else:

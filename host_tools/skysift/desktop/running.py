@@ -85,6 +85,11 @@ def _utc() -> bytes:
     return b',"utc":"%sZ"' % datetime.now(UTC).isoformat(timespec="milliseconds")[:-6].encode()
 
 
+def usual_folder(config: NodeConfig, radar: str) -> Path:
+    """Where a node keeps its state, unless it is told."""
+    return state_folder("node", config.name or radar, radar)
+
+
 def run_node(
     config: NodeConfig,
     radar: str,
@@ -105,7 +110,7 @@ def run_node(
         identity = config.name or radar
         if state is None and source.recorded and not config.mqtt:
             state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
-        folder = state or state_folder("node", identity, radar)
+        folder = state or usual_folder(config, radar)
         _prepare(folder, files)
         try:
             board: Any = Computer(source, folder, identity, listen)

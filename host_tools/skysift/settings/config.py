@@ -103,6 +103,14 @@ class MqttSettings(Schema, frozen=True):
         return self.username, reveal(self.password) if self.username else None
 
 
+class NotifySettings(Schema, frozen=True):
+    """For whichever computer watches the node. A board is told none of it."""
+
+    urls: list[Secret] = field(default_factory=list)
+    suspects: bool = False
+    heartbeat: Secret | None = None
+
+
 class NodeConfig(Schema, frozen=True):
     """docs/configuration.md describes each key. Times are in seconds."""
 
@@ -124,6 +132,7 @@ class NodeConfig(Schema, frozen=True):
     position: Position | None = None
     alerts: AlertSettings | None = None
     alarm: AlarmSettings | None = None
+    notify: NotifySettings | None = None
 
     def __post_init__(self) -> None:
         _check_shapes(self, "name")

@@ -1,6 +1,7 @@
 """A first node.toml, with comments, and the wiring that goes with it."""
 
 import json
+from collections.abc import Sequence
 
 from ..radars.decoders import decoder_class
 from .boards import Board
@@ -36,6 +37,7 @@ def node_toml(
     broker: tuple[str, int | None] | None,
     username: str | None,
     silent_when_empty: bool = False,
+    notify: Sequence[str] = (),
 ) -> str:
     host, port = broker or (None, None)
     lines = [
@@ -71,6 +73,11 @@ def node_toml(
         _line("min_speed", None, "2", "In m/s."),
         _line("max_speed", None, "40"),
         _line("zones", None, "[{ range = [0, 300], bearing = [270, 90] }]"),
+        "",
+        "[notify]" if notify else "# [notify]",
+        f"urls = [{', '.join(map(_quoted, notify))}]" if notify else '# urls = ["ntfy://TOPIC"]',
+        _line("suspects", None, "true", "Tell of suspects too."),
+        _line("heartbeat", None, '"https://..."', "Called each minute, while the watch runs."),
     ]
     return "\n".join(lines) + "\n"
 
