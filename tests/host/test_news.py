@@ -90,7 +90,7 @@ def test_a_pulled_radar_is_told_within_a_minute_and_is_no_all_clear(night):
     assert night.titles[1:] == ["The watch is blind"] and night.told[1][0] < pulled + 60
     assert "roof: no bytes from the radar" in night.last
     night.nodes["roof"] = "ok"
-    night.run(30)
+    night.run(40)
     assert night.titles[2:] == ["The watch is back", "All clear"]
 
 

@@ -17,7 +17,8 @@ from .spool import Spool
 GRACE = 20  # Seconds of blindness that make a message. They add up until sight has lasted
 _STEADY = 30  # this long.
 _RECOVERY = 10, 60, 300, 900  # How long sight must last, by the outages in the last hour.
-_ALL_CLEAR = 0, 0, 60, 120, 300  # The same for an empty sky, beyond a node's own delay.
+_TOGETHER = 10  # Parts that come back within this of each other share a message.
+_ALL_CLEAR = 0, 0, 60, 120, 300  # How long the sky must be empty, beyond a node's own delay.
 _LONGEST_NAP = 60  # A watcher that does not look for longer than this was not watching.
 _AWAITED = 20  # Seconds in which an alert that health has counted should have come.
 
@@ -99,20 +100,24 @@ class News:
                 part.well_for += waited
                 part.blind_for *= part.well_for < _STEADY
         untold = [name for name, cause in sky.parts.items() if cause and name not in self._blind]
-        mended = [name for name in self._blind if self._has_recovered(name, sky)]
+        spare = {n: self._beyond_its_trial(n, sky) for n in self._blind if not sky.parts.get(n)}
+        mended = [name for name, seconds in spare.items() if seconds >= 0]
         if any(self._parts[name].blind_for >= GRACE for name in untold):
             self._blind = self._blind + untold
             causes = [sky.parts[name] for name in untold]
             since = sky.now - max(self._parts[name].blind_for for name in untold)
             self._spool.add("blind", since, {"causes": _few(causes)})
             self._spool.note(blind=self._blind)
-        elif mended:
+        elif mended and (len(mended) == len(spare) or max(spare.values()) >= _TOGETHER):
             self._tell_of_recovery(mended, sky)
 
-    def _has_recovered(self, name: str, sky: Sky) -> bool:
-        return self._parts[name].well_for >= _rung(
-            _RECOVERY, self._recoveries.get(name, []), sky.now
-        )
+    def _beyond_its_trial(self, name: str, sky: Sky) -> float:
+        trial = _rung(_RECOVERY, self._recoveries.get(name, []), sky.now)
+        return self._parts[name].well_for - trial
+
+    def _still_blind(self, sky: Sky) -> list[str]:
+        unsteady = [n for n, cause in sky.parts.items() if not cause and n in self._blind]
+        return _few(sky.causes + [f"{name} comes and goes" for name in unsteady])
 
     def _tell_of_recovery(self, mended: list[str], sky: Sky) -> None:
         """A node that is no longer known is dropped without a word: it has not recovered."""
@@ -124,13 +129,16 @@ class News:
             self._parts[name].blind_for = 0
         self._recoveries = known
         if back:
-            self._spool.add("recovery", sky.now, {"back": _few(back), "causes": _few(sky.causes)})
+            self._spool.add(
+                "recovery", sky.now, {"back": _few(back), "causes": self._still_blind(sky)}
+            )
         self._spool.note(blind=self._blind, recoveries=self._recoveries)
 
     def _watch_drones(self, sky: Sky, waited: float) -> None:
         """A drone that vanishes because its node has gone blind is no ground for an all-clear."""
         nodes = self._fleet.nodes
-        seeing = [n for n in self._alarmed if n in nodes and not sky.parts[f"node {n}"]]
+        out = {*self._blind, *(name for name, cause in sky.parts.items() if cause)}
+        seeing = [name for name in self._alarmed if name in nodes and f"node {name}" not in out]
         doubted = any(track.latest["node"] in seeing for track in sky.suspects)
         if sky.alarmed or doubted or not seeing:
             self._empty_for = 0
@@ -141,7 +149,9 @@ class News:
             self._alarmed = [name for name in self._alarmed if name not in seeing]
             self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]
             self._empty_for = 0
-            self._spool.add("clear", sky.now, {"nodes": _few(seeing), "causes": _few(sky.causes)})
+            self._spool.add(
+                "clear", sky.now, {"nodes": _few(seeing), "causes": self._still_blind(sky)}
+            )
             self._spool.note(alarmed=self._alarmed, all_clears=self._all_clears)
 
     def _count_alerts(self, health: Record, now: float) -> None:
