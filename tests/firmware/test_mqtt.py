@@ -67,14 +67,15 @@ def test_status_discovery_and_time(tmp_path):
         def collect(client, _, message):
             if message.topic.startswith("homeassistant/"):  # amqtt sends other topics too.
                 entities.append(json.loads(message.payload))
-            if len(entities) == 7:
+            if len(entities) == 9:
                 client.disconnect()
 
         where = {"hostname": "127.0.0.1", "port": here.broker.port}
         subscribe.callback(collect, "homeassistant/#", auth=login, **where)
         chip = json.loads((here.node.folder / "desktop.json").read_text())["chip_id"]
-        assert len({e["uniq_id"] for e in entities if chip in e["uniq_id"]}) == 7
-        assert {entity["avty_t"] for entity in entities} == {"skysift/roof/status"}
+        assert len({e["uniq_id"] for e in entities if chip in e["uniq_id"]}) == 9
+        needed = [e.get("avty_t") or e["avty"][0]["t"] for e in entities if e["name"] != "Blind"]
+        assert needed == ["skysift/roof/status"] * 8
 
         record = until(lambda: "utc" in here.health() and here.health())
         assert datetime.fromisoformat(record["utc"]).timestamp() == pytest.approx(

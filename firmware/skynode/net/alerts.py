@@ -81,6 +81,9 @@ class Alerts:
             return line[:-1] + b',"age":%d}' % (self._seconds - born)
         return line
 
+    def announce_from(self, number: int) -> None:
+        self.announced = min(self.announced, max(number, self.count - self._room))
+
     def reconnected(self) -> None:
         self.retained = max(0, self.count - self._room)
         self._settling = self._settling_ms = 0

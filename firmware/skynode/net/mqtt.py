@@ -36,7 +36,7 @@ class Mqtt(Outbox):
         ballast: "list[bytearray] | None" = None,
     ) -> None:
         super().__init__(settings["outbox"])
-        self._board, self._settings, self._broker, self._alarm = board, settings, broker, alarm
+        self._board, self._settings, self._broker = board, settings, broker
         self._name, self._boot, self.speller = recorder.node, recorder.boot, recorder.speller
         self._topic = "%s/%s/" % (settings["prefix"], self._name)
         self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
@@ -53,11 +53,19 @@ class Mqtt(Outbox):
         self._ballast = ballast or []
         self._ballast_sizes = [len(block) for block in self._ballast]
         self._serial = self.connections = 0
-        self._summary: str | None = None
+        self._summary: Any = None
+        if settings["home_assistant"]:
+            from .summary import Summary
+
+            self._summary = Summary(alarm, self.spelt)
+        self._missed: int | None = None  # The first alert since Home Assistant went away.
+        self._replay = False
         self._alert: tuple[bytes, int, bool] | None = None  # In flight: number, and if retained.
         self.state = "connecting"
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
+        if self._summary:
+            self._summary.see(kind, line)
         if rank == ALERT:
             self.alerts.add(line)
         else:
@@ -142,7 +150,9 @@ class Mqtt(Outbox):
         self.state = "connected"
         self.connections += 1
         self._flying = []
-        self._alert = self._summary = None
+        self._alert = None
+        if self._summary:
+            self._summary.told = None
         self._notices = self._introduce()
         self.alerts.reconnected()
 
@@ -167,10 +177,9 @@ class Mqtt(Outbox):
             return True
         if len(self._flying) >= self._in_flight:
             return False
-        if self._settings["home_assistant"] and self._summary != self._alarm.verdict():
-            self._summary = self._alarm.verdict()
-            summary = dumps({"drone": self._alarm.on, "verdict": self._summary})
-            self._send(self._topic + "summary", summary.encode(), True)
+        summary = self._summary and self._summary.news()
+        if summary:
+            self._send(self._topic + "summary", summary, True)
             return True
         for _, kind, line in self.entries:
             if line not in self._flying:
@@ -180,6 +189,9 @@ class Mqtt(Outbox):
 
     def _publish_alert(self) -> bool:
         alerts = self.alerts
+        if self._replay:
+            alerts.announce_from(self._missed or 0)
+            self._missed, self._replay = None, False
         retained = alerts.announced == alerts.count
         number = alerts.retained if retained else alerts.announced
         if number == alerts.count:
@@ -225,7 +237,9 @@ class Mqtt(Outbox):
     def _message(self, topic: str, payload: bytes) -> None:
         if topic == _HOME_ASSISTANT:
             if payload == b"online":
-                self._notices = self._introduce()
+                self._notices, self._replay = self._introduce(), self._missed is not None
+            elif self._missed is None:
+                self._missed = self.alerts.announced
         elif self._settings["key"]:
             from .signed import verified
 

@@ -280,7 +280,7 @@ def node(
     fleet, saved = Fleet(), recording and Recording(recording, "site")
 
     def heard() -> Iterator["Record | None"]:
-        for record in run_node(loaded, sampling=bool(saved), **settings):
+        for record in run_node(loaded, sampling=bool(saved), file=config, **settings):
             if record:
                 fleet.add(record)
                 if saved:

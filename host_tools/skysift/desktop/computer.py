@@ -1,14 +1,17 @@
 """A laptop or a Raspberry Pi as a node's board."""
 
 import json
+import re
 import socket
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
+
+from filelock import FileLock
 
 from skynode.sensors.base import Sensor
 from skynode.store import Store
@@ -66,6 +69,24 @@ class _NoConsole:
 
     def read(self) -> None:
         return None
+
+
+@contextmanager
+def lasting_id(folder: Path, first: str) -> Iterator[str]:
+    """A computer has no chip, so its first id is kept, and Home Assistant knows it after a rename.
+
+    A second node that runs from the same place at the same time keeps an id of its own.
+    """
+    note, kept = folder / "chip_id", first
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(folder / "chip_id.lock", timeout=0, thread_local=False))
+            if note.exists() and re.fullmatch(b"[0-9a-f]{16}", found := note.read_bytes()):
+                kept = found.decode()
+            else:
+                note.write_text(first)
+        yield kept
 
 
 class Computer:

@@ -20,7 +20,7 @@ from ..places import state_folder
 from ..radars.decoders import FRAMED, decoder_class
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
-from .computer import Computer, Files
+from .computer import Computer, Files, lasting_id
 from .pacing import Pacer
 from .vectorised import speed_up
 
@@ -98,8 +98,12 @@ def run_node(
     frame_period: float | None = None,
     sampling: bool = False,
     seconds: float | None = None,
+    file: Path | None = None,
 ) -> Iterator[Record | None]:
-    """Its records, with a None now and then, until a signal, `seconds`, or a recording's end."""
+    """Its records, with a None now and then, until a signal, `seconds`, or a recording's end.
+
+    A node is the same one under another name if it has the same `state`, or `file` and radar.
+    """
     files = _files(config)
     decoder_class(config.sensor.name)(lambda *sample: None, {})  # A missing extra is named now.
     stop: list[bool] = []
@@ -116,6 +120,9 @@ def run_node(
             board: Any = Computer(source, folder, identity, listen)
         except OSError as error:
             raise SkysiftError(f"--listen {listen}: {error.strerror}. Give another.") from None
+        home = state or (file and state_folder("chip", str(file.resolve()), radar))
+        if home and config.mqtt:
+            board.chip_id = stack.enter_context(lasting_id(home, board.chip_id))
         stack.enter_context(_stopping(lambda: stop.append(True)))
         while not stop:
             node, mirror = startup.start(board, Files(folder, files))[0], _Mirror()
