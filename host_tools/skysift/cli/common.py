@@ -59,6 +59,9 @@ notify = click.option(
     show_envvar=True,
     help="Tell a phone, by an Apprise URL such as ntfy://TOPIC. Repeatable.",
 )
+hours = click.option(
+    "--hours", type=POSITIVE, help="How long the radar watched.  [default: the times]"
+)
 confidence = click.option(
     "--confidence", type=CONFIDENCE, default=0.99, help="At which a track is decided."
 )

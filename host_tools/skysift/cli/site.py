@@ -30,6 +30,7 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
     from ..figures.tracks import matches
     from ..files.tracks import read_file
     from ..learning.site import matching
+    from . import endings
 
     tracks = read_file(recording)
     found: list[tuple[Any, matching.Match]] = []
@@ -54,8 +55,10 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
         )
     drones = {name for _, match in found for name in match.names}
     output.mkdir(parents=True, exist_ok=True)
-    _write(output / "drone.csv", {name: t for name, t in tracks.items() if name in drones})
-    _write(output / "other.csv", {name: t for name, t in tracks.items() if name not in drones})
+    flown = {name: track for name, track in tracks.items() if name in drones}
+    others = {name: track for name, track in tracks.items() if name not in drones}
+    _write(output / "drone.csv", flown)
+    _write(output / "other.csv", others)
     save(matches(tracks, found), output / "match.png")
     flight, best = max(found, key=lambda pair: pair[1].odds)
     errors = matching.radar_errors(tracks, flight, best)
@@ -85,6 +88,7 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
         ("radar's error, m/s", "median", "75%", "90%", "99%"),
         ((kind, *(f"{value:.2f}" for value in values)) for kind, values in errors.items()),
     )
+    endings.after_label(others, flown, output)
 
 
 def _write(path: Path, tracks: dict[str, Any]) -> None:
@@ -104,7 +108,7 @@ def _write(path: Path, tracks: dict[str, Any]) -> None:
 @click.option(
     "--suspects-per-day", type=POSITIVE, help="The same for suspects.  [default: 24 an alert]"
 )
-@click.option("--hours", type=POSITIVE, help="How long the radar watched.  [default: the times]")
+@common.hours
 @click.option("--drone", "drones", metavar="FILE", multiple=True, help="To measure the cost on.")
 @click.option("--config", type=FILE, help="A node's .toml. What its rules ignore is left out.")
 @click.option("--plot", type=FILE, help="A PNG of the lanes.  [default: beside the model, if any]")
@@ -118,6 +122,7 @@ def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings:
     """
     from ..learning.site import calibration
     from ..models import save_model
+    from . import endings
 
     done = calibration.calibrate(**settings)
     facts = done.summary
@@ -157,10 +162,9 @@ def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings:
         "With 95% confidence, days like these give at most {at_most_per_day:.3g} false alerts and "
         "{at_most_suspects_per_day:.3g} false suspects a day.".format(**facts)
     )
-    if not settings["drones"]:
-        print("Drones found is from the model's own fit, if it says. --drone measures it on yours.")
     if facts["lanes"]:
         _print_lanes(facts["lanes"], facts["alerts_before"])
+    endings.after_calibrate(facts, settings, output)
 
 
 def _print_lanes(lanes: list[dict[str, Any]], alerts: int) -> None:

@@ -108,13 +108,17 @@ def decode(
     help="Vary the training pieces, to meet unseen species.  [default: for bird and drone]",
 )
 @click.option("--plot", type=FILE, help="A PNG of how the classes separate.")
+@common.hours
 @_cuts_pieces
 @common.as_json
 @common.reads_tracks
-def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> None:
+def learn(
+    output: Path, plot: Path | None, as_json: bool, hours: float | None = None, **settings: Any
+) -> None:
     """Fit a model to labelled tracks."""
     from ..learning import fitting
     from ..models import save_model
+    from . import endings
 
     learned = fitting.learn(**settings)
     model, scores = learned.model, learned.scores
@@ -135,6 +139,7 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
             ("held out", *(f"{name} wrong" for name in model.classes), "log loss"),
             ((k, *map(percent, s.wrong), f"{s.log_loss:.3f}") for k, s in scores.items()),
         )
+        endings.after_learn(model, learned.sources, output, hours, settings["radar"])
 
 
 @click.command()
@@ -143,13 +148,25 @@ def learn(output: Path, plot: Path | None, as_json: bool, **settings: Any) -> No
 @common.confidence
 @click.option("--radar", help=f"{common.RADAR_HELP} It sees the flights first.")
 @click.option("--plot", type=FILE, help="A PNG of both levels, their times, ROC and reliability.")
+@click.option("--against", metavar="MODEL", help="The model from before.  [default: radar]")
+@common.hours
 @_cuts_pieces
 @common.as_json
 @common.reads_tracks
-def evaluate(plot: Path | None, as_json: bool, **settings: Any) -> None:
+def evaluate(
+    plot: Path | None,
+    as_json: bool,
+    against: str | None = None,
+    hours: float | None = None,
+    **settings: Any,
+) -> None:
     """Score a model on labelled tracks."""
     from ..learning.scoring import evaluation
+    from ..models import load_model
+    from . import endings
 
+    if against:
+        load_model(against)  # A wrong name is refused before the long part.
     scored = evaluation.evaluate(**settings)
     if plot:
         from ..figures import scores as figures
@@ -160,6 +177,7 @@ def evaluate(plot: Path | None, as_json: bool, **settings: Any) -> None:
         print_json(scored.summary)
     else:
         _print_scores(scored.summary, *scored.model.classes)
+        endings.after_evaluate(scored, settings, hours, against)
 
 
 def _print_scores(summary: dict[str, Any], one: str, two: str) -> None:

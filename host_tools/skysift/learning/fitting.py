@@ -44,6 +44,7 @@ class Learned:
     scores: dict[str, Score]
     pieces: Pieces
     margins: Floats | None = None  # Held out, for the radar method.
+    sources: Sequence[Source] = ()  # The tracks as they were read.
 
 
 class Trainer:
@@ -144,7 +145,7 @@ def learn(
         raise SkysiftError(f"no method {method!r}. {suggestion(str(method), known)}")
     radars = [radar] if isinstance(radar, str) else list(radar)
     classes = tuple(labelled)
-    sources = flights.load(labelled, options, period)
+    sources = given = flights.load(labelled, options, period)
     widened = classes == ("bird", "drone") if widened is None else widened
     rng = np.random.default_rng(seed)
     if method is None:
@@ -166,7 +167,7 @@ def learn(
         fitted, margins = way.fit(examples, load_model(DEFAULT) if way is recurrent else None, seed)
         kind = RecurrentModel if way is recurrent else RadarModel
         model: Model = validated(kind, {"classes": classes} | keys | fitted, "learn")
-        return _scored(model, examples, margins, sources)
+        return replace(_scored(model, examples, margins, sources), sources=given)
     if len(radars) > 1 or VARIED in radars:
         raise SkysiftError("only the radar method takes several radars. Give one --radar.")
     if radars:
@@ -195,7 +196,7 @@ def learn(
     trainer.common |= keys
     model = trainer.fit(best, slice(None), gain, bias)
     model.for_node()
-    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces)
+    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces, None, given)
 
 
 def _zero_mean(sources: list[Source]) -> bool:

@@ -1,7 +1,7 @@
 """Score a model on labelled tracks, through the firmware's own code."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from math import log, sqrt
 from typing import Any
 
@@ -33,6 +33,7 @@ class Evaluation:
     margins: Floats
     waits: tuple[list[float], list[float]]  # Seconds to each first decision, by true class.
     told: tuple[Told, ...] = ()  # Of whole tracks, by true class.
+    sources: Sequence[Source] = ()  # Those tracks, as the model saw them.
 
 
 def evaluate(
@@ -74,11 +75,13 @@ def evaluate(
 
     files, waits = [], ([], [])  # type: list[dict[str, Any]], tuple[list[float], list[float]]
     told: tuple[list[Told], list[Told]] = [], []
+    seen: list[Source] = []
     loaded.warn_if_unreachable(confidence)
     for index, source in enumerate(counted(sources, "Whole tracks")):
         own = pieces.source == index
-        noisy = (flights.with_noise(track, noise, rng) for track in source.tracks.values())
-        found = engine.outcomes(loaded, noisy, confidence)
+        noisy = {name: flights.with_noise(t, noise, rng) for name, t in source.tracks.items()}
+        seen.append(replace(source, tracks=noisy))
+        found = engine.outcomes(loaded, noisy.values(), confidence)
         whole, seconds_waited, levels = _tally(source, period, found)
         told[source.label].append(levels)
         waits[source.label].extend(seconds_waited)
@@ -108,7 +111,7 @@ def evaluate(
         summary["roc"] = list(
             zip(grid, np.interp(grid, false_alarms, detections).tolist(), strict=True)
         )
-    return Evaluation(loaded, summary, pieces, margins, waits, (birds, drones))
+    return Evaluation(loaded, summary, pieces, margins, waits, (birds, drones), seen)
 
 
 def _score_stretches(

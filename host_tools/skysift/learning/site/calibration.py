@@ -23,14 +23,14 @@ from ...models import KnottedModel, Model, ModelLike, load_model, revised
 from ...progress import counted
 from ...settings.config import load_config
 from ...settings.site import MAX_CORNERS, MAX_ZONES, AlertSettings
-from ...tracks import BEARING, RANGE, SPEED, TIME, Floats
+from ...tracks import BEARING, RANGE, SPEED, Floats
 from .. import cuts
 from ..scoring.levels import Told
 from . import lanes
 from .matching import on_one_clock
+from .outlook import hours_watched
 
 _ASSURANCE = 0.95
-_LONGEST_LULL = 3600.0  # Seconds without a track, beyond which the radar was surely off.
 _SUSPECTS_AN_ALERT = 24
 _LEAST_SUSPECT = 2.2  # A margin, at which the chance of error is a quarter.
 _MIDDLE = len(KNOTS) // 2
@@ -80,8 +80,7 @@ def _hours(tracks: dict[str, Floats], name: str) -> float:
             name,
         )
         return sum(map(cuts.seconds_watched, tracks.values())) / 3600
-    steps = np.diff(np.sort(np.concatenate([track[:, TIME] for track in tracks.values()])))
-    return max(1.0, float(steps[steps < _LONGEST_LULL].sum())) / 3600
+    return hours_watched(tracks.values())
 
 
 def _drones_found(
@@ -196,6 +195,6 @@ def calibrate(
         "at_most_suspects_per_day": float(most_a_day(after.suspects)),
     }
     paths = list(zip(map(lanes.places, tracks), np.isfinite(before.to_alert).tolist(), strict=True))
-    summary["tracks_ruled_out"] = recorded - len(tracks)
+    summary |= {"tracks_ruled_out": recorded - len(tracks), "drone_passes": drones_flown}
     summary["lanes"] = _lanes(paths, flown, node.alerts or AlertSettings())
     return Calibration(tuned, summary, paths)
