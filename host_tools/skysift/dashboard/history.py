@@ -1,4 +1,4 @@
-"""Alerts, their acknowledgements and the nodes ever heard, in an SQLite file."""
+"""Alerts, their acknowledgements, the nodes ever heard and the sightings, in an SQLite file."""
 
 import json
 import sqlite3
@@ -12,7 +12,7 @@ from ..links.records import Record
 from ..watching.alerts import Alert
 
 MAX_ROWS = 100_000
-_FORMAT = 1
+_FORMAT = 1  # A file without `sightings` gains them, and an older skysift passes over them.
 _TABLES = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = NORMAL;
@@ -22,6 +22,11 @@ CREATE TABLE IF NOT EXISTS alerts (
 );
 CREATE INDEX IF NOT EXISTS waiting ON alerts (id) WHERE acknowledged IS NULL;
 CREATE TABLE IF NOT EXISTS nodes (name TEXT PRIMARY KEY, heard REAL);
+CREATE TABLE IF NOT EXISTS sightings (
+    id INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT UNIQUE, time REAL, level TEXT, mark TEXT,
+    size INTEGER, facts TEXT, story BLOB
+);
+CREATE INDEX IF NOT EXISTS marks ON sightings (mark, id, size, time);
 PRAGMA user_version = {_FORMAT};
 """
 
@@ -45,7 +50,7 @@ class History:
             raise SkysiftError(f"{path}: not usable ({error}). Give another --history.") from None
         self.prune()
 
-    def _run(self, statement: str, *values: object) -> list[Any]:
+    def run(self, statement: str, *values: object) -> list[Any]:
         with self._lock:
             try:
                 with self._db:
@@ -61,42 +66,47 @@ class History:
         with self._lock:
             self._db.close()
 
-    def add(self, alert: Alert) -> None:
-        record = alert.record
-        self._run(
+    def add(self, alert: Alert, where: str | None = None) -> bool:
+        """Return whether it is new."""
+        key = [alert.record[name] for name in ("node", "boot", "seq")]
+        if self.run("SELECT 1 FROM alerts WHERE node = ? AND boot = ? AND seq = ?", *key):
+            return False
+        self.run(
             "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, NULL, ?)",
-            *(alert.time, record["node"], record["boot"], record["seq"]),
-            *(alert.old, json.dumps(record)),
+            *(alert.time, *key, alert.old),
+            json.dumps(alert.record | {"where": where, "dated": alert.dated}),
         )
+        return True
 
     def acknowledge(self, up_to: int) -> None:
         """Only those that the page had shown: a newer one stays."""
         statement = "UPDATE alerts SET acknowledged = ? WHERE id <= ? AND acknowledged IS NULL"
-        self._run(statement, time.time(), up_to)
+        self.run(statement, time.time(), up_to)
 
     def waiting(self) -> int:
-        return self._run("SELECT count(*) FROM alerts WHERE acknowledged IS NULL")[0][0]
+        return self.run("SELECT count(*) FROM alerts WHERE acknowledged IS NULL")[0][0]
 
     def latest(self, count: int) -> list[Record]:
         keys = "id", "time", "old", "acknowledged"
-        rows = self._run(
+        rows = self.run(
             f"SELECT record, {', '.join(keys)} FROM alerts ORDER BY id DESC LIMIT ?", count
         )
         return [json.loads(text) | dict(zip(keys, rest, strict=True)) for text, *rest in rows]
 
     def note_node(self, name: str, heard: float) -> None:
-        self._run("INSERT OR REPLACE INTO nodes VALUES (?, ?)", name, heard)
+        self.run("INSERT OR REPLACE INTO nodes VALUES (?, ?)", name, heard)
 
     def forget_node(self, name: str) -> None:
-        self._run("DELETE FROM nodes WHERE name = ?", name)
+        self.run("DELETE FROM nodes WHERE name = ?", name)
 
     def nodes(self) -> dict[str, float]:
-        return dict(self._run("SELECT name, heard FROM nodes"))
+        return dict(self.run("SELECT name, heard FROM nodes"))
 
     def prune(self) -> None:
         oldest = time.time() - self._seconds
-        self._run("DELETE FROM nodes WHERE heard < ?", oldest)
-        self._run(
+        self.run("DELETE FROM nodes WHERE heard < ?", oldest)
+        self.run("DELETE FROM sightings WHERE mark IS NULL AND time < ?", oldest)
+        self.run(
             "DELETE FROM alerts WHERE time < ? OR id <= (SELECT max(id) FROM alerts) - ?",
             *(oldest, MAX_ROWS),
         )

@@ -35,6 +35,7 @@ class SerialLink:
         self._port = lasting_name(port)
         self._results: dict[str | None, Record] = {}
         self.down_since: float | None = None
+        self.node: str | None = None  # The name in the last record.
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._listen, daemon=True)
 
@@ -91,6 +92,7 @@ class SerialLink:
             for record in filter(None, map(parse_record, lines)):
                 if record["type"] == "result" and isinstance(record.get("id"), str | None):
                     self._results[record.get("id")] = record
+                self.node = record["node"]
                 self._deliver(record)
 
     def _reopen(self) -> None:

@@ -68,6 +68,21 @@ class Tracks:
         self._open.pop((detection["boot"], detection["track"]), None)
 
 
+def samples_in(record: Record) -> Iterator[Record]:
+    """Each as a `sample` record."""
+    if record["type"] == "sample":
+        yield record
+    for row in record["rows"] if record["type"] == "samples" else ():
+        try:
+            name, ms, speed, *places = row
+            known = zip(_PLACES, map(int, places), strict=False)
+            sample = {"track": str(name), "ms": int(ms), "speed": speed / SPEED_SCALE}
+            sample |= {key: value / 100 for key, value in known if value != _PLACES[key]}
+        except (ValueError, TypeError, OverflowError):
+            continue
+        yield record | sample
+
+
 class Recording:
     """Takes a node's records. The file is made at the first sample, so none is left empty."""
 
@@ -93,15 +108,8 @@ class Recording:
             self._health = record
         elif record["type"] == "detection" and record["final"]:
             self.tracks.end(record)
-        elif record["type"] == "sample":
-            self._write(record)
-        elif record["type"] == "samples":
-            for row in record["rows"]:
-                with suppress(ValueError, TypeError):
-                    name, ms, speed, *places = row
-                    known = zip(_PLACES, map(int, places), strict=False)
-                    sample = {"track": str(name), "ms": int(ms), "speed": speed / SPEED_SCALE}
-                    self._write(record | sample | {k: v / 100 for k, v in known if v != _PLACES[k]})
+        for sample in samples_in(record):
+            self._write(sample)
 
     def _write(self, sample: Record) -> None:
         if self._only and sample["track"] not in self._only:
