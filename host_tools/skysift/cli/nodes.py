@@ -1,5 +1,6 @@
 """Commands that work with nodes: demo, monitor, dashboard, tune and record."""
 
+import os
 import re
 import sys
 import time
@@ -17,8 +18,10 @@ from .common import FILE, POSITIVE
 from .setup import flash as flash
 
 if TYPE_CHECKING:
+    from ..dashboard.login import Login
     from ..settings.config import MqttSettings, NotifySettings
 
+_PASSWORD = "SKYSIFT_DASHBOARD_PASSWORD"
 _baud = click.option(
     "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
 )
@@ -53,6 +56,21 @@ def _notify_settings(config: Path | None, mqtt: str | None) -> "NotifySettings |
 
     path = config or (Path(mqtt) if mqtt and mqtt.endswith(".toml") else None)
     return load_config(path).notify if path else None
+
+
+def _login(user: str | None) -> "Login | None":
+    """A password in the environment is never ignored: without --login, the user is `skysift`."""
+    from ..dashboard.login import Login
+    from ..schema import Secret
+
+    password = os.getenv(_PASSWORD)
+    if user is not None and (not user or ":" in user):
+        raise click.UsageError("--login takes a user name alone, without a colon.")
+    if user and not password:
+        if not sys.stdin.isatty():
+            raise SkysiftError(f"--login needs a password. Set {_PASSWORD}.")
+        password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+    return Login(user or "skysift", Secret(password)) if password else None
 
 
 def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") -> Path:
@@ -148,11 +166,18 @@ def monitor(
 
 @click.command()
 @_sources
-@click.option("--host", default="127.0.0.1", help="The address to serve on. There is no login.")
+@click.option("--host", default="127.0.0.1", help="The address to serve on. See --login.")
+@click.option(
+    "--login",
+    metavar="USER",
+    help=f"Ask for this name, and the password in {_PASSWORD}, on every route.",
+)
 @_http_port
 @common.seconds
 @click.option("--history", type=FILE, help="An SQLite file.  [default: one for these sources]")
 @click.option("--keep-days", type=POSITIVE, default=30.0, help="How long alerts are kept there.")
+@click.option("--review-mb", type=POSITIVE, default=50.0, help="For trails and evidence there.")
+@click.option("--samples/--no-samples", default=True, help="Ask nodes for them, for the review.")
 @common.outputs
 def dashboard(
     ports: tuple[str, ...],
@@ -167,6 +192,9 @@ def dashboard(
     outputs: common.Outputs,
     config: Path | None = None,
     state: Path | None = None,
+    login: str | None = None,
+    review_mb: float = 50.0,
+    samples: bool = True,
 ) -> None:
     """Serve a live web page that says drone, suspect, clear or blind."""
     from ..dashboard.history import History
@@ -174,6 +202,7 @@ def dashboard(
     from ..watching.fleet import Fleet, listen
 
     fleet, broker, told = Fleet(), _settings(mqtt, ca), _notify_settings(config, mqtt)
+    guard = _login(login)
     history = history or (state or _folder("dashboard", ports, broker)) / "history.sqlite"
     kept = History(history, keep_days)
     with (
@@ -181,7 +210,16 @@ def dashboard(
         listen(fleet, ports, broker, baud, seconds) as records,
         outputs(fleet, records, state or _folder("watch", ports, broker), told) as heard,
     ):
-        serve(fleet, heard, host, http_port, kept)
+        serve(
+            fleet,
+            heard,
+            host,
+            http_port,
+            kept,
+            login=guard,
+            review_megabytes=review_mb,
+            samples=samples,
+        )
 
 
 @click.command()

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from ..watching.fleet import HISTORY, Fleet, TrackView
+from ..watching.layout import Layout
 from ..watching.sky import Sky
 from .history import History
 
@@ -45,6 +46,7 @@ class Watch:
             if n["health"].get("sensor_state") == "quiet" and not n["blind"]
         ]
         notes += [f"{skipped} malformed records skipped"] * bool(skipped)
+        shown = sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]
         return {
             "now": now,
             "sky": sky,
@@ -53,12 +55,13 @@ class Watch:
             "status_since": now - self._began["status"][1],
             "causes": seen.causes,
             "notes": notes + ([history.fault] if history and history.fault else []),
+            "failing": [f"{name}: {trouble}" for name, trouble in fleet.failing.items()],
             "drones": len(seen.drones),
             "suspects": len(seen.suspects),
             "skipped": skipped,
             "nodes": nodes,
             "live": len(live),
-            "tracks": [_track(t, now) for t in sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]],
+            "tracks": [_track(t, fleet.layout(t.latest["node"]), now) for t in shown],
             "alerts": [alert | {"ago": now - alert["time"]} for alert in alerts],
             "unacknowledged": history.waiting() if history else 0,
         }
@@ -85,10 +88,20 @@ def _urgency(track: TrackView) -> tuple[bool, ...]:
     return not (drone or track.suspected), record["final"], not track.alerted, not drone
 
 
-def _track(track: TrackView, now: float) -> dict[str, Any]:
+def _guidance(track: TrackView, layout: Layout) -> dict[str, str | None]:
+    """A suspect with `alert` 0 may be held back, or may have alerted before we listened."""
+    record, held = track.latest, None
+    if record.get("alert") == 0 and not track.alerted:
+        held = layout.hindrance(record) if track.suspected else layout.holding_rule(record)
+    wanted = track.alerted or track.suspected or (record["decided"] and record["margin"] > 0)
+    return {"where": layout.whereabouts(record) if wanted else None, "held_back": held}
+
+
+def _track(track: TrackView, layout: Layout, now: float) -> dict[str, Any]:
     agos = [round(now - moment, 2) for moment in track.column("time")]
     margins, speeds, reaches, bearings = map(track.column, HISTORY[1:])
     return track.latest | {
+        **_guidance(track, layout),
         "alerted": track.alerted,
         "suspected": track.suspected or track.alerted,
         "margins": list(zip(agos, margins, strict=True)),

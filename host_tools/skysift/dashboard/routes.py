@@ -1,0 +1,148 @@
+"""The dashboard's routes: its pages, the fleet's state, the review and the exports."""
+
+import io
+import json
+from collections import deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from flask import Flask, Response, abort, request
+
+from ..errors import SkysiftError
+from ..files.export import RECEIVED, RecordWriter, received
+from ..links.records import Record
+from .history import MAX_ROWS, History
+from .login import Login, guard
+from .sightings import MARKS, Sightings
+
+MAX_EXPORT = 50_000
+_KINDS = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
+_FILES = {path.name: path for path in Path(__file__).parent.iterdir() if path.suffix in _KINDS}
+_PAGES = {"": "index.html", "review": "review.html"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+}
+_LAST_ID = 2**63 - 1
+
+
+@dataclass
+class Shared:
+    """The server's threads read `state`, which is replaced whole, and copies of `detections`."""
+
+    history: History
+    sightings: Sightings
+    own_name: str = ""
+    state: bytes = b"{}"
+    # As JSON, which takes a quarter of the memory.
+    detections: deque[str] = field(default_factory=lambda: deque(maxlen=MAX_EXPORT))
+    forgotten: deque[str] = field(default_factory=lambda: deque(maxlen=100))
+
+
+def application(shared: Shared, login: Login | None) -> Flask:
+    app = Flask(__name__, static_folder=None)
+    app.config.update(MAX_CONTENT_LENGTH=4096, PROVIDE_AUTOMATIC_OPTIONS=False)
+    if login:
+        guard(app, login)
+
+    @app.before_request
+    def refuse_other_sites() -> None:
+        """Another site could point a name of its own at this address, but it has no password.
+
+        Its forms cannot send JSON here: the browser would ask us first.
+        """
+        if not (login or _addressed_to_us(shared.own_name)):
+            abort(403, "Use the address that skysift printed.")
+        if request.method == "POST" and request.mimetype != "application/json":
+            abort(403, "Send JSON.")
+
+    @app.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response
+
+    @app.get("/")
+    @app.get("/<name>")
+    def page(name: str = "") -> Response:
+        path = _FILES.get(_PAGES.get(name, name)) or abort(404)
+        return Response(path.read_bytes(), mimetype=_KINDS[path.suffix])
+
+    _add_watch(app, shared)
+    _add_review(app, shared.sightings)
+    return app
+
+
+def _add_watch(app: Flask, shared: Shared) -> None:
+    @app.get("/state")
+    def state() -> Response:
+        return Response(shared.state, content_type="application/json; charset=utf-8")
+
+    @app.get("/detections.jsonl")
+    def detection_lines() -> Response:
+        lines = "".join(line + "\n" for line in shared.detections.copy())
+        return Response(lines, content_type="application/x-ndjson; charset=utf-8")
+
+    @app.get("/detections.csv")
+    def detections() -> Response:
+        return _table(map(json.loads, shared.detections.copy()))
+
+    @app.get("/alerts.csv")
+    def alerts() -> Response:
+        return _table(received(a, a["time"]) for a in reversed(shared.history.latest(MAX_ROWS)))
+
+    @app.post("/acknowledge")
+    def acknowledge() -> Any:
+        return _granted(lambda wish: shared.history.acknowledge(int(wish["id"])))
+
+    @app.post("/forget")
+    def forget() -> Any:
+        return _granted(lambda wish: shared.forgotten.append(wish["node"].encode().decode()))
+
+
+def _add_review(app: Flask, sightings: Sightings) -> None:
+    @app.get("/sightings")
+    def listed() -> Record:
+        before = min(max(request.args.get("before", _LAST_ID, int), 0), _LAST_ID)
+        return sightings.page(before, "unmarked" in request.args)
+
+    @app.get(f"/sightings/<int(max={_LAST_ID}):number>")
+    def one(number: int) -> Record:
+        return sightings.one(number) or abort(404)
+
+    @app.post("/mark")
+    def mark() -> Any:
+        return _granted(lambda wish: sightings.mark(int(wish["id"]), wish["mark"]))
+
+    @app.get(f"/marked/<any({', '.join(MARKS)}):kind>.csv")
+    def marked(kind: str) -> Response:
+        return Response(sightings.track_file(kind), mimetype="text/csv")
+
+
+def _granted(grant: Callable[[Any], None]) -> Any:
+    try:
+        grant(json.loads(request.get_data()))
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
+        abort(400)
+    except SkysiftError as error:
+        return {"error": str(error)}, 409
+    return {}
+
+
+def _table(records: Iterable[Record]) -> Response:
+    writer = RecordWriter(text := io.StringIO(), RECEIVED)
+    for record in records:
+        writer.write(record)
+    return Response(text.getvalue(), mimetype="text/csv")
+
+
+def _addressed_to_us(own_name: str) -> bool:
+    with suppress(ValueError):
+        name = urlsplit("//" + request.headers.get("Host", "")).hostname or ""
+        return name in ("localhost", own_name) or bool(ip_address(name))
+    return False
