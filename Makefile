@@ -12,8 +12,12 @@ RUNNABLE := .venv/runnable
 READY := .venv/ready
 STUBS := .venv/stubs
 STUBS_VERSION := 1.28.0.post4
+TAKY := .venv/taky
+HASS := .venv/hass
+HASS_PYTHON ?= python3.14
+HASS_VERSION := 2026.12.2
 
-.PHONY: install demo dashboard test test-amqtt test-releases test-rp2040 soak lint \
+.PHONY: install demo dashboard test test-amqtt test-releases test-services test-home-assistant test-rp2040 soak lint \
   bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
@@ -46,6 +50,24 @@ test-amqtt: $(READY)
 
 test-releases: $(READY)
 	$(BIN)/pytest --quiet -m releases tests/releases
+
+# Real ntfy and TAK servers, on loopback. ntfy must be on PATH, or its tests skip.
+test-services: $(READY) $(TAKY)/ready
+	PATH="$$PATH:$(abspath $(TAKY))/bin" $(BIN)/pytest -m services -rPsf --numprocesses 4
+
+$(TAKY)/ready: | $(READY)
+	$(PYTHON) -m venv $(TAKY)
+	$(TAKY)/bin/pip install --quiet --disable-pip-version-check taky==0.10 "setuptools<80"
+	touch $@
+
+test-home-assistant: $(READY) $(HASS)/ready
+	SKYSIFT_HASS_PYTHON=$(abspath $(HASS))/bin/python $(BIN)/pytest -m home_assistant --numprocesses 2
+
+$(HASS)/ready: | $(READY)
+	$(HASS_PYTHON) -m venv $(HASS)
+	$(HASS)/bin/pip install --quiet --disable-pip-version-check homeassistant==$(HASS_VERSION) \
+	  aiohasupervisor==0.11.0 paho-mqtt==2.1.0
+	touch $@
 
 test-rp2040: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040

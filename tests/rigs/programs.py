@@ -10,11 +10,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 
-@contextmanager
 def running(*args):
+    return started(sys.executable, "-m", "skysift", *args)
+
+
+@contextmanager
+def started(*command):
     """Its `lines` grow as it prints, and `records(**keys)` picks from them."""
-    command = [sys.executable, "-m", "skysift", *map(str, args)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.PIPE, text=True) as process:
         process.lines = lines = []
         process.records = lambda **keys: [
             r for r in map(json.loads, lines[:]) if keys.items() <= r.items()
