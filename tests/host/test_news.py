@@ -160,6 +160,15 @@ def test_a_killed_watcher_says_so_and_counts_what_a_serial_port_lost(night):
     assert "10 min ago" in night.told[0][1].body and "2 drone alerts from roof" in night.last
 
 
+def test_an_alert_that_a_port_held_for_the_watcher_does_not_read_as_now(night):
+    night.spool.close()
+    night.now += 600
+    night.start()
+    night.alert()
+    night.run(1)
+    assert "Seen at some time before" in night.last and "without warning" in night.last
+
+
 def test_a_restart_neither_repeats_a_blind_spot_nor_forgets_it(night):
     night.nodes["roof"] = "no_bytes"
     night.run(60)

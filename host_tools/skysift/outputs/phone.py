@@ -59,7 +59,7 @@ class Service:
         _answers.set(answers)
         if not self._apprise.notify(body, title, message.level, apprise.NotifyFormat.TEXT):
             if not answers:
-                raise Refused("no answer")
+                raise Refused("it did not answer, or refused")
             last = next((a for a in reversed(answers) if not a.ok), answers[-1])
             reason = "it refused the message" if last.ok else f"HTTP {last.status_code}"
             raise Refused(reason, retry_after(last.headers.get("Retry-After")))

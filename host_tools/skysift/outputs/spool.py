@@ -151,7 +151,8 @@ class Spool:
         if alert.old and early:
             self._run(*seen)
             return False
-        self.add("alert", alert.time, facts | {"dated": alert.dated}, *seen)
+        dated = alert.dated and (self._new or not alert.opening)
+        self.add("alert", alert.time, facts | {"dated": dated}, *seen)
         return True
 
     def count_seen(self, node: str, boot: int, after: int, last: int) -> int:

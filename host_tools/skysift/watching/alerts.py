@@ -13,6 +13,7 @@ class Alert:
     record: Record
     old: bool = False  # Raised before we listened.
     dated: bool = True  # Without this, it may be any amount older than `time`.
+    opening: bool = False  # It came, with no date, as we began to listen. A port may have held it.
 
 
 @dataclass

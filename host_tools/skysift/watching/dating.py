@@ -26,7 +26,7 @@ class NodeClock:
         self._started = min(known, now - uptime) if self.boot == health["boot"] else now - uptime
         self.boot, self._checked, self._lag = health["boot"], now, now - uptime - self._started
 
-    def live(self, record: Record, now: float, in_touch: bool) -> Alert:
+    def live(self, record: Record, now: float, in_touch: bool, opening: bool) -> Alert:
         """An alert as it arrives. It may have waited in its node, or in a broker's queue."""
         age, stamp = number(record, "age"), _stamp(record, now)
         record.pop("age", None)
@@ -36,7 +36,7 @@ class NodeClock:
             return Alert(stamp if stamp < now - _PROMPT else now, record)
         if self.boot == record["boot"] and self._lag > _PROMPT and now < self._checked + 2:
             return Alert(now - self._lag, record)  # It is in the same backlog as that health.
-        return Alert(now, record, dated=in_touch)
+        return Alert(now, record, dated=in_touch, opening=opening)
 
     def kept(self, record: Record, now: float, age: float | None, old: bool) -> Alert:
         """An alert from a broker's slot. Its `uptime` needs a health record of the same boot."""

@@ -23,6 +23,7 @@ from .layout import Layout
 MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
 HISTORY = ("time", "margin", "speed", "range", "bearing")
 _MAX_BACKLOG = 50_000
+_OPENING_SECONDS = 3  # In which a port empties its queue.
 _DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
 _RADAR_FAULTS = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
 
@@ -35,6 +36,7 @@ class NodeView:
     health: Record = field(default_factory=dict)
     ledger: Ledger = field(default_factory=Ledger)
     period: float = 5.0  # Seconds between its health records.
+    met: float | None = None  # When its first record came.
     clock: NodeClock = field(default_factory=NodeClock)
     earlier: dict[str, Record] = field(default_factory=dict)  # By track, alerts from its slots.
     _layout: tuple[Record, Layout] | None = None
@@ -96,10 +98,11 @@ class Fleet:
         if missing and missing > 0 and not is_alert(record, True):  # Alerts jump the queue.
             log.warning("%s: %d records missing before seq %d", name, missing, record["seq"])
         node.missing += missing or 0
-        earlier = self._from_an_earlier_boot(node, record)
+        earlier, node.met = self._from_an_earlier_boot(node, record), node.met or now
         if is_alert(record, True):
             in_touch = not earlier and now - node.heard < 2 * node.period + 5
-            if not self._alert(node, node.clock.live(record, now, in_touch), now):
+            alert = node.clock.live(record, now, in_touch, now < node.met + _OPENING_SECONDS)
+            if not self._alert(node, alert, now):
                 return False
         if earlier:
             return True
