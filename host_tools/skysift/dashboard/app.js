@@ -1,40 +1,32 @@
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, element, isNumber, text, tone } from "./dom.js";
+import { MARKS, SKIES, element, isNumber, keyed, part, post, tone, update } from "./dom.js";
+import { beep } from "./sound.js";
+import { clock, count, duration, fact, facts, heading, percent, place } from "./words.js";
 
-const WORDS = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
 const NO_COURSE =
   "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
 const TOO_SLOW = "Its reports come too far apart for the model, so a drone may never be decided.";
 const URGENCY = { two: 0, suspect: 1 };
 const MAX_PLANS = 4;
 const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
-const part = (id) => document.getElementById(id);
+const MAX_THREATS = 3;
 
-const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
-const percent = (p) => (p < 1e-4 ? "<0.01%" : `${Number((100 * p).toPrecision(2))}%`);
-const fact = (value, before, after = "") => value != null && before + text(value) + after;
-const whole = (value) => (isNumber(value) ? Math.round(value) : null);
-const facts = (...parts) => element("small", "", parts.filter(Boolean).join(" · "));
-const heading = (name, verdict) =>
-  element("p", "", element("b", "", name), element("strong", "", verdict));
-const place = (record) => [
-  fact(whole(record.speed), "", " m/s"),
-  fact(whole(record.range), "", " m"),
-  fact(whole(record.bearing), "bearing ", "°"),
-];
+const heldBack = (track) => Boolean(track.held_back);
+const holding = (track) => heldBack(track) && `held back by the rules: ${track.held_back}`;
 
-function clock(ago) {
-  const moment = new Date(Date.now() - 1000 * ago);
-  return ago < 43200 ? moment.toLocaleTimeString() : moment.toLocaleString();
+function threat(track) {
+  const word = track.alerted ? "▲ Drone" : "◆ Suspect";
+  const line = `${word} at ${track.node}: ${track.where}`;
+  return element("div", track.alerted ? "two" : "suspect", line);
 }
 
-function duration(seconds) {
-  if (seconds < 120) return `${Math.round(seconds)} s`;
-  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
-  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
+function showThreats(tracks) {
+  const range = (track) => (isNumber(track.range) ? track.range : 0);
+  const live = tracks.filter((track) => track.suspected && !track.final);
+  live.sort((a, b) => b.alerted - a.alerted || range(a) - range(b));
+  const more = live.length > MAX_THREATS && element("small", "", `and ${live.length - MAX_THREATS} more`);
+  update(part("threats"), [...live.slice(0, MAX_THREATS).map(threat), more].filter(Boolean));
 }
-
-const heldBack = (track) => track.alert === 0 && !track.suspected;
 
 function trackCard(track) {
   const guess = tone(track) === "suspect" ? "suspect" : `${track.label}?`;
@@ -44,25 +36,26 @@ function trackCard(track) {
     "article",
     `${tone(track)} ${track.final ? "ended" : ""}`,
     heading(track.track, `${MARKS[tone(track)]} ${verdict}`),
+    track.where && element("div", "where", track.where),
+    heldBack(track) && element("small", "caution", holding(track)),
     facts(
       tone(track) === "suspect" && `likelier ${track.label}`,
       `${percent(track.p_error)} chance of error`,
       !unsteered && fact(track.warning, ""),
-      heldBack(track) && "held back by the rules",
       track.final && "ended",
     ),
     unsteered && element("small", "caution", NO_COURSE),
     track.warning === "slow" && element("small", "caution", TOO_SLOW),
     evidence(track.margins),
     speed(track.speeds),
-    facts(track.node, ...place(track), `since ${clock(track.margins[0][0])}`),
+    facts(track.node, ...(track.where ? [] : place(track)), `since ${clock(track.margins[0][0])}`),
   );
 }
 
 function nodeItem({ name, state, blind, since, missing, heard, health }) {
   const forget = ["offline", "silent"].includes(state) && element("button", "", "Forget this node");
   if (forget) forget.dataset.node = name;
-  return element(
+  const item = element(
     "li",
     blind ? "trouble" : state === "ok" ? "good" : "",
     heading(name, state),
@@ -75,16 +68,17 @@ function nodeItem({ name, state, blind, since, missing, heard, health }) {
     facts(fact(health.board, ""), fact(health.sensor, ""), fact(health.model, "")),
     forget,
   );
+  return keyed(name, item);
 }
 
 function alertItem(alert) {
   return element(
     "li",
     alert.acknowledged ? "" : "two",
-    heading(alert.track, `${alert.old ? "before " : ""}${clock(alert.ago)}`),
+    heading(alert.track, `${(alert.dated ?? !alert.old) ? "" : "before "}${clock(alert.ago)}`),
     facts(
       `${alert.label} at ${alert.node}`,
-      ...place(alert),
+      ...(alert.where ? [alert.where] : place(alert)),
       `${percent(alert.p_error)} chance of error`,
       alert.acknowledged ? "acknowledged" : "new",
     ),
@@ -103,30 +97,23 @@ function plans(nodes, tracks) {
     });
 }
 
+// A screen reader speaks each change, so the same words are not written again.
+function say(id, words) {
+  if (part(id).textContent !== words) part(id).textContent = words;
+}
+
 function showSky(sky, since, causes, waiting) {
   document.body.dataset.sky = sky;
-  part("word").textContent = WORDS[sky];
+  say("word", SKIES[sky]);
   part("since").textContent = `since ${clock(since)} (${duration(since)})`;
   const shown = causes.slice(0, 3).join("; ") + (causes.length > 3 ? ` and ${causes.length - 3} more` : "");
   part("causes").textContent = causes.length && sky !== "blind" ? `Also blind: ${shown}` : shown;
-  document.title = `${waiting ? `(${waiting}) ` : ""}${WORDS[sky]} · skysift`;
+  document.title = `${waiting ? `(${waiting}) ` : ""}${SKIES[sky]} · skysift`;
 }
 
 let lastSky = "blind";
-let audio = null;
 let newest = 0;
 let waiting = 0;
-let beeped = 0;
-
-function beep(pitch) {
-  if (!part("sound").checked || Date.now() - beeped < 2000) return;
-  beeped = Date.now();
-  audio ??= new AudioContext();
-  const note = new OscillatorNode(audio, { frequency: pitch });
-  note.connect(audio.destination);
-  note.start();
-  note.stop(audio.currentTime + 0.3);
-}
 
 function render(state) {
   const { nodes, live, tracks, alerts } = state;
@@ -135,6 +122,8 @@ function render(state) {
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
   showSky(state.status, state.status_since, state.causes, waiting);
   part("notes").textContent = state.notes.slice(0, 3).join("; ");
+  say("failing", state.failing.map((trouble) => `Not delivering to ${trouble}.`).join(" "));
+  showThreats(tracks);
   part("banner").hidden = !waiting;
   if (waiting && alerts.length) {
     const [{ label, node, track, ago }] = alerts;
@@ -144,9 +133,9 @@ function render(state) {
   const rank = (track) => 2 * (heldBack(track) ? 2 : (URGENCY[tone(track)] ?? 3)) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
-  part("plans").replaceChildren(...plans(nodes, tracks));
-  part("nodes").replaceChildren(...nodes.sort((a, b) => b.blind - a.blind).map(nodeItem));
-  part("alerts").replaceChildren(...alerts.map(alertItem));
+  update(part("plans"), plans(nodes, tracks));
+  update(part("nodes"), nodes.sort((a, b) => b.blind - a.blind).map(nodeItem));
+  update(part("alerts"), alerts.map(alertItem));
   const shown = live > tracks.length ? ` (${tracks.length} shown)` : "";
   return `${count(nodes.length, "node")}, ${count(live, "live track")}${shown}`;
 }
@@ -158,29 +147,26 @@ async function refresh() {
     const state = await (await fetch("state", { signal: AbortSignal.timeout(5000) })).json();
     if (state.now !== fresh.now) fresh = { now: state.now, at: Date.now() };
     if (Date.now() - fresh.at > FROZEN_MS) throw new Error("frozen");
-    part("summary").textContent = render(state);
+    say("summary", render(state));
     document.body.classList.remove("lost");
   } catch {
     if (!document.body.classList.contains("lost")) beep(330);
     showSky("blind", (Date.now() - fresh.at) / 1000, ["this page has lost its server"], waiting);
-    part("summary").textContent = "No connection to skysift. What you see is out of date.";
+    say("summary", "No connection to skysift. What you see is out of date.");
     document.body.classList.add("lost");
   }
   setTimeout(refresh, 250);
 }
 
-const post = (path, wish) =>
-  fetch(path, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(wish),
-  }).catch(() => {});
+// The button is about to go, so the focus moves to the list that it belongs to.
+function ask(path, wish, list) {
+  post(path, wish).catch(() => {});
+  part(list).focus({ preventScroll: true });
+}
 
-part("acknowledge").addEventListener("click", () => post("acknowledge", { id: newest }));
-part("sound").addEventListener("change", () => beep(660));
-// The list is redrawn between a press and its release, so a click would never come.
-part("nodes").addEventListener("pointerdown", ({ target }) => {
+part("acknowledge").addEventListener("click", () => ask("acknowledge", { id: newest }, "alerts"));
+part("nodes").addEventListener("click", ({ target }) => {
   const { node } = target.dataset;
-  if (node !== undefined && confirm(`Stop expecting ${node}?`)) post("forget", { node });
+  if (node !== undefined && confirm(`Stop expecting ${node}?`)) ask("forget", { node }, "nodes");
 });
 refresh();

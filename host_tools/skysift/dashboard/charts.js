@@ -39,18 +39,22 @@ export function speed(speeds) {
 
 const isPair = (value) => Array.isArray(value) && value.length === 2 && value.every(isNumber);
 
-// The radar is in the middle, and its bearing 0 is up.
+// The radar is in the middle, and north is up. Shapes are drawn by the radar's own bearings, and
+// then turned by its heading. Their labels are turned back.
 export function plan(node, tracks) {
   const zones = (Array.isArray(node.health.zones) ? node.health.zones : []).filter(Boolean);
   const corners = (zone) => (Array.isArray(zone.polygon) ? zone.polygon.filter(isPair) : []);
   const edges = zones.flatMap((zone) =>
     isPair(zone.range) ? [zone.range[1]] : corners(zone).map((corner) => Math.hypot(...corner)),
   );
-  const heading = node.health.position?.heading;
-  const up = isNumber(heading) && heading % 360 ? `0° (${Math.round(heading + 360) % 360}° true)` : "0°";
+  const given = node.health.position?.heading;
+  const heading = isNumber(given) ? ((given % 360) + 360) % 360 : 0;
+  const label = (x, y, words, more = {}) =>
+    shape("text", { transform: `translate(${x} ${y}) rotate(${-heading})`, ...more }, words);
+  const centred = { "text-anchor": "middle" };
   const most = Math.max(10, ...edges, ...tracks.flatMap((track) => track.trail.map(([r]) => r)));
   const decade = 10 ** Math.floor(Math.log10(most));
-  const reach = decade * [1, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= most);
+  const reach = decade * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= most);
   const at = (range, bearing) => {
     const [radius, angle] = [(100 * range) / reach, (bearing * Math.PI) / 180];
     return [radius * Math.sin(angle), -radius * Math.cos(angle)];
@@ -77,7 +81,7 @@ export function plan(node, tracks) {
       "g",
       { class: kind },
       shape("polygon", { points: points.join(" ") }),
-      shape("text", { x, y, "text-anchor": "middle" }, `${text(zone.name || "")} (${kind})`),
+      label(x, y, `${text(zone.name || "")} (${kind})`, centred),
     );
   }
 
@@ -88,21 +92,33 @@ export function plan(node, tracks) {
       "g",
       { class: `${tone(track)} ${track.final ? "ended" : ""}` },
       shape("path", { d: `M${points.join(" ")}` }),
-      shape("text", { x, y: y + 3, class: "mark", "text-anchor": "middle" }, MARKS[tone(track)]),
-      shape("text", { x: x + 6, y: y + 2 }, track.track.slice(0, 12)),
+      label(x, y, MARKS[tone(track)], { y: 3, class: "mark", ...centred }),
+      label(x, y, track.track.slice(0, 12), { x: 6, y: 2 }),
     );
   }
 
+  const ahead = [
+    shape("line", { x1: 0, x2: 0, y1: 0, y2: -100, class: "ahead" }),
+    label(0, -85, `radar's 0° (${Math.round(heading)}° true)`, centred),
+  ];
+  const metres = (share) => `${Number((share * reach).toPrecision(3))} m`;
   return shape(
     "svg",
-    { viewBox: "-112 -112 224 224", class: "plan", role: "img", "aria-label": "Plan view" },
-    ...zones.map((zone) => (corners(zone).length ? polygon(zone) : sector(zone))),
+    { viewBox: "-112 -112 224 224", class: "plan", role: "img", "aria-label": "Plan, north up" },
     ...[0.5, 1].flatMap((share) => [
       shape("circle", { r: 100 * share, class: "ring" }),
-      shape("text", { x: 2, y: 100 * share + 7 }, `${share * reach} m`),
+      shape("text", { x: 2, y: 100 * share + 7 }, metres(share)),
     ]),
     shape("line", { x1: 0, x2: 0, y1: 4, y2: -100 }),
-    shape("text", { x: 0, y: -104, "text-anchor": "middle" }, up),
-    ...[...tracks].reverse().map(trail),
+    shape("text", { x: 0, y: -103, class: "north", ...centred }, "N"),
+    shape("path", { d: "M-108,104v4h50v-4", class: "scale" }),
+    shape("text", { x: -83, y: 105, ...centred }, metres(0.5)),
+    shape(
+      "g",
+      { transform: `rotate(${heading})` },
+      ...zones.map((zone) => (corners(zone).length ? polygon(zone) : sector(zone))),
+      ...(heading ? ahead : []),
+      ...[...tracks].reverse().map(trail),
+    ),
   );
 }

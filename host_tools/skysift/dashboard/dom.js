@@ -24,3 +24,44 @@ export function tone({ decided, margin, suspect }) {
 }
 
 export const MARKS = { two: "▲", suspect: "◆", one: "●", "": "○" };
+export const SKIES = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
+
+export const part = (id) => document.getElementById(id);
+
+export function keyed(key, made) {
+  made.dataset.key = key;
+  return made;
+}
+
+// Show these children, keeping the elements that are there already, and so their focus.
+export function update(parent, children) {
+  const focused = document.activeElement;
+  const name = (node, index) => `${node.nodeName} ${node.dataset?.key ?? index}`;
+  const before = new Map([...parent.childNodes].map((node, i) => [name(node, i), node]));
+  const nodes = children.map((child, i) => {
+    const old = before.get(name(child, i));
+    before.delete(name(child, i));
+    return old ? patch(old, child) : child;
+  });
+  for (const gone of before.values()) gone.remove();
+  nodes.forEach((node, i) => {
+    if (parent.childNodes[i] !== node) parent.insertBefore(node, parent.childNodes[i] ?? null);
+  });
+  if (focused.isConnected && focused !== document.activeElement) focused.focus();
+}
+
+function patch(old, fresh) {
+  if (old.isEqualNode(fresh)) return old;
+  if (old.nodeType === Node.TEXT_NODE) return Object.assign(old, { data: fresh.data });
+  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const { name, value } of fresh.attributes) old.setAttribute(name, value);
+  update(old, [...fresh.childNodes]);
+  return old;
+}
+
+export const post = (path, wish) =>
+  fetch(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(wish),
+  });

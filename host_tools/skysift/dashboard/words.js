@@ -1,0 +1,26 @@
+import { element, isNumber, text } from "./dom.js";
+
+export const count = (n, noun) => `${n} ${noun}${n === 1 ? "" : "s"}`;
+export const percent = (p) => (p < 1e-4 ? "<0.01%" : `${Number((100 * p).toPrecision(2))}%`);
+export const fact = (value, before, after = "") => value != null && before + text(value) + after;
+export const facts = (...parts) => element("small", "", parts.filter(Boolean).join(" · "));
+export const heading = (name, verdict) =>
+  element("p", "", element("b", "", name), element("strong", "", verdict));
+
+const whole = (value) => (isNumber(value) ? Math.round(value) : null);
+export const place = (record) => [
+  fact(whole(record.speed), "", " m/s"),
+  fact(whole(record.range), "", " m"),
+  fact(whole(record.bearing), "bearing ", "°"),
+];
+
+export function clock(ago) {
+  const moment = new Date(Date.now() - 1000 * ago);
+  return ago < 43200 ? moment.toLocaleTimeString() : moment.toLocaleString();
+}
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
+  return seconds < 172800 ? `${Math.round(seconds / 3600)} h` : `${Math.round(seconds / 86400)} d`;
+}
