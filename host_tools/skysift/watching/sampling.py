@@ -9,7 +9,7 @@ from .fleet import Fleet
 _ASK = {"cmd": "samples", "batch": True, "seconds": 25}
 _RENEW_SECONDS, _REST_SECONDS = 10, 600
 _BOARD_RATE, _COMPUTER_RATE = 70, 2000  # Samples a second. A board's fill half a slow console.
-_LEAST_HEAP = 24_000
+_LEAST_HEAP = 36_000  # More than an ESP32 has with TLS.
 _FEW_NODES = 10  # In a larger fleet, only a node with a suspect in view is asked.
 
 
