@@ -94,3 +94,8 @@ def page():
         pytest.skip("Chromium is not on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"]).new_page()
+
+
+def pytest_collection_modifyitems(items):
+    """Fitting takes longest, so it starts first and does not keep one worker busy at the end."""
+    items.sort(key=lambda item: item.path.name != "test_site.py")

@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that all start quickly."""
 
+import atexit
 import logging
 import os
 import signal
@@ -54,6 +55,7 @@ def main(args: list[str] | None = None) -> None:
     log.setLevel(logging.INFO)
     progress.wanted = True
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    atexit.register(signal.signal, signal.SIGTERM, signal.SIG_IGN)  # It is stopping already.
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         unset = sys.stdout.encoding in ("ascii", "ANSI_X3.4-1968")  # As under cron, with no locale.
         reconfigure(encoding="utf-8" if unset else None, errors="backslashreplace")

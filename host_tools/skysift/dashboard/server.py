@@ -6,6 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterable
+from concurrent.futures import Future
 from ipaddress import ip_address
 from typing import Any
 
@@ -32,14 +33,27 @@ def snapshot(fleet: Fleet) -> dict[str, Any]:
     return Watch(fleet).snapshot()
 
 
+def _run(server: Server, ready: "Future[None]") -> None:
+    """Its workers are daemons only if a daemon starts them, and so never keep a process alive."""
+    try:
+        server.prepare()
+    except Exception as error:
+        ready.set_exception(error)
+    else:
+        ready.set_result(None)
+        server.serve()
+
+
 def _listening(shared: Shared, host: str, port: int, login: Login | None) -> tuple[Server, str]:
     """The server, and its URL."""
     app = application(shared, login)
+    ready: Future[None] = Future()
     try:
         address = socket.gethostbyname(host)
         server = Server((address, port), app, 16, request_queue_size=64, shutdown_timeout=1)
         server.max_request_header_size, server.expiration_interval = 16384, 0.1
-        server.prepare()
+        threading.Thread(target=_run, args=[server, ready], daemon=True).start()
+        ready.result()
     except (OSError, TypeError, ValueError) as error:
         reason = "it is in use" if "in use" in str(error) else error
         raise SkysiftError(
@@ -84,7 +98,6 @@ def serve(
     server, url = _listening(shared, host, port, login)
     taken = tidied = pruned = time.monotonic()
     try:
-        threading.Thread(target=server.serve, daemon=True).start()
         print(url, flush=True)
         for record in records:
             if record:
