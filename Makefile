@@ -41,7 +41,7 @@ dashboard: $(RUNNABLE)
 
 # Most tests wait on sockets, so there are more workers than a small machine has cores.
 test: $(READY)
-	$(BIN)/pytest --quiet --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 # The tests that use a broker, as they run on a machine without mosquitto.
 test-amqtt: $(READY)
