@@ -127,6 +127,15 @@ def test_a_swarm_makes_a_few_messages_that_count_every_drone(night):
     assert sum(counts) == 300 and len(counts) <= 7 and len(night.last) < 2000
 
 
+def test_the_first_drone_after_an_all_clear_never_waits(night):
+    for _ in range(8):
+        night.alert(final=True)
+        night.run(1)
+        assert night.titles[-1] == "Drone at roof"
+        while night.titles[-1] != "All clear":
+            night.run(1)
+
+
 def test_long_names_neither_outgrow_a_message_nor_crowd_out_a_blind_spot(night):
     night.nodes["roof"] = "no_bytes"
     night.spool.add("blind", night.now, {"causes": ["roof: silent"]})
