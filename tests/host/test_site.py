@@ -31,6 +31,7 @@ def test_label_finds_the_drone_and_no_bird_and_no_other_flight(cli, tmp_path):
     scene.write(tmp_path / "good.csv", {"log": flight})
     both = cli("label", "site.csv", "--log", "good.csv", "--log", "log.csv", "-o", "out").out
     assert f"good.csv: {len(found)} tracks" in both and "log.csv: no track" in both
+    assert f"Of {len(found)} drone passes" in both and "Next: skysift learn --bird out/" in both
     assert not (tmp_path / "none").exists()
 
 

@@ -100,7 +100,8 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
     def outlook(when: str) -> Outlook:
         shares = (facts[f"drones_{key}_{when}"] or 0 for key in ("found", "suspected"))
         alerts, suspects = (round(passes * share) for share in shares)
-        return Outlook(passes, alerts, suspects, facts[f"alerts_{when}"], facts["hours"])
+        counts = passes, alerts, suspects, facts[f"alerts_{when}"]
+        return Outlook(*counts, facts["hours"], false_suspects=facts[f"suspects_{when}"])
 
     now = outlook("after")
     sentences = [*now.sentences(), now.against(outlook("before"), "the uncalibrated model")]
@@ -112,5 +113,7 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
         for key in ("hours", "per_day", "suspects_per_day"):
             again += [f"--{key.replace('_', '-')}", f"{settings[key]:g}"] if settings[key] else []
         _say(sentences, [*again, "--config", settings["config"] or "node.toml", "-o", path], "# ")
+    elif now.judged(outlook("before")) == "worse":
+        _say([*sentences, "Keep that one, and record for longer."], ["record", "-o", "longer.csv"])
     else:
         _say(sentences, ["tune", "--model", path])

@@ -26,11 +26,11 @@ def hours_watched(tracks: Iterable[Floats]) -> float:
 def site_hours(sources: Sequence[Source]) -> float | None:
     """How long the files of class 1 watched a site. None if they are no recordings of one."""
     files = [source.tracks for source in sources if source.label == 0 and source.tracks]
+    every = [track for tracks in files for track in tracks.values()]
+    if len(every) > 2 and all(track[0, TIME] > _DATED for track in every):
+        return hours_watched(every)
     if not files or not all(len(tracks) > 2 and on_one_clock(tracks) for tracks in files):
         return None
-    every = [track for tracks in files for track in tracks.values()]
-    if all(track[0, TIME] > _DATED for track in every):
-        return hours_watched(every)
     return sum(hours_watched(tracks.values()) for tracks in files)
 
 
@@ -43,13 +43,14 @@ class Outlook:
     hours: float
     at_a_site: bool = True  # Without this, the hours are those of each bird, added up.
     classes: tuple[str, ...] = "bird", "drone"
+    false_suspects: int = 0
 
     @classmethod
     def of(cls, model: Model, told: Sequence[Told], hours: float | None) -> Self:
         birds, drones = told
         hours = hours if len(birds.peaks) else None
         counts = len(drones.peaks), drones.alerts, drones.suspects, birds.alerts
-        return cls(*counts, hours or birds.hours, bool(hours), tuple(model.classes))
+        return cls(*counts, hours or birds.hours, bool(hours), tuple(model.classes), birds.suspects)
 
     @classmethod
     def measured(
@@ -96,7 +97,8 @@ class Outlook:
     def judged(self, before: "Outlook") -> str:
         """`better`, `worse`, `the same` or `a trade`. Suspects decide only a tie."""
         gains = self.alerts - before.alerts, before.false_alerts - self.false_alerts
-        gains = gains if any(gains) else (self.suspects - before.suspects, 0)
+        if not any(gains):
+            gains = self.suspects - before.suspects, before.false_suspects - self.false_suspects
         if min(gains) < 0 < max(gains):
             return "a trade"
         return "better" if max(gains) > 0 else "worse" if min(gains) < 0 else "the same"
@@ -110,6 +112,10 @@ class Outlook:
         facts = facts * bool(self.passes)
         count = before.false_alerts
         facts += [f"raised {count} false alert{'s' * (count != 1)}"] * bool(self.hours)
+        if count == self.false_alerts and before.false_suspects != self.false_suspects:
+            facts[-1] += (
+                f" and {before.false_suspects} false suspects, against {self.false_suspects} now"
+            )
         return f"That is {verdict}: {name} {', and '.join(facts)}."
 
 
