@@ -17,7 +17,7 @@ HASS := .venv/hass
 HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
-.PHONY: install demo dashboard test test-amqtt test-releases test-services test-home-assistant test-rp2040 soak lint \
+.PHONY: install demo dashboard test test-slow test-amqtt test-releases test-services test-home-assistant test-rp2040 soak lint \
   bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
@@ -42,6 +42,9 @@ dashboard: $(RUNNABLE)
 # Most tests wait on sockets, so there are more workers than a small machine has cores.
 test: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
+
+test-slow: $(READY)
+	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m slow
 
 # The tests that use a broker, as they run on a machine without mosquitto.
 test-amqtt: $(READY)

@@ -42,6 +42,7 @@ def test_the_last_100_alerts_of_an_outage_arrive_after_a_power_cut(tmp_path, tls
 
 
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
+@pytest.mark.slow
 def test_the_last_release_fails_here_as_it_does_on_the_real_image(tmp_path, tls):
     delivered, records = outage(tmp_path, tls, released("7dff524", tmp_path, tls))
     assert bool(records("health", mqtt="connected")) != tls

@@ -157,6 +157,7 @@ def test_too_many_tracks_are_refused(write, monkeypatch):
         verdicts(write(table()))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_file(write):
     peaks = []
     for count in (3000, 3000, 15_000):

@@ -43,6 +43,7 @@ def sky_of(folder, label, count, seed, radar="noise,noise=0.8,period=2", apart=0
     return [path]
 
 
+@pytest.mark.slow
 def test_learn_starts_from_the_built_in_model_and_beats_it_on_a_strange_radar(tmp_path):
     own, fresh = ({k: sky_of(tmp_path, k, 20, seed) for k in ("drone", "bird")} for seed in (0, 1))
     model = learn(own).model
