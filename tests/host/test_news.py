@@ -178,6 +178,14 @@ def test_an_alert_that_a_port_held_for_the_watcher_does_not_read_as_now(night):
     assert "Seen at some time before" in night.last and "without warning" in night.last
 
 
+@pytest.mark.parametrize("count", [1e300, -5, 2.5, "many", None])
+def test_a_garbled_count_of_alerts_stops_nothing(night, count):
+    night.hear(health, counters={"alerts": count})
+    night.alert()
+    night.run(1)
+    assert night.titles == ["Drone at roof"]
+
+
 def test_a_restart_neither_repeats_a_blind_spot_nor_forgets_it(night):
     night.nodes["roof"] = "no_bytes"
     night.run(60)

@@ -158,7 +158,11 @@ class News:
         """Tell of alerts that never came, such as those on a serial port while we were down."""
         name, counters = health["node"], health.get("counters")
         raised = number(counters, "alerts") if isinstance(counters, dict) else None
-        if raised is None or health is not self._fleet.nodes[name].health:
+        if (
+            raised is None
+            or not 0 <= raised < 2**31
+            or health is not self._fleet.nodes[name].health
+        ):
             return
         if name not in self._counts and len(self._counts) >= MAX_NODES:
             del self._counts[next(iter(self._counts))]
