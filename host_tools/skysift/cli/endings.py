@@ -103,8 +103,8 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
         counts = passes, alerts, suspects, facts[f"alerts_{when}"]
         return Outlook(*counts, facts["hours"], false_suspects=facts[f"suspects_{when}"])
 
-    now = outlook("after")
-    sentences = [*now.sentences(), now.against(outlook("before"), "the uncalibrated model")]
+    now, before = outlook("after"), outlook("before")
+    sentences = [*now.sentences(), now.against(before, "the uncalibrated model")]
     if guessed:
         sentences.append("Those passes are from the model's own fit. --drone measures it on yours.")
     if facts["lanes"]:
@@ -113,7 +113,7 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
         for key in ("hours", "per_day", "suspects_per_day"):
             again += [f"--{key.replace('_', '-')}", f"{settings[key]:g}"] if settings[key] else []
         _say(sentences, [*again, "--config", settings["config"] or "node.toml", "-o", path], "# ")
-    elif now.judged(outlook("before")) == "worse":
+    elif now.judged(before) == "worse":
         _say([*sentences, "Keep that one, and record for longer."], ["record", "-o", "longer.csv"])
     else:
         _say(sentences, ["tune", "--model", path])

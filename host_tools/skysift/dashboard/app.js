@@ -1,5 +1,5 @@
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, SKIES, element, isNumber, keyed, part, post, tone, update } from "./dom.js";
+import { MARKS, SKIES, element, isNumber, keyed, part, post, say, tone, update } from "./dom.js";
 import { beep } from "./sound.js";
 import { clock, count, duration, fact, facts, heading, percent, place } from "./words.js";
 
@@ -95,11 +95,6 @@ function plans(nodes, tracks) {
       const own = placed.filter((track) => track.node === node.name);
       return element("figure", "", plan(node, own), element("figcaption", "", node.name));
     });
-}
-
-// A screen reader speaks each change, so the same words are not written again.
-function say(id, words) {
-  if (part(id).textContent !== words) part(id).textContent = words;
 }
 
 function showSky(sky, since, causes, waiting) {

@@ -28,6 +28,11 @@ export const SKIES = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ C
 
 export const part = (id) => document.getElementById(id);
 
+// A screen reader speaks each change, so the same words are not written again.
+export function say(id, words) {
+  if (part(id).textContent !== words) part(id).textContent = words;
+}
+
 export function keyed(key, made) {
   made.dataset.key = key;
   return made;

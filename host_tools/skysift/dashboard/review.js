@@ -1,5 +1,5 @@
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, SKIES, element, keyed, part, post, update } from "./dom.js";
+import { MARKS, SKIES, element, keyed, part, post, say, update } from "./dom.js";
 import { clock, count, facts, heading, percent } from "./words.js";
 
 const CHOICES = { drone: "Drone", bird: "Bird", other: "Something else" };
@@ -103,7 +103,7 @@ async function watch() {
   const status = state && state.now !== before ? state.status : "blind";
   before = state?.now;
   document.body.dataset.sky = status;
-  if (part("word").textContent !== SKIES[status]) part("word").textContent = SKIES[status];
+  say("word", SKIES[status]);
   setTimeout(watch, 2000);
 }
 

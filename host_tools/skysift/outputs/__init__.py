@@ -63,8 +63,6 @@ def passed_on(
             sky = Sky.of(fleet, time.time())
             for desk in desks:
                 desk.look(sky)
-        for courier in filter(lambda each: len(each.spool), couriers):
-            courier.wake()
         if pulse:
             pulse.beat()
         outputs = filter(None, (*couriers, server, pulse))

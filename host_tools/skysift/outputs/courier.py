@@ -84,13 +84,13 @@ class Courier:
                 return
             pause = self._attempt(events) if events else 0
             if not events:
-                self._wake.wait(0.5 if waiting else None)
+                self._wake.wait(0.5)
 
     def _attempt(self, events: list[Event]) -> float:
         """Return how long to wait before the next."""
         try:
             self.send(events)
-            if self._failures and not (self.refusal and self.refusal.final):
+            if self._failures:
                 log.info("%s: delivered", self.name)
             self.refusal, self._failures = None, 0
         except Exception as error:  # Whatever goes wrong, this thread must live to show it.

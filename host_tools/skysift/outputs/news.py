@@ -144,7 +144,7 @@ class News:
             self._empty_for = 0
             return
         self._empty_for += waited
-        delay = 2 * max(nodes[name].period for name in seeing) + 5  # Before blindness would show.
+        delay = max(nodes[name].patience for name in seeing)  # Before blindness would show.
         if self._empty_for > delay + _rung(_ALL_CLEAR, self._all_clears, sky.now):
             self._alarmed = [name for name in self._alarmed if name not in seeing]
             self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]

@@ -42,6 +42,11 @@ class NodeView:
     _layout: tuple[Record, Layout] | None = None
 
     @property
+    def patience(self) -> float:
+        """The seconds without a record after which it counts as silent."""
+        return 2 * self.period + 5
+
+    @property
     def layout(self) -> Layout:
         if self._layout is None or self._layout[0] is not self.health:
             self._layout = self.health, Layout.of(self.health)
@@ -100,7 +105,7 @@ class Fleet:
         node.missing += missing or 0
         earlier, node.met = self._from_an_earlier_boot(node, record), node.met or now
         if is_alert(record, True):
-            in_touch = not earlier and now - node.heard < 2 * node.period + 5
+            in_touch = not earlier and now - node.heard < node.patience
             alert = node.clock.live(record, now, in_touch, now < node.met + _OPENING_SECONDS)
             if not self._alert(node, alert, now):
                 return False
@@ -160,7 +165,7 @@ class Fleet:
         gone = any(link.presence.get(name, {}).get("online") is False for link in self.brokers)
         if gone and (silent > 1 or node.boot is None):
             return "offline", True
-        if silent > 2 * node.period + 5:
+        if silent > node.patience:
             return "silent", True
         if node.boot is None:
             return "not heard yet", True
