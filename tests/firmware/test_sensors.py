@@ -2,7 +2,9 @@
 
 import math
 import random
+import re
 import struct
+from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 from hypothesis import given
@@ -152,6 +154,16 @@ def test_every_runtime_decodes_alike(probe):
 def test_numbers_are_rounded_as_written(value):
     text = f"{value:f}".encode()
     assert abs(number(text, 0, len(text), 4, 0) - value * 10000) <= 0.5
+
+
+@given(st.text("0123456789.+- x", max_size=14), st.integers(0, 5), st.booleans())
+def test_numbers_are_read_as_by_the_decimal_module(text, decimals, wrap):
+    expected = BAD
+    if re.fullmatch(r" *[-+]?(\d+\.?\d*|\.\d+) *", text):
+        scaled = Decimal(text).scaleb(decimals)
+        whole = int(scaled.to_integral_value(ROUND_HALF_UP))
+        expected = whole % 2**30 if wrap else whole if abs(scaled) < 10**9 else BAD
+    assert number(text.encode(), 0, len(text), decimals, wrap) == expected
 
 
 @pytest.mark.parametrize("text", [b"", b".", b"-", b"1.2.3", b"1 2", b"0x1", b"999999"])

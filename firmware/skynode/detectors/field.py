@@ -10,6 +10,7 @@ Finished spans are averaged, not added: one bird's spans are not independent evi
 """
 
 from array import array
+from math import ceil
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from .logs import logs
@@ -161,7 +162,7 @@ class Field:
             "i",
             (
                 model["span"] - 1,
-                0 if threshold is None else max(1, int(threshold * 256)),
+                0 if threshold is None else max(1, ceil(threshold * 256)),
                 int(model["limit"] * 256),
                 _SIGNED + round(model["bias"] * 256),
                 _SIGNED + model["offset"],

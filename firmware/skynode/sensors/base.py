@@ -49,6 +49,7 @@ class Sensor:
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
         self._silence = "quiet" if options.get("silent_when_empty") else "no_bytes"
+        self.tracks: Any = self
         self.uart: Uart | None = None
         self.now = 0
         self.received = self.frames = self.garbage = 0
@@ -58,8 +59,12 @@ class Sensor:
         self._bytes_at = self._frames_at = self._sent_at = -1
 
     def deliver_to(self, tracks: "Any") -> None:
-        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other two."""
-        self.take = tracks.take
+        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other two.
+
+        A fast decoder calls `self.tracks.take_course`. To call a stored method with so many
+        arguments, MicroPython searches the heap for room for them.
+        """
+        self.tracks, self.take = tracks, tracks.take
         self.take_course = tracks.take_course  # type: ignore[method-assign]
         self.end = tracks.end  # type: ignore[method-assign]
         self.expect = getattr(tracks, "expect", self.expect)  # type: ignore[method-assign]

@@ -33,33 +33,38 @@ def number(text: ptr8, at: int, end: int, decimals: int, wrap: int) -> int:
         negative = text[at] - 43
         at += 1
     value = 0
-    digits = 0
-    point = 0
-    carry = 0
-    while at < end or decimals > 0:
-        digit = 0
-        if at >= end:
-            point = 1
-        elif text[at] == 46 and point == 0:
-            point = 1
-            at += 1
-            continue
-        else:
-            digit = text[at] - 48
-            if digit < 0 or digit > 9:
+    most = _MASK if wrap else 99999999
+    places = -1  # How many digits have come after the point.
+    digits = end - at
+    while at < end:
+        digit = text[at] - 48
+        at += 1
+        if digit < 0 or digit > 9:
+            if digit != -2 or places >= 0:
                 return BAD
-            digits += 1
-            at += 1
-        decimals -= point
-        if decimals >= 0:
-            if value >= 100000000 and wrap == 0:
+            places = 0
+            digits -= 1
+        elif places < decimals:
+            if value > most:
                 return BAD
             value = ((((value << 2) & _MASK) + value & 0x1FFFFFFF) << 1) + digit & _MASK
-        elif decimals == -1 and digit >= 5:
-            carry = 1
+            if places >= 0:
+                places += 1
+        elif places == decimals:
+            places += 1
+            if digit >= 5:
+                value += 1
     if digits == 0:
         return BAD
-    value = 0 - value - carry if negative else value + carry
+    if places > 0:
+        decimals -= places
+    while decimals > 0:
+        if value > most:
+            return BAD
+        value = (((value << 2) & _MASK) + value & 0x1FFFFFFF) << 1
+        decimals -= 1
+    if negative:
+        value = 0 - value
     return value & _MASK if wrap else value
 
 
@@ -72,6 +77,7 @@ class Lines(Sensor):
         super().__init__(take, options)
         self.line = bytearray(self.longest)
         self._words = array("i", (0, self.longest))
+        self._parse = self.parse  # MicroPython finds an attribute sooner than a method.
 
     def parse(self, size: int) -> int:
         """Decode `self.line[:size]`. Return whether it was valid."""
@@ -88,13 +94,14 @@ class Lines(Sensor):
         while i < size:
             byte = data[i]
             i += 1
-            if byte != 10 and byte != 13:
+            if byte > 13 or (byte != 10 and byte != 13):  # The first test is only for speed.
                 if filled < longest:
                     line[filled] = byte
-                if filled <= longest:
+                    filled += 1
+                elif filled == longest:
                     filled += 1
             elif filled:
-                if filled <= longest and int(self.parse(filled)):
+                if filled <= longest and int(self._parse(filled)):
                     valid += 1
                 else:
                     self.garbage = int(self.garbage) + 1 & _MASK

@@ -35,24 +35,23 @@ class Text(Lines):
         last = 0
         i = 0
         while i < size:
-            byte = line[i]
-            if byte == 44:
-                if last == _COLUMNS - 1:
+            if line[i] <= 44:
+                if line[i] == 44 and last < _COLUMNS - 1:
+                    ends[last] = i
+                    last += 1
+                elif line[i] == 44 or line[i] < 32:
                     return 0
-                ends[last] = i
-                last += 1
-            elif byte < 32:
-                return 0
             i += 1
         ends[last] = size
 
+        read = number
         column = last if last < 2 else 2
-        speed = int(number(line, ends[column - 1] + 1 if last else 0, ends[column], 4, 0))
+        speed = int(read(line, ends[column - 1] + 1 if last else 0, ends[column], 4, 0))
         if speed > _MAX_SPEED or (speed < 0 and speed < int(self.slowest)):
             return 0
         time = _NONE
         if last >= 2 and ends[1] > ends[0] + 1:
-            time = int(number(line, ends[0] + 1, ends[1], 3, 1))
+            time = int(read(line, ends[0] + 1, ends[1], 3, 1))
             if time < 0:
                 return 0
         course = _NONE
@@ -61,7 +60,7 @@ class Text(Lines):
         while column < last:  # An empty cell is a value that the radar does not know.
             column += 1
             if ends[column] > ends[column - 1] + 1:
-                value = int(number(line, ends[column - 1] + 1, ends[column], 2, 0))
+                value = int(read(line, ends[column - 1] + 1, ends[column], 2, 0))
                 if column == 4:
                     if value < 0:
                         return 0
@@ -81,5 +80,5 @@ class Text(Lines):
             size -= 1
         if size == 0 or size > _MAX_NAME:
             return 0
-        self.take_course(text, size, time, speed, reach, bearing, course)
+        self.tracks.take_course(text, size, time, speed, reach, bearing, course)
         return 1

@@ -86,6 +86,7 @@ class Table:
         hints, names, states = array("H", bytes(2 * mask + 2)), [b""] * slots, [None] * slots
         words[_USED], words[_HINT_MASK] = 0, mask
         self.follower, self._blank, self.words, self.names = follower, blank, words, names
+        self._offer = type(follower).offer  # MicroPython finds an attribute sooner than a method.
         self._hints = hints  # By hash, the slot last found for it.
         self.states: list[Any] = states  # Each is made when its slot is first used.
         self.expect(self._round_ms)
@@ -179,11 +180,12 @@ class Table:
         row = _ROWS + slot * _ROW
         if time < 0:
             time = words[NOW]
-        news = int(self.follower.offer(self.states[slot], time, speed, course, bearing))
-        if news and news == int(STALE):
+        while True:
+            news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
+            if news == 0 or news != int(STALE):
+                break
             self._close(slot, b"timeout")
             self._open_in(slot, key)
-            news = int(self.follower.offer(self.states[slot], time, speed, course, bearing))
         words[row + _SEEN] = words[NOW]
         words[row + _RANGE] = reach + 1
         words[row + _BEARING] = bearing - _NO_BEARING
