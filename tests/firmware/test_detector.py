@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skynode import MAX_SPEED
-from skynode.detectors import sums
-from skynode.tracking.follower import new_state
-from skysift import classify_speeds, constants, load_model
+from skynode.detectors import paper, sums
+from skynode.tracking.follower import Follower, new_state
+from skysift import classify_speeds, constants, load_model, simulate
 from skysift.learning.flights import margins
 from tests.rigs import oracle, probes
 from tests.rigs.oracle import TABLE_I
@@ -91,6 +91,26 @@ def test_no_sum_wraps_at_the_limits(probe):
     assert sums.centred(words, True)[1] == pytest.approx(n * MAX_SPEED**2, rel=1e-15)
     exact = n, n * MAX_SPEED**2, (n - 1) * 4 * MAX_SPEED**2, MAX_SPEED, -MAX_SPEED
     assert found == pytest.approx(exact, rel=1e-6)
+
+
+def estimates(model, speeds, deviations=False):
+    """At each sample: the margin, the fixed-point estimate of it, and the bound between them."""
+    follower, state = Follower(model.for_node(), 0.99, deviations), new_state()
+    for i, speed in enumerate(speeds):
+        follower.advance(state, i * follower.period, round(speed * 10000))
+        estimate, slack = state[paper._ESTIMATE], state[paper._SLACK] + state[paper._EDGE_SLACK]
+        margin = follower.detector.margin(state[:] if slack < paper._REACH else state)
+        yield margin, (estimate - paper._ZERO) / paper._ONE, slack / paper._ONE
+
+
+def test_the_estimate_is_within_its_bound_and_the_bound_is_tight():
+    for _, (model, deviations, tracks) in random_groups(5, 60, (40, 90)):
+        for margin, estimate, slack in estimates(model, tracks[0], deviations):
+            if abs(margin) > 2000:  # The estimate saturates.
+                break
+            assert abs(margin - estimate) <= slack
+    speeds = [speed for _, _, speed in simulate("paper", 1, 40, only="bird")]
+    assert list(estimates(load_model("paper"), speeds))[-1][2] < 0.1
 
 
 def test_no_decision_is_late(probe):

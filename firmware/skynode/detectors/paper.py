@@ -2,8 +2,8 @@
 
 `margin` is the detector. It uses floats, and a board allocates every float, so it is called only
 for a record. `add` follows the margin in fixed point, with a bound on its own rounding, and says
-when the wanted confidence may have been reached. So no decision is late, and a false call
-costs one `margin`.
+when the wanted confidence may have been reached. So no decision is late, and only a track that
+misses the threshold by less than that bound costs a `margin` for nothing.
 """
 
 from array import array
@@ -22,7 +22,7 @@ _N = const(0)
 _FIRST = const(1)
 _LAST = const(2)
 _MEAN = const(3)
-_ESTIMATE = const(11)  # The margin in 1/4096, above _ZERO.
+_ESTIMATE = const(11)  # The margin in 1/_ONE, above _ZERO.
 _SLACK = const(12)  # How far it can be off.
 _EDGES = const(13)  # Its part that is replaced, not added to, with each sample; above _ZERO.
 _EDGE_SLACK = const(14)
@@ -39,10 +39,13 @@ _INERTIA = const(6)  # Two words.
 _TERMS = const(8)
 _EDGE_TERMS = const(23)
 _END = const(43)
+_EARLY = const(16)  # Until this sample, the step of the logarithms is in a table after _END.
 
 _BIAS = const(1 << 21)
 _ZERO = const(1 << 29)
+_ONE = const(1 << 16)
 _REACH = const(1 << 27)  # The estimate saturates here, far past any threshold.
+_STIFF = [0, 0, 0, 0, 0]  # A term too large for fixed point: every verdict is left to `margin`.
 
 
 class Paper:
@@ -59,20 +62,16 @@ class Paper:
             (0.0, 0.0) if deviations else model["pull"],
             model["inertia"],
         )
-        words = [
-            0,
-            int(threshold is not None),
-            int(not deviations),
-            int((threshold or 0) * 4096),
-            _ZERO - round(gain * model["z1"] * 4096),
-            0 if deviations else round(gain * (1 << 18)),
-            round(inertia_1 * 64),
-            round(inertia_2 * 64),
-        ]
+        drift = round(max(-_REACH, min(_REACH, gain * model["z1"] * _ONE)))
+        pace = 0 if deviations else gain * _ONE
+        words = [0, int(threshold is not None), int(not deviations), int((threshold or 0) * _ONE)]
+        words += [_ZERO - drift, round(pace * 64), round(inertia_1 * 64), round(inertia_2 * 64)]
         level, edge = model["level"], model["edge"]
         spread = 0.0 if deviations else level
         for weight in (level, spread, model["step"], edge, edge, -pull_1, pull_2):
-            words += _term(gain * weight)
+            words += _term(gain * weight) if abs(drift) < _REACH else _STIFF
+        logs = [log((n + inertia_1) / (n + inertia_2)) for n in range(1, _EARLY)]
+        words += [_ZERO + round(pace * (logs[i] - logs[max(0, i - 1)])) for i in range(len(logs))]
         self.fixed = array("i", words)
 
     @micropython.viper
@@ -96,11 +95,11 @@ class Paper:
         slack = 0
         at = _TERMS
         while at < _END:
-            divisor = 64
+            divisor = 4
             if at == _TERMS:
                 x = last
             elif at == _TERMS + 5:  # Welford's n / (n - 1), less the one above.
-                divisor = 64 * (n - 1) if n > 1 else 64
+                divisor = 4 * (n - 1) if n > 1 else 4
             elif at == _TERMS + 10:
                 x = k[_SPEED] - previous if n > 1 else 0
             elif at == _EDGE_TERMS:
@@ -116,23 +115,33 @@ class Paper:
                 divisor = 64 * n + k[_INERTIA + (1 if at == _END - 5 else 0)]
             if x < 0:
                 x = 0 - x
-            root = ((x >> 8) * k[at] + (((x & 255) * k[at]) >> 8)) >> k[at + 1]
-            if root > k[at + 4]:
+            rest = (x >> 8) * k[at] + (((x & 255) * k[at]) >> 8)
+            root = rest >> k[at + 1]
+            if root >= k[at + 4]:
                 slack += _REACH
-                root = 0
-            error = (2 * root + k[at + 3]) * k[at + 3]
-            if divisor == 64:  # A division is a call into the runtime.
-                term = root * root >> 6
-                slack += (error >> 6) + 2
+                root = rest = 0
+            rest = (rest - (root << k[at + 1])) << 6 >> k[at + 1]  # In 1/64, as its error is.
+            term = root * root + (root * rest >> 5)
+            error = ((2 * root + 2 + (k[at + 3] >> 6)) * k[at + 3] >> 6) + (term >> 13) + 2
+            if divisor == 4:  # A division is a call into the runtime.
+                term >>= 2
+                error >>= 2
             else:
-                term = root * root // divisor
-                slack += error // divisor + 2 + (term >> 7)
+                term //= divisor
+                error //= divisor
+            if at > _EDGE_TERMS + 5:  # Its divisor was rounded, and 16 times too large.
+                term <<= 4
+                error = (error + 2 << 4) + (term >> 7)
+            slack += error + 2
             total += term if k[at + 2] else 0 - term
             at += 5
 
         running += k[_DRIFT] - _ZERO
-        running += k[_GAIN] // (64 * n + k[_INERTIA] - 32)
-        running -= k[_GAIN] // (64 * n + k[_INERTIA + 1] - 32)
+        if n < _EARLY:
+            running += k[_END + n - 1] - _ZERO
+        else:  # By now a quotient can stand in for the step of a logarithm.
+            running += k[_GAIN] // (64 * n + k[_INERTIA] - 32)
+            running -= k[_GAIN] // (64 * n + k[_INERTIA + 1] - 32)
         estimate = state[_ESTIMATE] - state[_EDGES] + running + total
         if estimate > _REACH:
             estimate = _REACH
@@ -141,9 +150,7 @@ class Paper:
         state[_ESTIMATE] = estimate + _ZERO
         state[_EDGES] = total + _ZERO
         state[_EDGE_SLACK] = slack
-        running_slack += state[_SLACK] + 3
-        if n < 8:  # The two quotients above stand in for logarithms, and are roughest here.
-            running_slack += k[_GAIN] >> (2 * n + 6)
+        running_slack += state[_SLACK] + 3 + (k[_GAIN] >> 19)
         slack += running_slack
         if n == 1 or slack >= _REACH:
             state[_SLACK] = _REACH
@@ -164,8 +171,8 @@ class Paper:
     def margin(self, state: ptr32) -> float:
         """Statistic minus threshold: twice the log odds of class 2."""
         margin = self._evidence(state) + self.model["bias"]
-        state[_ESTIMATE] = _ZERO + round(max(-32768.0, min(32768.0, margin)) * 4096)
-        state[_SLACK] = min(state[_EDGE_SLACK] + 8, _REACH)
+        state[_ESTIMATE] = _ZERO + round(max(-2048.0, min(2048.0, margin)) * _ONE)
+        state[_SLACK] = min(state[_EDGE_SLACK] + (_ONE >> 9), _REACH)
         return margin
 
     def _evidence(self, state: ptr32) -> float:
@@ -197,6 +204,6 @@ def _term(weight: float) -> "list[int]":
     while factor < 16384 and shift < 24:
         factor *= 2
         shift += 1
-    if factor >= 32768:  # Too stiff for fixed point: every verdict is left to `margin`.
-        return [32767, 0, 0, 1, 0]
-    return [round(factor), shift, int(weight > 0), 2 + int(2 * root), 32767]
+    if factor >= 32768:
+        return _STIFF
+    return [round(factor), shift, int(weight > 0), 3 + (64 >> shift) + int(128 * root), 16384]
