@@ -1,14 +1,17 @@
 """Hand tracks to the firmware's own code, and collect its answers.
 
 A large job goes to the MicroPython unix port where there is one, because it compiles the
-firmware's viper functions to machine code. The answers are the same.
+firmware's viper functions to machine code. It goes in batches, so that every core has one.
+The answers are the same.
 """
 
 import io
 import json
+import os
 import tempfile
 from array import array
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,9 +31,12 @@ from ..errors import SkysiftError
 from ..models import KnottedModel, Model, RecurrentModel
 from ..tracks import BEARING, COURSE, SPEED, TIME, Floats
 from . import replay
+from .unrolled import layer_source
 
 TICKS_MASK = (1 << 30) - 1
 _WORTH_A_PROCESS = 20_000  # Samples.
+_BATCH = 125_000
+_MOST_PROCESSES = 8
 
 
 @dataclass(frozen=True)
@@ -77,6 +83,25 @@ def _words(track: Floats) -> bytes:
     return np.int32(len(track)).tobytes() + words.tobytes()
 
 
+def _batches(
+    order: dict[str, Any], tracks: Iterable[Floats], root: Path
+) -> Iterator[tuple[Path, int]]:
+    """Write a folder for `replay` with each batch. Yield it, and how many samples it holds."""
+    waiting, first = iter(tracks), 0
+    while True:
+        folder, size = root / str(first), 0
+        folder.mkdir()
+        text = json.dumps(order | {"first": first}, ensure_ascii=False)
+        (folder / "job.json").write_text(text, encoding="utf-8")
+        with (folder / "tracks.bin").open("wb") as file:
+            while size < _BATCH and (track := next(waiting, None)) is not None:
+                file.write(_words(track))
+                first, size = first + 1, size + len(track)
+        yield folder, size
+        if size < _BATCH:
+            return
+
+
 @contextmanager
 def _answers(
     job: str,
@@ -85,40 +110,54 @@ def _answers(
     confidence: float = 0.99,
     deviations: bool = False,
     runtime: str | None = None,
-) -> Iterator[Path]:
+) -> Iterator[list[Path]]:
+    """The answers to each batch, in order."""
     if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
         raise SkysiftError("confidence must be from 0.501 to 0.999999.")
     if runtime not in (None, "cpython", "micropython"):
         raise SkysiftError(f"no runtime {runtime!r}. Choose cpython or micropython.")
-    networked = isinstance(model, KnottedModel)  # Its steps cost CPython far more.
+    # A network's steps cost CPython far more.
+    worth = _WORTH_A_PROCESS // (10 if isinstance(model, KnottedModel) else 1)
     order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
+    answers, runs = [], []
     with tempfile.TemporaryDirectory(prefix="skysift") as name:
-        folder = Path(name)
-        text = json.dumps(order | {"model": model.for_node()}, ensure_ascii=False)
-        (folder / "job.json").write_text(text, encoding="utf-8")
-        with (folder / "tracks.bin").open("wb") as file:
-            file.writelines(map(_words, tracks))
-            large = file.tell() > 4 * replay.WIDTH * _WORTH_A_PROCESS // (10 if networked else 1)
-        if runtime == "micropython" or (not runtime and large and runtimes.has_micropython()):
-            runtimes.run_from_source(Path(replay.__file__), folder)
-        else:
-            replay.main(name)
-        yield folder / "answers.bin"
+        pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_PROCESSES))
+        try:
+            for folder, size in _batches(order | {"model": model.for_node()}, tracks, Path(name)):
+                large = not runtime and size > worth and runtimes.has_micropython()
+                if large and isinstance(model, RecurrentModel):
+                    (folder / "layer.py").write_text(layer_source(model), encoding="utf-8")
+                if large or runtime == "micropython":
+                    runs.append(
+                        pool.submit(runtimes.run_from_source, Path(replay.__file__), folder)
+                    )
+                else:
+                    replay.main(str(folder))
+                answers.append(folder / "answers.bin")
+            for run in runs:
+                run.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+        yield answers
+
+
+def _lines(paths: list[Path]) -> Iterator[bytes]:
+    return (line for path in paths for line in path.read_bytes().splitlines())
 
 
 def finals(
     model: Model, tracks: Iterable[Floats], **settings: Any
 ) -> tuple[list[dict[str, Any]], dict[str, int]]:
     """Each track's final record, with its number for a name, and the firmware's counters."""
-    with _answers("finals", model, tracks, **settings) as path, path.open("rb") as file:
-        counts = json.loads(path.with_name("counters.json").read_text())
-        records = replay.records(file, model.for_node()["id"])
-        return list(map(json.loads, records)), dict(zip(COUNTERS, counts, strict=False))
+    with _answers("finals", model, tracks, **settings) as paths:
+        counts = (json.loads(path.with_name("counters.json").read_text()) for path in paths)
+        totals = dict(zip(COUNTERS, map(sum, zip(*counts, strict=True)), strict=False))
+        return list(map(json.loads, replay.records(_lines(paths), model.for_node()["id"]))), totals
 
 
 def outcomes(model: Model, tracks: Iterable[Floats], confidence: float = 0.99) -> list[Outcome]:
-    with _answers("decisions", model, tracks, confidence) as path, path.open("rb") as file:
-        return [Outcome(*json.loads(line)) for line in file]
+    with _answers("decisions", model, tracks, confidence) as paths:
+        return [Outcome(*json.loads(line)) for line in _lines(paths)]
 
 
 def outcome(follower: Judge, track: Floats) -> Outcome:
@@ -131,10 +170,11 @@ def outcome(follower: Judge, track: Floats) -> Outcome:
 def looks(model: Model, tracks: Iterable[Floats], stride: int = 1) -> Looks:
     """Every `stride`th step. Any radar model of the same format gives the same."""
     width, parts = 3 + (INPUTS if isinstance(model, RecurrentModel) else FEATURES), []
-    with _answers("features", model, tracks) as path, path.open("rb") as file:
-        while True:
-            rows = np.fromfile(file, np.int32, 12_000 * width).reshape(-1, width)[::stride]
+    seen = 0
+    with _answers("features", model, tracks) as paths:
+        for path in paths:
+            rows = np.fromfile(path, np.int32).reshape(-1, width)
+            rows, seen = rows[-seen % stride :: stride], seen + len(rows)
             track, sample, stage = rows[:, :3].T.copy()
             parts.append((track, sample, stage.astype("i1"), rows[:, 3:].astype("i2")))
-            if not len(rows):
-                return Looks(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Looks(*(np.concatenate(column) for column in zip(*parts, strict=True)))

@@ -2,10 +2,11 @@
 
 Usage: replay.py FOLDER. It holds job.json and tracks.bin, which is 32-bit words: for each track a
 count, and then that many of (ticks, speed + ZERO, course + 1, bearing - NO_BEARING). The answers
-go to answers.bin.
+go to answers.bin. A layer.py there stands in for the network's loop.
 """
 
 import json
+import os
 import sys
 from array import array
 
@@ -48,9 +49,10 @@ def _feed(offer: object, state: object, samples: ptr32, start: int, end: int, ne
 class Replay:
     """Each job is a method, which takes one track and writes its answer."""
 
-    def __init__(self, follower: "Judge", output: "Any") -> None:
+    def __init__(self, follower: "Judge", output: "Any", first: int = 0) -> None:
+        """The tracks are numbered from `first`."""
         self.follower = follower
-        self._output, self._news, self._track = output, array("i", [0, 0]), -1
+        self._output, self._news, self._track = output, array("i", [0, 0]), first - 1
         self._timeout = max(TIMEOUT_MS, 3 * follower.period)
 
     def _say(self, answer: object) -> None:
@@ -174,7 +176,12 @@ def main(folder: str) -> None:
     with open(folder + "/job.json", "rb") as file:
         job = json.loads(file.read())
     with open(folder + "/tracks.bin", "rb") as file, open(folder + "/answers.bin", "wb") as output:
-        replay = Replay(_follower(job, job["job"] != "features"), output)
+        replay = Replay(_follower(job, job["job"] != "features"), output, job.get("first", 0))
+        if "layer.py" in os.listdir(folder):
+            with open(folder + "/layer.py") as source:
+                made: dict[str, Any] = {}
+                exec(source.read(), made)
+            replay.follower.detector.layer = made["layer"]
         work = getattr(replay, job["job"])
         for samples, count in _tracks(file):
             work(samples, count)

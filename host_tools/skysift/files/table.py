@@ -17,26 +17,18 @@ from numpy.typing import NDArray
 from .. import progress
 from ..errors import SkysiftError, log
 from ..tracks import Floats
-from .cells import Ambiguous, Parser
+from .blocks import blocks
+from .cells import Ambiguous
 from .clocks import day_parser
 from .layout import discover
 from .options import ReadOptions
 from .text import MAX_LINE as MAX_LINE
 from .text import bounded_lines, detect_encoding
 
-_BLOCK, _BLOCK_CELLS = 2000, 400_000
+_BLOCK = 20_000  # Rows that are sorted at a time.
 _SAMPLE = 250
 _BLANKS = "\0 \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
 Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and perhaps `day`.
-
-
-def _next_block(reader: Iterator[list[str]], width: int) -> list[list[str]]:
-    rows: list[list[str]] = []
-    cells = 0
-    while len(rows) < _BLOCK and cells < _BLOCK_CELLS and (more := list(islice(reader, 50))):
-        rows += more
-        cells += len(more) * max(width, *map(len, more))
-    return rows
 
 
 class Table:
@@ -48,7 +40,9 @@ class Table:
         if self.encoding == "cp1252" and not options.encoding:
             log.warning("%s: not UTF-8, so read as Windows-1252. --encoding changes that", source)
         self._text = io.TextIOWrapper(stream, self.encoding)
-        self.layout = layout = discover(list(islice(self._lines(), _SAMPLE)), options, source)
+        self._text.seek(0)
+        sample = list(islice(bounded_lines(self._text, source), _SAMPLE))
+        self.layout = layout = discover(sample, options, source)
         self._parsers = {role: (f.column.index, f.parse) for role, f in layout.fields.items()}
         if layout.clock:
             self._parsers["time"] = layout.clock.column.index, layout.clock.parse
@@ -63,10 +57,6 @@ class Table:
         if len(lines):
             entry = self.skipped.setdefault(reason, [0, int(lines.min())])
             entry[:] = entry[0] + len(lines), min(entry[1], int(lines.min()))
-
-    def _lines(self) -> Iterator[str]:
-        self._text.seek(0)
-        return bounded_lines(self._text, self.source)
 
     def load(self, stack: ExitStack, most_tracks: int) -> None:
         unsorted = stack.enter_context(tempfile.TemporaryFile())
@@ -110,27 +100,15 @@ class Table:
 
     def _blocks(self) -> Iterator[tuple[NDArray[np.int64], Floats]]:
         layout = self.layout
-        lines = islice(self._lines(), layout.skip, None)
-        reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True, strict=False)
-        read = 0
-        while rows := _next_block(reader, layout.width):
-            spans = np.ones(len(rows))
-            if reader.line_num - read != len(rows):
-                spans += ["".join(row).count("\n") for row in rows]
-            at = layout.skip + read + 1 + spans.cumsum() - spans
-            read = reader.line_num
-            kept = self._even_out(rows, at)
-            cells = list(zip(*rows, strict=True))
-            values = np.c_[
-                (at, *(self._column(cells[i], p, at) for i, p in self._parsers.values()))
-            ]
+        for cells, at, spans, kept in blocks(self._text, layout, self.source):
+            values = np.c_[(at, *(self._column(cells, role, at) for role in self._parsers))]
             unread = np.isnan(values[:, 1 : 1 + len(layout.fields)]).all(axis=1)
             if layout.clock:
                 unread |= np.isnan(values[:, self._roles.index("time")])
             if (broken := unread & (spans > 1)).any():
                 raise csv.Error(f"the row at line {at[broken][0]:.0f} runs over several lines")
             for i in np.flatnonzero(unread):
-                kept[i] &= bool("".join(rows[i]).strip())
+                kept[i] &= bool("".join(column[i] for column in cells).strip())
             if layout.clock:
                 self.skip("without a readable time and speed", at[kept & unread])
                 kept &= ~unread
@@ -138,28 +116,15 @@ class Table:
                 hidden = np.array([cell.lower() == "false" for cell in cells[layout.visible.index]])
                 self.skip("marked as not visible", at[kept & hidden])
                 kept &= ~hidden
-            names = cells[layout.track.index] if layout.track else ("0",) * len(rows)
+            names = cells[layout.track.index] if layout.track else ("0",) * len(at)
             numbers = self._number(names if kept.all() else np.array(names, object)[kept].tolist())
             self.skip("without a track name", at[kept][numbers < 0])
-            del rows, cells, names  # Before the next block is read.
+            del cells, names  # Before the next block is read.
             yield numbers[numbers >= 0], values[kept][numbers >= 0]
 
-    def _even_out(self, rows: list[list[str]], at: Floats) -> NDArray[np.bool_]:
-        """Give every row the header's width. Return which are not comments."""
-        width, kept = self.layout.width, np.ones(len(rows), bool)
-        for i, row in enumerate(rows if set(map(len, rows)) != {width} else ()):
-            if len(row) != width:
-                if row and row[0][:1] == "#":
-                    kept[i], row = False, []
-                elif "".join(row[width:]).strip():
-                    raise SkysiftError(
-                        f"{self.source}, line {at[i]:.0f}: {len(row)} cells under {width} titles. "
-                        f"Quote any cell with {self.layout.delimiter!r} in it, or give --delimiter."
-                    )
-                rows[i] = (row + [""] * width)[:width]
-        return kept
-
-    def _column(self, cells: Sequence[str], parse: Parser, at: Floats) -> Floats:
+    def _column(self, columns: Sequence[Sequence[str]], role: str, at: Floats) -> Floats:
+        index, parse = self._parsers[role]
+        cells = columns[index]
         values = np.full(len(cells), np.nan)
         try:
             if not (self.layout.plain_numbers and getattr(parse, "reads_numbers", False)):
