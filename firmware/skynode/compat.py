@@ -13,6 +13,7 @@ Viper code in this package follows five rules, so that every runtime gets the sa
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
 
+LINKED = False  # The linker drops whatever is under `if not LINKED`, to spare a board's heap.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypeVar

@@ -3,7 +3,7 @@
 from json import dumps
 
 from . import VERSION
-from .compat import TYPE_CHECKING, const
+from .compat import LINKED, TYPE_CHECKING, const
 from .memory import Memory
 from .reporting.records import ROUTINE
 from .ticks import ticks_diff
@@ -36,6 +36,14 @@ class Health:
 
     def count(self, name: str, amount: int = 1) -> None:
         self.counters[name] = self.counters.get(name, 0) + amount
+
+    if not LINKED:
+
+        def drain(self) -> None:
+            """Bring `counters` up to date."""
+            for part in self.parts:
+                if hasattr(part, "table"):
+                    part.table.drain(self.counters)
 
     def ask(self) -> None:
         """Make a record now, without waiting for the period."""

@@ -1,6 +1,6 @@
 """The node's loop. Each turn does the most urgent job that has work, or else naps."""
 
-from .compat import TYPE_CHECKING, const
+from .compat import LINKED, TYPE_CHECKING, const
 from .health import Health
 from .reporting.records import Recorder
 from .reporting.serial import Serial
@@ -8,6 +8,7 @@ from .ticks import ticks_diff
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from .commands import Commands
     from .feed import Feed
@@ -24,8 +25,27 @@ _BACKLOG = const(8)
 _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection.
 
 
+if not LINKED:
+
+    def _handed_on(part: str, name: str) -> "Any":
+        return property(
+            lambda node: getattr(getattr(node, part), name),
+            lambda node, value: setattr(getattr(node, part), name, value),
+        )
+
+
 class Node:
     """A new node is in safe mode: it reports and obeys on the console. `startup` adds the rest."""
+
+    if not LINKED:  # Released names, for what its parts now hold.
+        radar = _handed_on("feed", "uart")
+        chunk = _handed_on("feed", "_chunk")
+        fault = _handed_on("health", "fault")
+        health_ms = _handed_on("health", "period_ms")
+        longest_ms = _handed_on("health", "longest_ms")
+
+        def read(self) -> bool:
+            return self._read_radar()
 
     def __init__(self, board: "Hardware", store: "Store", name: str, boot: int) -> None:
         self.board, self.store, self.name, self.boot = board, store, name, boot

@@ -53,7 +53,7 @@ class Outbox:
             if len(older) >= self.healths:
                 entries.remove(older[0])
                 self.dropped += 1
-        entries.append((rank, kind, line))
+        entries.append((int(rank), kind, line))
         if len(entries) > self.size:
             victim, lowest = 0, entries[0][0]
             for i in range(len(entries)):

@@ -114,7 +114,13 @@ class Recorder:
             except AttributeError:
                 spells = None
             record: Any = values if spells else bytes(self.speller.spell(values))
-            destination.put("detection", record, ALERT if alert else rank)
+            if alert:
+                rank = ALERT
+                if not spells:
+                    from .ranks import ALERTING_DECISION
+
+                    rank = ALERTING_DECISION
+            destination.put("detection", record, rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])

@@ -4,7 +4,7 @@ import ast
 from collections.abc import Collection, Iterable, Iterator
 from fnmatch import fnmatchcase
 
-_FOR_LAPTOPS = ("TYPE_CHECKING", "isinstance(__path__, list)")
+_FOR_LAPTOPS = ("TYPE_CHECKING", "not LINKED", "isinstance(__path__, list)")
 _POINTERS = ("ptr8", "ptr16", "ptr32")
 
 

@@ -1,0 +1,19 @@
+"""The rank that a user's own destination is given for an alert. Only such a one loads this."""
+
+from .records import ALERT, DECISION
+
+
+class _Both(int):
+    """It is ALERT, and also equals DECISION: released destinations test for either."""
+
+    def __eq__(self, other: object) -> bool:
+        return other is self or other in (DECISION, ALERT)
+
+    def __hash__(self) -> int:
+        return ALERT
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+ALERTING_DECISION = _Both(ALERT)
