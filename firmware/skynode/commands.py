@@ -3,7 +3,7 @@
 import json
 from binascii import crc32
 
-from . import tuning
+from . import VERSION, tuning
 from .compat import TYPE_CHECKING
 from .reporting.records import FINAL, ROUTINE
 from .reporting.serial import MAX_COMMAND
@@ -63,7 +63,7 @@ class Commands:
         except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
             self.refuse(str(error) or type(error).__name__, ticket)
         else:
-            fields = {"id": ticket, "ok": True}
+            fields = {"id": ticket, "ok": True, "version": VERSION}
             if self._feed:
                 self._feed.table.follower.describe(fields)
             self._recorder.emit("result", fields, FINAL)

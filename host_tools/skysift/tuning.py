@@ -10,6 +10,7 @@ from .errors import SkysiftError
 from .links.mqtt_link import MqttLink
 from .links.records import Record
 from .links.serial_link import SerialLink
+from .links.versions import explained
 from .models import ModelLike, chosen_model
 from .settings.config import MqttSettings
 
@@ -28,7 +29,7 @@ def tune_command(model: ModelLike | None, confidence: float | None) -> dict[str,
 
 def tune_serial(port: str, command: dict[str, Any], timeout: float, baud: int = 115200) -> Record:
     with SerialLink(port, lambda record: None, baud) as link:
-        return link.ask(command, timeout)
+        return explained(command, link.ask(command, timeout))
 
 
 def tune_mqtt(
@@ -73,7 +74,7 @@ def tune_mqtt(
                     refused.add(name)
                 if waiting <= refused:
                     deadline = min(deadline, time.monotonic() + _ROLL_CALL)
-    return list(results.values())
+    return [explained(command, result) for result in results.values()]
 
 
 def roll_call(link: MqttLink) -> list[str]:

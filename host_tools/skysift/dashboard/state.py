@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from ..links.versions import outdated
 from ..watching.fleet import HISTORY, Fleet, TrackView
 from ..watching.layout import Layout
 from ..watching.sky import Sky
@@ -45,6 +46,7 @@ class Watch:
             for n in nodes
             if n["health"].get("sensor_state") == "quiet" and not n["blind"]
         ]
+        notes += [f"{n['name']}: {lack}" for n in nodes if (lack := outdated(n["health"]))]
         notes += [f"{skipped} malformed records skipped"] * bool(skipped)
         shown = sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]
         return {

@@ -16,6 +16,7 @@ from skynode.tracking import follower_for
 from ..errors import SkysiftError, log
 from ..links.records import Record, number
 from ..links.serial_link import SerialLink
+from ..links.versions import explained
 from ..models import DEFAULT, load_model
 from .decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
 from .sources import open_source
@@ -75,9 +76,10 @@ def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
         raise SkysiftError(f"{port}: the node stopped answering. Check the cable.")
 
     def hear(rate: int, seconds: float) -> bytes:
-        result = link.ask({"cmd": "raw", "baud": rate, "seconds": seconds}, timeout)
+        command = {"cmd": "raw", "baud": rate, "seconds": seconds}
+        result = explained(command, link.ask(command, timeout))
         if not result.get("ok"):
-            raise SkysiftError(f"{result['node']}: {result.get('error')}. Flash it again.")
+            raise SkysiftError(f"{result['node']}: {result.get('error')}.")
         data = b""
         while True:  # An empty record is the last.
             record = wait_for(lambda r: r["type"] == "raw" and r["baud"] == rate, seconds)

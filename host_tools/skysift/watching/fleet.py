@@ -15,6 +15,7 @@ from ..files.text import printable
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, Sequences, number
 from ..links.serial_link import SerialLink
+from ..links.versions import outdated
 from ..settings.config import MqttSettings
 from .alerts import Alert, Ledger, is_alert
 from .dating import NodeClock
@@ -225,6 +226,8 @@ class Fleet:
         node.period = min(3600, (number(health, "health_ms") or 0) / 1000 or max(seen, node.period))
         if health.get("note") not in (None, node.health.get("note")):
             log.warning("%s: %s", health["node"], printable(str(health["note"])))
+        if health.get("version") != node.health.get("version") and (lack := outdated(health)):
+            log.warning("%s: %s", health["node"], lack)
         node.clock.check(health, node.heard)
         node.health, counters = health, health.get("counters")
         if isinstance(counters, dict) and (latest := number(counters, "alerts")) is not None:
