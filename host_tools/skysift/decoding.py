@@ -23,7 +23,8 @@ _WRAP = 1 << 30
 class _Samples:
     """A name that comes back after its track has ended gets a number: `7`, then `7~2`."""
 
-    def __init__(self, frame_period: float | None) -> None:
+    def __init__(self, frame_period: float | None, keep_names: bool = False) -> None:
+        self._keep_names = keep_names
         self.clocked = bool(frame_period)  # The decoder's `now` is a time for untimed samples.
         self.ready: list[dict[str, Any]] = []
         self.count = self._time = self._laps = 0
@@ -47,7 +48,7 @@ class _Samples:
             self._states[key] = state = self._follower.new_state()
             self._uses[key] = self._uses.get(key, 0) + 1
             self._follower.follow(state, max(time, 0), 0, -1)
-        again = f"~{self._uses[key]}" if self._uses[key] > 1 else ""
+        again = f"~{self._uses[key]}" if self._uses[key] > 1 and not self._keep_names else ""
         sample = {"track": key.decode(errors="replace") + again, "speed": speed / SPEED_SCALE}
         for field, value, absent, scale in (
             ("t", self._unwrapped(time), NO_TIME, 1000),
@@ -81,13 +82,14 @@ def decode(
     sensor: str,
     frame_period: float | None = None,
     options: dict[str, Any] | None = None,
+    keep_names: bool = False,
 ) -> Iterator[dict[str, Any]]:
     """Each sample's track and speed, with its t, course, range and bearing where they are known.
 
     `frame_period` gives times, in seconds a frame, to a sensor that sends none. `options` are a
-    configuration's `sensor_options()`.
+    configuration's `sensor_options()`. With `keep_names`, a name that comes back gets no number.
     """
-    samples, days = _Samples(frame_period), Days()
+    samples, days = _Samples(frame_period, keep_names), Days()
     options = (options or {}) | {"max_frame": 32768}
     samples.decoder = decoder = decoder_class(sensor)(samples.take, options)
     decoder.deliver_to(samples)

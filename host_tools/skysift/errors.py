@@ -1,7 +1,8 @@
 """The one exception that users see, and the log that carries warnings to them."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 log = logging.getLogger("skysift")
@@ -9,6 +10,26 @@ log = logging.getLogger("skysift")
 
 class SkysiftError(Exception):
     """Bad input or an unreachable node. The message names the place, the cause and the cure."""
+
+
+@contextmanager
+def held_messages() -> Iterator[Callable[[], None]]:
+    """Keep back what is logged, for a trial. It is said only if the function given is called."""
+    held: list[logging.LogRecord] = []
+
+    def hold(record: logging.LogRecord) -> bool:
+        held.append(record)
+        return False
+
+    def say() -> None:
+        for record in held:
+            log.callHandlers(record)
+
+    log.addFilter(hold)
+    try:
+        yield say
+    finally:
+        log.removeFilter(hold)
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -17,6 +17,7 @@ _POINT_LISTS = (1, 301)
 _LARGEST = const(32768)
 _MAX_SPEED = const(2000000)
 _ANGLE = const(0)  # As in `fixed`: viper folds only this module's constants.
+_STILL = const(53)  # In 2**-20 m/s. Less rounds to no speed, which has no course.
 _TARGET = const(112)
 _MAX_TLVS = const(32)
 _PADDING = const(32)
@@ -33,7 +34,7 @@ class TiMmwave(Frames):
         super().__init__(take, options)
         self.script = tuple(line.encode() + b"\n" for line in options.get("setup", ()))
         self.needs_spare_uart = bool(self.script)
-        self.lost = 0
+        self.lost, self._climb = 0, int(options.get("with_climb", 0))
         self._work, self._name = workspace(), bytearray(10)
         self._number = 0
         self._tracker = False
@@ -100,7 +101,7 @@ class TiMmwave(Frames):
 
     @micropython.viper
     def _target(self, at: int) -> int:
-        """A record starts with its id, x, y, z, vx and vy. The sensor looks along y."""
+        """A record starts with its id, x, y, z, vx, vy and vz. The sensor looks along y."""
         data = ptr8(self.data)
         work = ptr32(self._work)
         read = read_float
@@ -113,10 +114,15 @@ class TiMmwave(Frames):
         if x == bad or y == bad or z == bad or vx == bad or vy == bad or data[at + 3] > 63:
             return 0
         speed = int(polar(vy, vx, work))
+        course = work[_ANGLE] if speed >= _STILL else -1
+        if int(self._climb):
+            vz = int(read(data, at + 24, 20))
+            if vz == bad:
+                return 0
+            speed = int(polar(speed, vz, work))
         speed = ((speed >> 12) * 625 + (((speed & 4095) * 625) >> 12) + 8) >> 4
         if speed > _MAX_SPEED:
             return 0
-        course = work[_ANGLE] if speed else -1
         reach = int(polar(y, x, work))
         bearing = work[_ANGLE] if work[_ANGLE] <= 18000 else work[_ANGLE] - 36000
         reach = ((int(polar(reach, z, work)) >> 3) * 25 + 32) >> 6

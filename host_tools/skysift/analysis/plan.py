@@ -2,14 +2,13 @@
 
 from bisect import bisect_left
 from math import log, sqrt
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..errors import SkysiftError
 from ..errors import log as logger
-from ..learning.scoring.evaluation import Evaluation
 from ..models import Gaussian, Model, ModelLike, at_period, gaussian, load_model, revised
 from .error import MAX_DENSE, Horizon
 from .trials import Trials
@@ -79,11 +78,27 @@ def threshold_for(
     }
 
 
-def threshold_from(scored: Evaluation, false_alarm: float) -> tuple[Model, dict[str, Any]]:
-    """The same from labelled tracks, for any kind of model."""
+class Scored(Protocol):
+    """Labelled pieces and a model's margin for each, as `evaluate` returns them."""
+
+    @property
+    def model(self) -> Model: ...
+    @property
+    def pieces(self) -> Any: ...
+    @property
+    def margins(self) -> Any: ...
+
+
+def too_few(scored: Scored, false_alarm: float) -> bool:
+    """Whether under five pieces of class 1 would lie beyond the threshold."""
+    return bool((scored.pieces.label == 0).sum() * false_alarm < 5)
+
+
+def threshold_from(scored: Scored, false_alarm: float) -> tuple[Model, dict[str, Any]]:
+    """As `threshold_for`, from labelled tracks, for any kind of model."""
     pieces, margins = scored.pieces, scored.margins
     weights, birds = pieces.weights(), pieces.label == 0
-    if birds.all() or birds.sum() * false_alarm < 5:
+    if birds.all() or too_few(scored, false_alarm):
         raise SkysiftError("too few tracks to place that threshold. Give more, of both classes.")
     edge = np.quantile(
         margins[birds], 1 - false_alarm, weights=weights[birds], method="inverted_cdf"

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
-from ..models import Model, ModelLike, chosen_model
-from ..tracks import BEARING, RANGE, Floats, as_track
+from ..models import Model, ModelLike, chosen_model, load_model
+from ..tracks import BEARING, RANGE, TIME, Floats, as_track
 from . import engine
 
 Record = dict[str, Any]
+_WITNESSES = 5  # Tracks that show the rate of a file.
 _WARNINGS = {
     "slow": "are sampled too slowly for the model, so they gather little or no evidence",
     "off_rate": "cannot be brought within a sixth of the model's period",
@@ -37,7 +39,11 @@ def classify_file(
     """The final record of each track in a file. `-` is standard input."""
     loaded = chosen_model(model, deviations)
     with open_tracks(path, options, loaded.period) as tracks:
-        return _classify(loaded, tracks, confidence, deviations, runtime)
+        named = iter(tracks)
+        if model is None and deviations:
+            first = list(islice(named, _WITNESSES))
+            loaded, named = _suited(loaded, [track for _, track in first]), chain(first, named)
+        return _classify(loaded, named, confidence, deviations, runtime)
 
 
 def classify_speeds(
@@ -70,7 +76,19 @@ def classify_speeds(
         np.isinf(columns[2])
     ):
         raise SkysiftError("speeds must be within ±200 m/s, and times finite.")
-    return _classify(loaded, [("0", as_track(*columns))], confidence, deviations, runtime)[-1]
+    track = as_track(*columns)
+    if model is None and deviations:
+        loaded = _suited(loaded, [track])
+    return _classify(loaded, [("0", track)], confidence, deviations, runtime)[-1]
+
+
+def _suited(paper: Model, tracks: list[Floats]) -> Model:
+    """The default for zero-mean speeds: the paper's model, unless they come too slowly for it."""
+    steps = np.concatenate([np.diff(track[:, TIME]) for track in tracks])
+    if not (steps > 0).any() or np.median(steps[steps > 0]) <= paper.period * 4 / 3:
+        return paper
+    log.info("the rows are too far apart for the model `paper`, so `field` judges them")
+    return load_model("field")
 
 
 def _classify(

@@ -143,6 +143,10 @@ def plan(
     if false_alarm:
         if labelled:
             scored = evaluate(loaded, labelled, seconds=samples and samples * loaded.period)
+            if not samples and planner.too_few(scored, false_alarm):
+                shorter = scored.summary["seconds"] / 2
+                log.info("the tracks are short, so pieces of %g s are used", shorter)
+                scored = evaluate(loaded, labelled, seconds=shorter)
             tuned, found = planner.threshold_from(scored, false_alarm)
         elif samples:
             tuned, found = planner.threshold_for(loaded, false_alarm, samples, deviations)

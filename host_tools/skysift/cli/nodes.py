@@ -274,6 +274,7 @@ def tune(
 @click.option("--node", help="With --mqtt: the node's name, if there are several.")
 @common.seconds
 @click.option("--track", "only", multiple=True, help="Keep only this track. Repeatable.")
+@click.option("--speed-only", is_flag=True, help="Write track,t,speed, with each track from t = 0.")
 @click.option("-o", "--output", type=FILE, help="A new file.  [default: LABEL-TIME.csv]")
 def record(
     label: str, output: Path | None, mqtt: str | None, ca: Path | None, **settings: Any

@@ -66,6 +66,7 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
 @click.option("--sensor", type=click.Choice(names()), required=True)
 @click.option("--frame-period", type=POSITIVE, help="Seconds a frame, if the sensor sends no time.")
 @click.option("--config", type=FILE, help="A node's .toml, for its position and sensor settings.")
+@click.option("--keep-names", is_flag=True, help="A number that is used again stays 7, not 7~2.")
 @common.as_json
 def decode(
     file: BinaryIO,
@@ -73,6 +74,7 @@ def decode(
     frame_period: float | None,
     as_json: bool,
     config: Path | None = None,
+    keep_names: bool = False,
 ) -> None:
     """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
     from .. import decoding
@@ -81,7 +83,7 @@ def decode(
     options = load_config(config, sensor=sensor).sensor_options() if config else None
     columns = ("track", "t", "speed", "range", "bearing", "course")
     write = print_json if as_json else RecordWriter(sys.stdout, columns).write
-    for sample in decoding.decode(file, sensor, frame_period, options):
+    for sample in decoding.decode(file, sensor, frame_period, options, keep_names):
         write(sample)
 
 
@@ -97,6 +99,7 @@ def decode(
     "--radar", multiple=True, help=f"{common.RADAR_HELP} Or `varied`. It sees the flights first."
 )
 @click.option("--from-scratch", is_flag=True, help="Fit a network on sums, and start from nothing.")
+@click.option("--keep-order", is_flag=True, help="The second --class alerts, whatever its name.")
 @click.option("--period", type=common.Real(0.001, 3600), help="[default: from the files]")
 @click.option("--prior", type=common.SHARE, default=0.5, help="Class 1's share of all targets.")
 @click.option("--name", default="learned", help="Shown in the model's id.")

@@ -59,9 +59,12 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
     found, sources = _motion_columns(sample, options, skip)
     numbers = [cell for column in found.values() for cell in sample.cells(column)]
     clock = choose_clock(header, sample.cells, numbers, options, source)
-    if clock and clock.numeric:
-        numbers += sample.cells(clock.column)
-    parse = number_parser(numbers, options.decimal)
+    times = sample.cells(clock.column) if clock and clock.numeric else []
+    vital = columns.SOURCES[sources[0]]
+    # The speed's and the time's own decimal mark counts, whatever other columns use.
+    own = [cell for role in vital for cell in sample.cells(found[role])] + times
+    numbers = own if re.search(r"[.,]\d", " ".join(own)) else numbers + times
+    parse, parse_spare = (number_parser(numbers, options.decimal) for _ in range(2))
     if clock and clock.numeric:
         clock.parse = parse
 
@@ -79,10 +82,10 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
         flag = {"speed": options.speed_unit, "x": options.length_unit}.get(
             {"vx": "speed", "vy": "speed", "y": "x"}.get(role, role)
         )
-        needed = role in columns.SOURCES[sources[0]] or columns.UNITS[role] is ANGLE_UNITS
+        needed = role in vital or columns.UNITS[role] is ANGLE_UNITS
         if needed or not column.unit or columns.unit_named(column.unit, role):
             unit = columns.stated_unit(column, role, flag, source)
-            fields[role] = Field(column, unit, parse)
+            fields[role] = Field(column, unit, parse if role in vital else parse_spare)
     if "latitude" in found and found["latitude"] == found["longitude"]:
         for part, role in enumerate(columns.SOURCES["coordinates"]):
             fields[role].parse = _part_of_fix(part)

@@ -20,6 +20,7 @@ from ..tracks import Floats
 from .blocks import blocks
 from .cells import Ambiguous
 from .clocks import day_parser
+from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
 from .text import MAX_LINE as MAX_LINE
@@ -51,6 +52,7 @@ class Table:
         self._roles = ["line", *self._parsers]
         self.skipped: dict[str, list[int]] = {}  # By reason: how many rows, and the first's line.
         self.names: dict[str, int] = defaultdict(count().__next__)
+        self._doubted: set[str] = set()
         self._numbers: dict[str, int] = {}  # By the cell as it stands.
 
     def skip(self, reason: str, lines: Floats) -> None:
@@ -137,8 +139,16 @@ class Table:
                 except (ValueError, IndexError):
                     pass  # It stays unknown.
                 except Ambiguous as error:
-                    raise SkysiftError(f"{self.source}, line {at[i]:.0f}: {error}.") from None
+                    self._doubt(role, f"{self.source}, line {at[i]:.0f}: {error}")
         return np.where(np.abs(values) < 1e19, values, np.nan)
+
+    def _doubt(self, role: str, words: str) -> None:
+        """A track needs its time and speed. Any other cell may be left unknown."""
+        if role in ("time", "day", *SOURCES[self.layout.sources[0]]):
+            raise SkysiftError(f"{words}.") from None
+        if role not in self._doubted:
+            self._doubted.add(role)
+            log.warning("%s. Until then, the %s of such rows is not used", words, role)
 
     def _number(self, cells: Sequence[str]) -> NDArray[np.int64]:
         for cell in dict.fromkeys(cells):

@@ -1,19 +1,21 @@
 """From labelled tracks to a model: choose a period, cross-validate, calibrate, fit."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ..errors import SkysiftError, log, suggestion
+from ..errors import SkysiftError, held_messages, log, suggestion
 from ..files.options import ReadOptions
 from ..models import DEFAULT, KINDS, Model, RadarModel, RecurrentModel, load_model
 from ..progress import counted
 from ..schema import validated
 from ..simulation import Floats
 from ..simulation.radars import load_radar
+from ..tracks import COURSE
 from . import flights
 from .field import network
 from .field.variety import widen
@@ -45,6 +47,18 @@ class Learned:
     pieces: Pieces
     margins: Floats | None = None  # Held out, for the radar method.
     sources: Sequence[Source] = ()  # The tracks as they were read.
+
+
+class _Cutting(NamedTuple):
+    """The arguments of `learn` that make the pieces for a model with a fixed period."""
+
+    period: float | None
+    seconds: float | None
+    group: str
+    min_speed: float | None
+    noise: float
+    widened: bool
+    seed: int
 
 
 class Trainer:
@@ -130,13 +144,15 @@ def learn(
     options: ReadOptions | None = None,
     radar: str | Sequence[str] = (),
     from_scratch: bool = False,
+    keep_order: bool = False,
     **keys: Any,
 ) -> Learned:
     """Fit a model to two classes of track files. `keys` are model keys such as `name`, `prior`.
 
-    The method is `radar`, unless a `period` is asked for or the tracks are too short for it.
+    The method is `radar`, unless a `period` is asked for or the tracks do not suit it. For tracks
+    without a course it is `auto` if `seconds` are asked for, or if that would keep `ar1`.
     """
-    labelled = flights.checked(labelled)
+    labelled = flights.checked(labelled, keep_order)
     if unknown := set(keys) - set(Model.__struct_fields__):
         raise SkysiftError(f"learn has no argument {min(unknown)!r}.")
     if len(labelled) != 2 or not all(labelled.values()):
@@ -148,11 +164,19 @@ def learn(
     sources = given = flights.load(labelled, options, period)
     widened = classes == ("bird", "drone") if widened is None else widened
     rng = np.random.default_rng(seed)
+    cutting = _Cutting(period, seconds, group, min_speed, noise, widened, seed)
+    others: dict[str, Score] = {}
     if method is None:
-        fixed = period is not None or flights.typical_duration(sources) < SHORTEST
-        signed = any(t[:, 1].min() < 0 < t[:, 1].max() for s in sources for t in s.tracks.values())
-        unfit = max(source.interval for source in sources) > 5 or (signed and _zero_mean(sources))
-        method = "auto" if fixed or unfit else "radar"
+        method = "auto" if period is not None or not _suit_radar(sources) else "radar"
+        if method == "radar" and not (radars or from_scratch or _have_courses(sources)):
+            if seconds:
+                return _with_a_period("auto", sources, classes, cutting, keys)
+            with held_messages() as say, suppress(SkysiftError):
+                trial = _with_a_period("auto", sources, classes, cutting, keys)
+                if trial.model.kind == "ar1":
+                    say()
+                    return trial
+                others = trial.scores
     if method == "radar":
         if period or seconds:
             log.warning(
@@ -167,11 +191,23 @@ def learn(
         fitted, margins = way.fit(examples, load_model(DEFAULT) if way is recurrent else None, seed)
         kind = RecurrentModel if way is recurrent else RadarModel
         model: Model = validated(kind, {"classes": classes} | keys | fitted, "learn")
-        return replace(_scored(model, examples, margins, sources), sources=given)
+        learned = _scored(model, examples, margins, sources)
+        return replace(learned, scores=learned.scores | others, sources=given)
     if len(radars) > 1 or VARIED in radars:
         raise SkysiftError("only the radar method takes several radars. Give one --radar.")
     if radars:
         sources = flights.seen_by(sources, load_radar(radars[0]), rng)
+    return replace(_with_a_period(method, sources, classes, cutting, keys), sources=given)
+
+
+def _with_a_period(
+    method: str,
+    sources: list[Source],
+    classes: tuple[str, ...],
+    cutting: _Cutting,
+    keys: dict[str, Any],
+) -> Learned:
+    period, seconds, group, min_speed, noise, widened, seed = cutting
     period = _choose_period(sources, period)
     length = round(seconds / period) if seconds else flights.usual_length(sources, period)
     if length < 4 or (method == "field" and not 10 <= length < 40):
@@ -196,7 +232,17 @@ def learn(
     trainer.common |= keys
     model = trainer.fit(best, slice(None), gain, bias)
     model.for_node()
-    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces, None, given)
+    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces, None, sources)
+
+
+def _suit_radar(sources: list[Source]) -> bool:
+    signed = any(t[:, 1].min() < 0 < t[:, 1].max() for s in sources for t in s.tracks.values())
+    unfit = max(source.interval for source in sources) > 5 or (signed and _zero_mean(sources))
+    return flights.typical_duration(sources) >= SHORTEST and not unfit
+
+
+def _have_courses(sources: list[Source]) -> bool:
+    return any(np.isfinite(t[:, COURSE]).any() for s in sources for t in s.tracks.values())
 
 
 def _zero_mean(sources: list[Source]) -> bool:

@@ -69,8 +69,8 @@ class Pieces:
         return replace(self, speeds=self.speeds + rng.normal(0, sigma, self.speeds.shape))
 
 
-def checked(labelled: Labelled) -> dict[str, Sequence[str | Path]]:
-    """A lone path stands for a list of one. `drone` is always class 2, and `bird` class 1."""
+def checked(labelled: Labelled, keep_order: bool = False) -> dict[str, Sequence[str | Path]]:
+    """A lone path stands for a list of one. Without `keep_order`, `bird` leads and `drone` ends."""
     try:
         listed = {
             name: [files] if isinstance(files, str | PathLike) else list(files)
@@ -81,7 +81,7 @@ def checked(labelled: Labelled) -> dict[str, Sequence[str | Path]]:
             'labelled maps each class to its files: {"bird": ["b.csv"], "drone": ["d.csv"]}.'
         ) from None
     order = sorted(listed, key=lambda name: {"bird": -1, "drone": 1}.get(name, 0))
-    return {name: listed[name] for name in order}
+    return listed if keep_order else {name: listed[name] for name in order}
 
 
 def load(labelled: Labelled, options: ReadOptions | None, period: float | None) -> list[Source]:

@@ -52,12 +52,15 @@ class SensorSettings(Schema, frozen=True):
     max_frame: Annotated[int, Meta(ge=256, le=32768)] | None = None
     silent_when_empty: bool = False
     transponders: bool = False
+    with_climb: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in names():
             raise ValueError(f"name is not a known sensor. {suggestion(self.name, names())}")
         if (self.setup or self.max_frame) and self.name != "ti-mmwave":
             raise ValueError("setup and max_frame go only with ti-mmwave")
+        if self.with_climb and self.name != "ti-mmwave":
+            raise ValueError("with_climb goes only with ti-mmwave")
         if self.transponders and self.name != "asterix":
             raise ValueError("transponders goes only with asterix")
 
@@ -199,7 +202,7 @@ class NodeConfig(Schema, frozen=True):
             "signed": self.deviations,
             "setup": _setup_lines(sensor.setup) if sensor.setup else [],
         }
-        switches = sensor.as_dict("silent_when_empty", "transponders")
+        switches = sensor.as_dict("silent_when_empty", "transponders", "with_climb")
         options |= {key: True for key, on in switches.items() if on}
         if position and sensor.name in HOST_SENSORS:
             options["origin"] = position.latitude, position.longitude

@@ -84,16 +84,21 @@ def samples_in(record: Record) -> Iterator[Record]:
 
 
 class Recording:
-    """Takes a node's records. The file is made at the first sample, so none is left empty."""
+    """Takes a node's records. The file is made at the first sample, so none is left empty.
 
-    def __init__(self, path: Path, label: str, only: Collection[str] = ()) -> None:
+    With `speed_only` it has three columns, and each track's time starts at zero.
+    """
+
+    def __init__(
+        self, path: Path, label: str, only: Collection[str] = (), speed_only: bool = False
+    ) -> None:
         if path.exists():
             raise SkysiftError(f"{path}: it exists, and a recording never overwrites. Change it.")
         if not path.parent.is_dir():
             raise SkysiftError(f"{path}: its folder does not exist. Create it first.")
-        self._path, self._only = path, only
+        self._path, self._only, self._titles = path, only, TRACK[:3] if speed_only else TRACK
         self._file: TextIO | None = None
-        self.tracks, self.rows, self._others = Tracks(label, True), 0, 0
+        self.tracks, self.rows, self._others = Tracks(label, not speed_only), 0, 0
         self._health: Record = {}
 
     def __enter__(self) -> Self:
@@ -117,9 +122,9 @@ class Recording:
             return
         if self._file is None:
             self._file = self._path.open("x", 1, "utf-8", newline="")
-            self._file.write(",".join(TRACK) + "\n")
+            self._file.write(",".join(self._titles) + "\n")
         row = *self.tracks.row(sample), *(number(sample, key) for key in _PLACES)
-        csv.writer(self._file, lineterminator="\n").writerow(row)
+        csv.writer(self._file, lineterminator="\n").writerow(row[: len(self._titles)])
         self.rows += 1
 
     def why_empty(self) -> str:
@@ -189,10 +194,11 @@ def record_samples(
     timeout: float = 10,
     broker: MqttSettings | None = None,
     node: str | None = None,
+    speed_only: bool = False,
 ) -> tuple[int, int]:
     """Record until `seconds` or Ctrl-C, each row as it comes. Return the samples and tracks."""
     heard: Queue[Record] = Queue()
-    fleet, recording = Fleet(), Recording(path, label, only)
+    fleet, recording = Fleet(), Recording(path, label, only, speed_only)
     link = (
         _over_mqtt(broker, node, heard, timeout)
         if broker
