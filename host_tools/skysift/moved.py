@@ -26,4 +26,8 @@ MOVED = {
     "learning.matching": "learning.site.matching",
     "learning.calibration": "learning.site.calibration",
     "learning.evaluation": "learning.scoring.evaluation",
+    "radars.asterix": "files.captures.asterix",
+    "radars.decoders": "files.captures.decoders",
+    "decoding": "files.captures.decoding",
+    "files.text": "text",
 }

@@ -11,7 +11,7 @@ from typing import Any
 import skynode
 
 from .errors import SkysiftError
-from .files.text import write_files
+from .text import write_files
 
 SCRIPTS = Path(__file__).parent / "bench" / "onboard"
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]

@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skysift import SkysiftError, classify_file
-from skysift.decoding import decode
 from skysift.desktop.launcher import free_port
-from skysift.radars.decoders import Tally, recognise
+from skysift.files.captures.decoders import Tally, recognise
+from skysift.files.captures.decoding import decode
 from tests.rigs import frames
 from tests.rigs.frames import cat048, cat062, nmea
 from tests.rigs.network import until

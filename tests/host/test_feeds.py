@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 from sapient_msg.bsi_flex_335_v2_0.sapient_message_pb2 import SapientMessage
 
 from skysift import classify_file
-from skysift.decoding import decode
 from skysift.desktop.launcher import free_port
+from skysift.files.captures.decoders import Tally, decoder_class, recognise
+from skysift.files.captures.decoding import decode
 from skysift.radars import doctor
-from skysift.radars.decoders import Tally, decoder_class, recognise
 from skysift.radars.sources import Source
 from skysift.simulation import sky
 from tests.rigs import frames

@@ -9,11 +9,11 @@ import pytest
 
 from skysift import classify_file
 from skysift.bench.workload import ti_frame
-from skysift.decoding import decode
 from skysift.desktop.launcher import DesktopNode
+from skysift.files.captures.decoders import Tally, recognise
+from skysift.files.captures.decoding import decode
 from skysift.learning import cuts, flights
 from skysift.radars import doctor
-from skysift.radars.decoders import Tally, recognise
 from skysift.settings.config import load_config
 from skysift.simulation import sky
 from skysift.simulation.radars import load_radar

@@ -10,8 +10,8 @@ import pytest
 import shapely
 
 from skysift import classify_file
-from skysift.decoding import decode
 from skysift.desktop.launcher import free_port
+from skysift.files.captures.decoding import decode
 from skysift.learning.site import lanes
 from skysift.simulation import feeds, sky
 from skysift.simulation.radars import load_radar

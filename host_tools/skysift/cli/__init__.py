@@ -11,7 +11,7 @@ import click
 
 from .. import __version__, progress
 from ..errors import SkysiftError, log
-from ..files.text import printable
+from ..text import printable
 from . import design, nodes, notify, setup, site, tracks
 
 

@@ -14,7 +14,7 @@ import click
 
 from ..files.columns import SOURCES
 from ..files.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
-from ..files.text import printable, replacing
+from ..text import printable, replacing
 from ..watching.words import percent as percent
 
 Command = Callable[..., Any]

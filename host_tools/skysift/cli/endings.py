@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..files.text import printable
 from ..learning import flights
 from ..learning.flights import Source
 from ..learning.site.outlook import Outlook, site_hours
 from ..models import DEFAULT, Model, load_model
 from ..simulation.radars import load_radar
+from ..text import printable
 
 _BUILT_IN = "the built-in model"
 

@@ -10,8 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from ..files.export import RECEIVED, RecordWriter, received
-from ..files.text import printable
 from ..links.records import Record
+from ..text import printable
 from ..watching.fleet import Fleet
 from ..watching.words import describe
 from .common import percent, print_json

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import SkysiftError, log
-from ..files.text import printable
+from ..text import printable
 from . import common
 from .common import FILE, POSITIVE
 from .setup import flash as flash

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..errors import SkysiftError, log
-from ..files.text import printable, replacing, write_whole
-from ..radars.decoders import MARINE, names
+from ..files.captures.decoders import MARINE, names
+from ..text import printable, replacing, write_whole
 from . import common
 from .common import FILE, FOLDER, POSITIVE
 

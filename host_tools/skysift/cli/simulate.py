@@ -13,7 +13,7 @@ from click.core import ParameterSource
 
 from ..errors import log
 from ..files.export import TRACK
-from ..files.text import printable, spreadsheet_safe
+from ..text import printable, spreadsheet_safe
 from . import common
 from .common import FILE, SPREAD
 
@@ -140,7 +140,7 @@ def _write_feed(
 def _serve(
     where: str, protocol: str, in_turn: bool, seconds: float | None, seed: int, **settings: Any
 ) -> None:
-    from ..radars.decoders import decoder_class
+    from ..files.captures.decoders import decoder_class
     from ..simulation import feeds, serving
 
     def scenes() -> Iterator[list[Any]]:

@@ -10,7 +10,7 @@ import click
 
 from ..errors import SkysiftError, log
 from ..files.export import TRACK
-from ..files.text import printable, replacing, spreadsheet_safe
+from ..text import printable, replacing, spreadsheet_safe
 from . import common
 from .common import FILE, POSITIVE, percent
 

@@ -7,9 +7,9 @@ from typing import Any, BinaryIO
 import click
 
 from ..errors import log
+from ..files.captures.decoders import names
 from ..files.export import CLASSIFIED, RecordWriter
-from ..files.text import printable
-from ..radars.decoders import names
+from ..text import printable
 from . import common
 from .common import FILE, POSITIVE, percent, print_json, print_table
 
@@ -77,7 +77,7 @@ def decode(
     keep_names: bool = False,
 ) -> None:
     """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
-    from .. import decoding
+    from ..files.captures import decoding
     from ..settings.config import load_config
 
     options = load_config(config, sensor=sensor).sensor_options() if config else None

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from ..errors import SkysiftError
 from ..files.export import TRACK
-from ..files.text import printable, spreadsheet_safe
 from ..links.records import Record
+from ..text import printable, spreadsheet_safe
 from .history import History
 
 MARKS = "drone", "bird", "other"

@@ -16,7 +16,7 @@ from filelock import FileLock
 from skynode.sensors.base import Sensor
 from skynode.store import Store
 
-from ..radars.decoders import decoder_class
+from ..files.captures.decoders import decoder_class
 from ..radars.sources import Source
 from .loopback import Line
 

@@ -8,7 +8,7 @@ from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
 from skynode.tracking.table import NOW
 
-from ..radars.targets import remember
+from ..files.captures.targets import remember
 
 _LOOK_MS = 250
 

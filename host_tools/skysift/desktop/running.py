@@ -14,12 +14,12 @@ from skynode import startup
 from skynode.node import Node
 
 from ..errors import SkysiftError, log
-from ..files.text import write_files
+from ..files.captures.decoders import FRAMED, decoder_class
 from ..links.records import Record
 from ..places import state_folder
-from ..radars.decoders import FRAMED, decoder_class
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
+from ..text import write_files
 from .computer import Computer, Files, lasting_id
 from .pacing import Pacer
 from .vectorised import speed_up

@@ -5,8 +5,8 @@ from html import escape
 from pathlib import Path
 
 from ..analysis.trials import Trials
-from ..files.text import write_whole
 from ..models import ModelLike, dump_model, load_model
+from ..text import write_whole
 from .experiments import Experiments
 from .style import png
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import SkysiftError
+from ..text import MAX_LINE, bounded_lines
 from ..tracks import Floats
 from .layout import Layout
-from .text import MAX_LINE, bounded_lines
 
 _ROWS, _CELLS = 2000, 400_000  # The most in a block that needs the csv module,
 _CHARACTERS = 1 << 17  # and about how many in one that does not.

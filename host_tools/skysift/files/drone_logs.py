@@ -11,14 +11,14 @@ from typing import IO
 
 import numpy as np
 
-from ..earth import is_fix
 from ..errors import SkysiftError, log
+from ..text import bounded_lines, detect_encoding
 from . import geometry
 from .columns import key
+from .earth import is_fix
 from .header import MAX_COLUMNS, split
 from .logs import TITLES
 from .options import SPEED_UNITS
-from .text import bounded_lines, detect_encoding
 
 Rows = Iterator[Sequence[object]]
 MAX_JSON = 64 << 20

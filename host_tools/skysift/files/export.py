@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
-from .text import printable, spreadsheet_safe
+from ..text import printable, spreadsheet_safe
 
 TRACK = ("track", "t", "speed", "course", "range", "bearing")  # The plain track file.
 DETECTION = (

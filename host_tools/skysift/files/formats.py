@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import IO
 
 from ..errors import SkysiftError, log
-from ..radars import recordings
-from ..radars.decoders import from_hex_dump, recognise
+from ..text import detect_encoding
 from . import drone_logs, logs, markup
+from .captures import recordings
+from .captures.decoders import from_hex_dump, recognise
+from .captures.decoding import decode
 from .export import TRACK
-from .text import detect_encoding
 
 Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
 MAX_UNPACKED = 1 << 30
@@ -193,8 +194,6 @@ def _unpack(stream: IO[bytes], kind: str, path: Path, source: str) -> None:
 
 
 def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]:
-    from ..decoding import decode
-
     log.info("%s: a radar capture, read as by skysift decode --sensor %s", source, sensor)
     yield TRACK
     with path.open("rb") as file:

@@ -12,8 +12,8 @@ from typing import Any
 
 from ..errors import SkysiftError
 from ..extras import extra
+from ..text import bounded_lines
 from .header import MAX_COLUMNS
-from .text import bounded_lines
 from .xml_limits import check_workbook
 
 TITLES = "t", "speed (m/s)", "course (deg)", "latitude", "longitude"

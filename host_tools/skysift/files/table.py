@@ -16,6 +16,8 @@ from numpy.typing import NDArray
 
 from .. import progress
 from ..errors import SkysiftError, log
+from ..text import MAX_LINE as MAX_LINE
+from ..text import bounded_lines, detect_encoding
 from ..tracks import Floats
 from .blocks import blocks
 from .cells import Ambiguous
@@ -23,8 +25,6 @@ from .clocks import day_parser
 from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
-from .text import MAX_LINE as MAX_LINE
-from .text import bounded_lines, detect_encoding
 
 _BLOCK = 20_000  # Rows that are sorted at a time.
 _SAMPLE = 250

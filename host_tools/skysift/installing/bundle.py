@@ -6,10 +6,10 @@ from pathlib import Path
 from skynode.moved import MOVED
 
 from ..errors import SkysiftError
-from ..files.text import write_files as write_files
 from ..settings.boards import BUNDLED as BUNDLED
 from ..settings.boards import Board
 from ..settings.config import NodeConfig, compact
+from ..text import write_files as write_files
 from .compiling import MPY_VERSIONS as MPY_VERSIONS
 from .compiling import Target as Target
 from .compiling import compile_all

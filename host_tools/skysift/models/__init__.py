@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import SkysiftError, suggestion
-from ..files.text import read_document, write_whole
 from ..schema import check_format, validated
+from ..text import read_document, write_whole
 from .base import Model as Model
 from .base import Name as Name
 from .base import Positive as Positive

@@ -8,7 +8,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..files.text import printable
+from ..text import printable
 from ..watching.words import percent, when
 from .spool import Event
 

@@ -7,8 +7,8 @@ lately, the longer it must last. A flapping node therefore leaves `blind` as the
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..files.text import printable
 from ..links.records import Record, number
+from ..text import printable
 from ..watching.alerts import Alert
 from ..watching.fleet import MAX_NODES, MAX_TRACKS, Fleet
 from ..watching.sky import Sky

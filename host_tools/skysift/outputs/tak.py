@@ -16,8 +16,8 @@ from xml.etree.ElementTree import SubElement, tostring
 from ..errors import SkysiftError, log
 from ..extras import extra
 from ..files.geometry import EARTH_RADIUS
-from ..files.text import printable
 from ..links.records import Record, number
+from ..text import printable
 from ..watching.alerts import is_alert
 from ..watching.fleet import Fleet
 from ..watching.words import describe

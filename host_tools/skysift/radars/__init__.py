@@ -1,1 +1,1 @@
-"""Raw radar bytes on a computer: where they come from, and what they say."""
+"""Live radars: reaching one, and finding out what is wrong with it."""

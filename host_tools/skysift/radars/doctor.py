@@ -14,11 +14,11 @@ from typing import Any
 from skynode.tracking import follower_for
 
 from ..errors import SkysiftError, log
+from ..files.captures.decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
 from ..links.records import Record, number
 from ..links.serial_link import SerialLink
 from ..links.versions import explained
 from ..models import DEFAULT, load_model
-from .decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
 from .sources import open_source
 
 BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 256000, 460800, 921600)

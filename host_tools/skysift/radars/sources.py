@@ -18,9 +18,9 @@ from urllib.parse import urlsplit
 import serial
 
 from ..errors import SkysiftError, log
+from ..files.captures import recordings
+from ..files.captures.recordings import Piece
 from ..links.ports import cure_for, find_port
-from . import recordings
-from .recordings import Piece
 
 _ROOM = 1 << 20  # Bytes that may wait.
 _RETRY_SECONDS = 0.5

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from msgspec import Meta, to_builtins
 
 from ..errors import SkysiftError, suggestion
-from ..files.text import read_toml
 from ..schema import Schema, validated
+from ..text import read_toml
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries boards/ and firmware/main.py inside the package. A checkout has them at its top.

@@ -14,10 +14,10 @@ from skynode.startup import CONFIG_FORMAT
 from skynode.tracking.table import TIMEOUT_MS
 
 from ..errors import SkysiftError, log, suggestion
-from ..files.text import read_document, read_toml
+from ..files.captures.decoders import HOST_SENSORS, MEASURED_BY, names
 from ..models import BUILT_IN_NAMES, chosen_model
-from ..radars.decoders import HOST_SENSORS, MEASURED_BY, names
 from ..schema import Schema, Secret, check_format, validated
+from ..text import read_document, read_toml
 from .boards import Board
 from .site import AlarmSettings, AlertSettings, Position, site_fields
 

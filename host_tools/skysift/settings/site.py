@@ -8,7 +8,7 @@ from msgspec import Meta, field, to_builtins
 
 from skynode import SPEED_SCALE
 
-from .. import earth
+from ..files import earth
 from ..schema import Schema
 from .boards import Pin
 

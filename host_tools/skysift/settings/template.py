@@ -3,7 +3,7 @@
 import json
 from collections.abc import Sequence
 
-from ..radars.decoders import decoder_class
+from ..files.captures.decoders import decoder_class
 from .boards import Board
 
 COMPUTER = "computer"

@@ -11,12 +11,12 @@ from queue import Empty, Queue
 from typing import Any
 
 from ..errors import log
-from ..files.text import printable
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, Sequences, number
 from ..links.serial_link import SerialLink
 from ..links.versions import outdated
 from ..settings.config import MqttSettings
+from ..text import printable
 from .alerts import Alert, Ledger, is_alert
 from .dating import NodeClock
 from .layout import Layout

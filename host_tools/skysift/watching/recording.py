@@ -15,11 +15,11 @@ from skynode.ticks import ticks_diff
 
 from ..errors import SkysiftError, log
 from ..files.export import TRACK
-from ..files.text import spreadsheet_safe
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, number
 from ..links.serial_link import SerialLink
 from ..settings.config import MqttSettings
+from ..text import spreadsheet_safe
 from ..tuning import obstacle, roll_call
 from .fleet import Fleet
 

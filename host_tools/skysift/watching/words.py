@@ -2,8 +2,8 @@
 
 from datetime import datetime
 
-from ..files.text import printable
 from ..links.records import Record, number
+from ..text import printable
 
 LATE_SECONDS = 15
 

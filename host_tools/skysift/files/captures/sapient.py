@@ -11,8 +11,8 @@ from uuid import uuid4
 from skynode.sensors.base import NO_TIME
 from skynode.ticks import ticks_diff
 
+from ...extras import extra
 from .. import earth
-from ..extras import extra
 from .documents import Documents, figure
 from .targets import Polar, polar, remember
 

@@ -11,10 +11,10 @@ from skynode.tracking import follower_for
 from skynode.tracking.table import ROUNDS, TIMEOUT_MS
 from skynode.tracking.verdict import STALE
 
-from .errors import log
-from .models import DEFAULT, load_model
-from .radars import recordings
-from .radars.decoders import FRAMED, asides, decoder_class, from_hex_dump, recognise
+from ...errors import log
+from ...models import DEFAULT, load_model
+from . import recordings
+from .decoders import FRAMED, asides, decoder_class, from_hex_dump, recognise
 
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix", "echodyne")
 _WRAP = 1 << 30

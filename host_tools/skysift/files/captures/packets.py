@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import dpkt
 
-from ..errors import SkysiftError, log
+from ...errors import SkysiftError, log
 from .decoders import recognise
 from .targets import remember
 

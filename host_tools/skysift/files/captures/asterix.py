@@ -7,7 +7,7 @@ from skynode.sensors.base import NO_TIME
 from skynode.sensors.frames import INVALID, MORE, Frames
 from skynode.ticks import ticks_diff
 
-from ..extras import extra
+from ...extras import extra
 from .asterix_items import Report
 from .targets import Targets, remember
 

@@ -8,7 +8,7 @@ from typing import Any
 from skynode import sensors
 from skynode.sensors.base import Sensor
 
-from ..errors import SkysiftError, suggestion
+from ...errors import SkysiftError, suggestion
 
 HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
 # A datagram holds whole frames of these. A serial bridge may split the others' anywhere.

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import starmap
 from typing import IO
 
-from ..files.text import detect_encoding
+from ...text import detect_encoding
 
 HEAD = 8192
 _FINAL_PAD, _FINAL_HEADER = b"\xa5" * 4, 8

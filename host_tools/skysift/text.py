@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, TextIO
 
-from ..errors import SkysiftError, log
+from .errors import SkysiftError, log
 
 MAX_DOCUMENT = 1 << 20
 MAX_LINE = 65536
