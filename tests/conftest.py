@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 from skysift.cli import main
+from skysift.desktop.runtimes import has_micropython
 from skysift.errors import log
-from skysift.runtimes import has_micropython
 from tests.rigs import probes
 
 settings.register_profile(

@@ -12,7 +12,7 @@ MOVED = {
     "nodes.records": "links.records",
     "nodes.fleet": "watching.fleet",
     "nodes.recording": "watching.recording",
-    "nodes.tuning": "tuning",
+    "nodes.tuning": "links.tuning",
     "nodes.desktop": "desktop.launcher",
     "scripts.desktop": "desktop.loopback",
     "scripts.replay": "classification.replay",
@@ -30,4 +30,9 @@ MOVED = {
     "radars.decoders": "files.captures.decoders",
     "decoding": "files.captures.decoding",
     "files.text": "text",
+    "physics": "models.physics",
+    "tuning": "links.tuning",
+    "demo": "desktop.demo",
+    "runtimes": "desktop.runtimes",
+    "places": "settings.places",
 }

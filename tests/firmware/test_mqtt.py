@@ -13,8 +13,8 @@ from skynode.net.lookup import Clock, Name
 from skynode.net.signed import signature
 from skynode.reporting.outbox import Outbox
 from skysift import load_model
-from skysift.runtimes import has_micropython
-from skysift.tuning import tune_command, tune_mqtt
+from skysift.desktop.runtimes import has_micropython
+from skysift.links.tuning import tune_command, tune_mqtt
 from tests.rigs.network import MOSQUITTO, PASSWORD, tell_address, tell_time, until
 from tests.rigs.site import FAULTS, KEY, finals, outage, settings_for, site
 from tests.rigs.virtual import VirtualBoard

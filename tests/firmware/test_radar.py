@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from skynode.detectors.radar import KNOTS
 from skysift import classify_speeds, load_model
 from skysift.classification import engine
+from skysift.desktop.runtimes import has_micropython
 from skysift.learning.radar import network
 from skysift.learning.radar.examples import Examples
 from skysift.learning.radar1.network import Network
-from skysift.runtimes import has_micropython
 from skysift.simulation import flights, sky
 from skysift.simulation.radars import load_radar
 from skysift.tracks import COURSE, SPEED, TIME, as_track, from_velocity

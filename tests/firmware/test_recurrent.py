@@ -12,9 +12,9 @@ from skynode.tracking import averager, follower_for
 from skysift import SkysiftError, classify_file, load_model, save_model
 from skysift.classification import engine
 from skysift.links.serial_link import command_text
+from skysift.links.tuning import tune_command
 from skysift.models import revised
 from skysift.tracks import BEARING, as_track
-from skysift.tuning import tune_command
 from tests.rigs import real
 
 MODEL = load_model("radar")

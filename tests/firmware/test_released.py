@@ -4,7 +4,7 @@ import pytest
 
 from skynode.reporting.outbox import Outbox
 from skynode.reporting.records import ALERT, DECISION
-from skysift import runtimes
+from skysift.desktop import runtimes
 from tests.rigs.virtual import VirtualBoard
 
 STEADY = [15 + i * i % 7 / 20 for i in range(40)]

@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skynode.tracking import follower_for
-from skysift import ReadOptions, SkysiftError, load_model, runtimes
+from skysift import ReadOptions, SkysiftError, load_model
 from skysift.classification import engine
 from skysift.classification.unrolled import layer_source
+from skysift.desktop import runtimes
 from skysift.files import blocks
 from skysift.files.layout import discover
 from skysift.models import revised

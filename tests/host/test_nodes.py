@@ -11,11 +11,11 @@ from contextlib import contextmanager
 import pytest
 
 from skysift import classify_speeds, load_model, simulate
-from skysift.demo import summary
+from skysift.desktop.demo import summary
 from skysift.desktop.launcher import DesktopNode, free_port
 from skysift.links.records import Sequences, parse_record
+from skysift.links.tuning import tune_command
 from skysift.settings.config import load_config
-from skysift.tuning import tune_command
 from skysift.watching.fleet import Fleet, listen
 from skysift.watching.recording import Tracks
 from tests.rigs.network import PASSWORD, Broker
@@ -47,7 +47,7 @@ def test_the_demo_runs_to_its_end(cli, runtime):
 
 
 def test_the_demo_says_when_it_falls_back_to_cpython(cli, monkeypatch):
-    monkeypatch.setattr("skysift.demo.has_micropython", lambda: False)
+    monkeypatch.setattr("skysift.desktop.demo.has_micropython", lambda: False)
     run = cli("demo")
     assert "CPython" in run.err and run.out.count("ended") == 6
     assert run.lines[-5] == "Drones: 3 alerted, 0 only suspected, 0 missed."

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from skysift import runtimes
+from skysift.desktop import runtimes
 from skysift.installing.bundle import Target, compile_firmware, compile_source, write_files
 from skysift.installing.repl import execute, raw_repl
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from skysift import runtimes
+from skysift.desktop import runtimes
 from skysift.installing import image
 from skysift.installing.bundle import Target
 from skysift.installing.compiling import machine_code

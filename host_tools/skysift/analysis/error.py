@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import SkysiftError, log, suggestion
 from ..models import ModelLike, Quadratic, load_model
-from ..physics import Detector, Process
+from ..models.physics import Detector, Process
 from . import quadratic
 from .inversion import series, series_size, tail
 from .trials import Trials

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..physics import Detector, Form, Process
+from ..models.physics import Detector, Form, Process
 from ..simulation import Floats
 
 Complexes = NDArray[np.complex128]

@@ -8,7 +8,7 @@ from typing import Any
 
 from mpremote.transport_serial import SerialTransport
 
-from .. import runtimes
+from ..desktop import runtimes
 from ..desktop.launcher import LOOPBACK, desktop_file
 from ..errors import log
 from ..installing.bundle import Target, compile_source, write_files

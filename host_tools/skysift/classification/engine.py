@@ -26,7 +26,7 @@ from skynode.detectors.sight import INPUTS
 from skynode.sensors.base import NO_BEARING
 from skynode.tracking.verdict import COUNTERS, Judge
 
-from .. import runtimes
+from ..desktop import runtimes
 from ..errors import SkysiftError
 from ..models import KnottedModel, Model, RecurrentModel
 from ..tracks import BEARING, COURSE, SPEED, TIME, Floats

@@ -75,7 +75,7 @@ def _login(user: str | None) -> "Login | None":
 
 def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") -> Path:
     """One for each set of sources."""
-    from ..places import state_folder
+    from ..settings.places import state_folder
 
     return state_folder(kind, (sorted(ports), broker and (broker.address, broker.prefix)))
 
@@ -87,7 +87,7 @@ def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") ->
 def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
     """Fly simulated birds and drones past the real firmware. No board is needed."""
     from ..dashboard.server import serve
-    from ..demo import TRACKS, demo_node, summary
+    from ..desktop.demo import TRACKS, demo_node, summary
     from ..links.records import Record
     from ..watching.fleet import Fleet, listen
     from . import live
@@ -245,7 +245,7 @@ def tune(
     as_json: bool,
 ) -> None:
     """Give running nodes a new model or confidence, which they keep."""
-    from .. import tuning
+    from ..links import tuning
 
     if bool(nodes) + everyone != bool(mqtt):
         raise click.UsageError("--mqtt goes with one of --node and --all.")

@@ -7,10 +7,10 @@ import time
 from pathlib import Path
 from typing import Self
 
-from .. import runtimes
 from ..errors import SkysiftError
 from ..installing.bundle import write_files
 from ..settings.config import NodeConfig, compact
+from . import runtimes
 
 LOOPBACK = Path(__file__).with_name("loopback.py")
 

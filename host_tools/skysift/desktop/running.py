@@ -16,9 +16,9 @@ from skynode.node import Node
 from ..errors import SkysiftError, log
 from ..files.captures.decoders import FRAMED, decoder_class
 from ..links.records import Record
-from ..places import state_folder
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
+from ..settings.places import state_folder
 from ..text import write_files
 from .computer import Computer, Files, lasting_id
 from .pacing import Pacer

@@ -14,7 +14,7 @@ from ..analysis.trials import Trials
 from ..learning.flights import Pieces
 from ..learning.scoring.evaluation import roc
 from ..models import Quadratic
-from ..physics import Detector, Process
+from ..models.physics import Detector, Process
 from ..simulation import Floats
 from . import scores
 from .style import COLOURS, INK, PERCENT, PLAIN, legend, log_axis, panels

@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 
 from filelock import FileLock
 
-from ..places import state_folder
+from ..settings.places import state_folder
 
 _PREFIX = "skysift-host-"
 

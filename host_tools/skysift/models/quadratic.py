@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from ..physics import Detector, Process
 from .base import Model, Positive
+from .physics import Detector, Process
 
 Spread = Annotated[float, Meta(ge=0, le=100)]
 

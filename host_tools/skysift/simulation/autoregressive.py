@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import SkysiftError
 from ..models import ModelLike, gaussian
-from ..physics import Process
+from ..models.physics import Process
 from ..tracks import Floats as Floats
 
 Row = tuple[str, float, float]

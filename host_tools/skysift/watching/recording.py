@@ -18,9 +18,9 @@ from ..files.export import TRACK
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, number
 from ..links.serial_link import SerialLink
+from ..links.tuning import obstacle, roll_call
 from ..settings.config import MqttSettings
 from ..text import spreadsheet_safe
-from ..tuning import obstacle, roll_call
 from .fleet import Fleet
 
 _RENEW_SECONDS = 10  # A node stops sending samples 30 s after it was last asked.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..links.records import Record, number
-from ..tuning import obstacle
+from ..links.tuning import obstacle
 from .fleet import Fleet
 
 _ASK = {"cmd": "samples", "batch": True, "seconds": 25}

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import expit
 
-from ...physics import Process
+from ...models.physics import Process
 from ...simulation import Floats
 from ..flights import Pieces
 

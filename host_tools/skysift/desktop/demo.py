@@ -6,13 +6,13 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from statistics import median
 
-from .desktop.launcher import DesktopNode
-from .errors import log
-from .links.records import Record
+from ..errors import log
+from ..links.records import Record
+from ..settings.config import load_config
+from ..simulation import sky
+from ..simulation.radars import load_radar
+from .launcher import DesktopNode
 from .runtimes import has_micropython
-from .settings.config import load_config
-from .simulation import sky
-from .simulation.radars import load_radar
 
 TRACKS, SAMPLES = 3, 60  # Of each class, in a wave.
 _RADAR = "noise,noise=0.1"

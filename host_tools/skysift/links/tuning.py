@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from queue import Empty, Queue
 from typing import Any
 
-from .errors import SkysiftError
-from .links.mqtt_link import MqttLink
-from .links.records import Record
-from .links.serial_link import SerialLink
-from .links.versions import explained
-from .models import ModelLike, chosen_model
-from .settings.config import MqttSettings
+from ..errors import SkysiftError
+from ..models import ModelLike, chosen_model
+from ..settings.config import MqttSettings
+from .mqtt_link import MqttLink
+from .records import Record
+from .serial_link import SerialLink
+from .versions import explained
 
 _ROLL_CALL = 1.0  # Seconds without news, after which the retained messages have all come.
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import skynode
 
-from .errors import SkysiftError
-from .text import write_files
+from ..errors import SkysiftError
+from ..text import write_files
 
-SCRIPTS = Path(__file__).parent / "bench" / "onboard"
+SCRIPTS = Path(__file__).parents[1] / "bench" / "onboard"
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
 
 
@@ -30,7 +30,7 @@ def _require_micropython() -> None:
 
 @cache
 def _compiled() -> dict[str, bytes]:
-    from .installing.bundle import Target, compile_firmware
+    from ..installing.bundle import Target, compile_firmware
 
     _require_micropython()
     probe = "import sys; print(sys.implementation._mpy)"

@@ -1,4 +1,4 @@
-"""From two AR(1) processes to the detector's constants. docs/method.md derives them."""
+"""From two AR(1) processes to the detector's constants. docs/maths/method.md derives them."""
 
 from dataclasses import dataclass
 from math import log
