@@ -69,6 +69,17 @@ def test_each_room_knows_only_those_it_needs_and_only_the_board_touches_hardware
         assert name == "skynode.board" or not used & {"machine", "network"}, name
 
 
+def test_no_circle_among_the_hosts_rooms():
+    rooms = {}
+    for name, used in imports(skysift).items():
+        if "." in name:
+            room = name.split(".")[1]
+            others = {each.split(".")[1] for each in used if each.startswith("skysift.")}
+            rooms.setdefault(room, set()).update(others - {room})
+    assert len(list(TopologicalSorter(rooms).static_order())) > 15
+    assert "learning" not in rooms["analysis"] and "radars" not in rooms["files"]
+
+
 def test_constants_that_viper_needs_in_each_module_agree():
     assert max(field._END, paper._CARRIED + 2) <= follower.DETECTOR_WORDS
     assert motion.WORDS <= averager.DETECTOR_WORDS and sums.WORDS == paper._ESTIMATE
@@ -80,10 +91,8 @@ def test_constants_that_viper_needs_in_each_module_agree():
     assert all(
         getattr(paper, key) == getattr(sums, key) for key in ("_N", "_FIRST", "_LAST", "_MEAN")
     )
-    for module in (follower, averager):
-        for index, name in enumerate(verdict.COUNTERS):
-            assert getattr(module, f"_{name.upper()}", index) == index
-    assert (follower._LEANING, follower._FULL) == (verdict.LEANING, verdict.FULL)
+    places = [getattr(verdict, name.upper()) for name in verdict.COUNTERS]
+    assert [*places, follower._PERIOD] == [*places, averager._TIMEOUT] == list(range(7))
     assert text._MAX_SPEED == ti_mmwave._MAX_SPEED == skynode.MAX_SPEED
     assert text._NO_BEARING == table._NO_BEARING == averager._NO_BEARING == base.NO_BEARING
     assert (text._MAX_NAME, ti_mmwave._ANGLE, paper._BIAS) == (

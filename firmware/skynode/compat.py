@@ -4,12 +4,13 @@ MicroPython's compiler acts on `const`, the `ptr` types and `@micropython.viper`
 never calls what is defined here. CPython calls them, as does bytecode on a board
 that cannot run machine code, and they change nothing.
 
-Viper code in this package follows five rules, so that every runtime gets the same answer:
+Viper code in this package follows six rules, so that every runtime gets the same answer:
 
 - A word stored through `ptr32` is never negative: the 64-bit port loads it unsigned.
 - No value leaves the range of a signed 32-bit int.
 - `ptr8` is used only on bytes, and `ptr16` and `ptr32` only on arrays of that width.
 - A pointer is passed on only to viper code: plain code would get a bare address.
+- Another module's constant needs `int()` around it. The linker makes that free.
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
 

@@ -2,15 +2,15 @@
 
 from .compat import const, micropython
 
-_MASK = const(0x3FFFFFFF)
-_HALF = const(0x20000000)
+TICKS_MASK = const(0x3FFFFFFF)
+HALF_TICKS = const(0x20000000)
 
 
 @micropython.viper
 def ticks_diff(end: int, start: int) -> int:
-    return ((end - start + _HALF) & _MASK) - _HALF
+    return ((end - start + HALF_TICKS) & TICKS_MASK) - HALF_TICKS
 
 
 @micropython.viper
 def ticks_add(ticks: int, delta: int) -> int:
-    return (ticks + delta) & _MASK
+    return (ticks + delta) & TICKS_MASK

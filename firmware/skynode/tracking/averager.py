@@ -3,7 +3,8 @@
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from ..detectors import stages
 from ..detectors.knots import DOUBTS
-from .verdict import LEANING, STALE, SUSPICIOUS, Judge
+from ..ticks import HALF_TICKS, TICKS_MASK
+from .verdict import GAPS, LEANING, OFF_RATE, REPEATED, SAMPLES, STALE, STUCK, SUSPICIOUS, Judge
 
 if TYPE_CHECKING:
     from typing import Any
@@ -32,19 +33,12 @@ WORDS = const(_OWN_WORDS + DETECTOR_WORDS)  # and so the most in a state.
 _MOVED = const(1)
 _TURNED = const(2)  # A course that has never changed is a placeholder.
 
-# The averager's words are `verdict.COUNTERS`, and then settings.
-_SAMPLES = const(0)
-_REPEATED = const(1)
-_GAPS = const(3)
-_STUCK = const(4)
-_OFF_RATE = const(5)
+# The averager's settings, which follow `verdict.COUNTERS` in its words.
 _TIMEOUT = const(6)
 _QUIET_FROM = const(7)  # Evidence between these is no news, so it need not be weighed yet.
 _QUIET_TO = const(8)
 
 _ZERO = const(1 << 22)
-_TICKS = const(0x3FFFFFFF)
-_HALF = const(0x20000000)
 _CIRCLE = const(36000)
 _NO_BEARING = const(-36001)
 _NO_TURN = const(1 << 20)
@@ -81,26 +75,28 @@ class Averager(Judge):
     def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         state = ptr32(track)
         counts = ptr32(self.words)
-        counts[_SAMPLES] += 1
+        counts[int(SAMPLES)] += 1
         if speed < 0:
             speed = 0 - speed
         interval = _GAP_MS
         if state[_N]:
-            interval = ((time - state[_HEARD] + _HALF) & _TICKS) - _HALF
+            interval = ((time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)) - int(
+                HALF_TICKS
+            )
             if interval <= 0 and interval + _STEP_MS > 0:
-                counts[_REPEATED] += 1
+                counts[int(REPEATED)] += 1
                 return 0
             usual = state[_INTERVAL]
             late = counts[_TIMEOUT] > 0 and (interval < 0 or interval >= counts[_TIMEOUT])
             if late and (interval < 0 or interval >= int(self.patience(track))):
-                counts[_SAMPLES] -= 1
+                counts[int(SAMPLES)] -= 1
                 return int(STALE)
             if state[_N] == 2 and interval < usual:  # The first may have spanned missed scans.
                 usual = 0
             if interval > 0:
                 state[_INTERVAL] = usual + ((interval - usual) >> 2) if usual else interval
             if interval < 0 or interval >= _GAP_MS:
-                counts[_GAPS] += 1
+                counts[int(GAPS)] += 1
                 state[_LAST_SPEED] = 0
                 interval = _GAP_MS
             if interval >= _STEP_MS:  # What is open belongs to the time before this hole.
@@ -118,7 +114,7 @@ class Averager(Judge):
                 swing -= _CIRCLE
             state[_COURSES] += 1
             state[_SWINGS] += swing
-        lag = (time - state[_CLOSED]) & _TICKS
+        lag = (time - state[_CLOSED]) & int(TICKS_MASK)
         if interval < _STEP_MS and lag + (interval >> 1) <= _STEP_MS:
             return 0
         state[_CLOSED] = time
@@ -146,7 +142,7 @@ class Averager(Judge):
         if state[_N] < _MAX_N:
             state[_N] += 1
         if state[_N] > 3 and state[_INTERVAL] > _SLOWEST_MS:
-            counts[_OFF_RATE] += 1
+            counts[int(OFF_RATE)] += 1
         if before < 0:
             return 0
 
@@ -158,7 +154,7 @@ class Averager(Judge):
         elif state[_REPEATS] <= _MAX_REPEATS:
             state[_REPEATS] += 1
         if state[_REPEATS] > _MAX_REPEATS:
-            counts[_STUCK] += 1
+            counts[int(STUCK)] += 1
             return 0
         if state[_EVER] & _MOVED == 0:
             return 0

@@ -3,8 +3,11 @@
 from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
+from ..ticks import HALF_TICKS, TICKS_MASK
 from .verdict import COUNTERS as COUNTERS
-from .verdict import Judge
+from .verdict import FULL as _FULL
+from .verdict import GAPS, OFF_RATE, REPEATED, SAMPLES, STUCK, THINNED, Judge
+from .verdict import LEANING as _LEANING
 
 if TYPE_CHECKING:
     from typing import Any
@@ -19,30 +22,18 @@ _TAKEN = const(DETECTOR_WORDS + 2)  # and of the last that was used.
 _SPEED = const(DETECTOR_WORDS + 3)  # Above _ZERO.
 _REPEATS = const(DETECTOR_WORDS + 4)  # How many samples in a row have equalled the one before.
 _MOVED = const(DETECTOR_WORDS + 5)
-_MISFIT = const(
-    DETECTOR_WORDS + 6
-)  # Rises with each interval that is off the period, falls with the others.
+_MISFIT = const(DETECTOR_WORDS + 6)  # Rises with each interval off the period, and else falls.
 _LAG = const(DETECTOR_WORDS + 7)  # The last such interval.
 _ANNOUNCED = const(DETECTOR_WORDS + 8)  # The class last reported as decided: 0, 1 or 2.
 WORDS = const(DETECTOR_WORDS + 9)
 
-# The follower's words: COUNTERS, then settings.
-_SAMPLES = const(0)
-_REPEATED = const(1)
-_THINNED = const(2)
-_GAPS = const(3)
-_STUCK = const(4)
-_OFF_RATE = const(5)
+# The follower's settings, which follow COUNTERS in its words.
 _PERIOD = const(6)
 _CUT = const(7)
 _MAX_REPEATS = const(8)
 
 _ZERO = const(1 << 22)
-_TICKS = const(0x3FFFFFFF)
-_HALF = const(0x20000000)
 _MISFITS = const(5)
-_LEANING = const(1)  # As in `verdict`: viper folds only this module's constants.
-_FULL = const(2)
 _BOTH_CLASSES = const(3)
 
 
@@ -64,18 +55,20 @@ class Follower(Judge):
     def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         state = ptr32(track)
         k = ptr32(self.words)
-        k[_SAMPLES] = k[_SAMPLES] + 1
+        k[int(SAMPLES)] += 1
         period = k[_PERIOD]
         n = state[_N]
         if n:
-            interval = ((time - state[_HEARD] + _HALF) & _TICKS) - _HALF
+            interval = ((time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)) - int(
+                HALF_TICKS
+            )
             if interval <= 0 and interval + period > 0:
-                k[_REPEATED] = k[_REPEATED] + 1
+                k[int(REPEATED)] += 1
                 return 0
             state[_HEARD] = time
-            lag = (time - state[_TAKEN]) & _TICKS
+            lag = (time - state[_TAKEN]) & int(TICKS_MASK)
             if interval > 0 and lag + (interval >> 1) < period:  # The next will be nearer.
-                k[_THINNED] = k[_THINNED] + 1
+                k[int(THINNED)] += 1
                 return 0
 
             gap = interval < 0 or lag > period + period // 3
@@ -84,11 +77,11 @@ class Follower(Judge):
                 if state[_MISFIT] < 2 * _MISFITS:
                     state[_MISFIT] = state[_MISFIT] + 1
                 if state[_MISFIT] >= _MISFITS:
-                    k[_OFF_RATE] = k[_OFF_RATE] + 1
+                    k[int(OFF_RATE)] += 1
             elif state[_MISFIT]:
                 state[_MISFIT] = state[_MISFIT] - 1
             if gap:
-                k[_GAPS] = k[_GAPS] + 1
+                k[int(GAPS)] += 1
 
             step = speed + _ZERO - state[_SPEED]
             if step:
@@ -104,13 +97,13 @@ class Follower(Judge):
         state[_SPEED] = speed + _ZERO
         lean = 0
         if state[_REPEATS] > k[_MAX_REPEATS]:
-            k[_STUCK] = k[_STUCK] + 1
+            k[int(STUCK)] += 1
         else:
             lean = int(self.detector.add(track, speed))
         if n + 1 >= MAX_SAMPLES:
-            return _FULL
+            return int(_FULL)
         unannounced = _BOTH_CLASSES ^ state[_ANNOUNCED]
-        return _LEANING if lean & unannounced else 0
+        return int(_LEANING) if lean & unannounced else 0
 
     def margin(self, state: ptr32) -> float:
         """A track that has only ever repeated one value is no evidence for either class."""

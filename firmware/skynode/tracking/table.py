@@ -9,6 +9,7 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
+from ..ticks import TICKS_MASK
 from .verdict import COUNTERS, FULL, LEANING, STALE
 
 if TYPE_CHECKING:
@@ -46,7 +47,6 @@ _HELD_BACK = const(1)  # Decided for class 2, but the rules have not allowed an 
 _RAISED = const(2)
 _SUSPECTED = const(4)
 _NO_BEARING = const(-36001)
-_TICKS = const(0x3FFFFFFF)
 _LONE_MS = const(60000)  # Lone reports further apart than this have nothing to do with each other.
 _STALE_FIRST = const(1 << 26)  # More than a follower finds any track spare.
 
@@ -124,7 +124,7 @@ class Table:
         follower, slots, slow = self.follower, self._open(), 0
         for slot in slots:
             slow += max(self._round_ms, follower.pace(self.states[slot])) > follower.slowest
-        lately = (self.words[NOW] - self._lone[2]) & _TICKS < _LONE_MS
+        lately = (self.words[NOW] - self._lone[2]) & TICKS_MASK < _LONE_MS
         if 2 * slow > len(slots) or (self._lone[1] > 2 and lately):
             health["sensor_note"] = (
                 "reports come over %g s apart, too slow for the model: track fewer targets, "
@@ -212,8 +212,8 @@ class Table:
             slot = slot + 1 if slot + 1 < words[_USED] else 0
             row = _ROWS + slot * _ROW
             if words[row + _KEY]:
-                silent = (now - words[row + _SEEN]) & _TICKS
-                waited = (now - words[row + _REPORTED]) & _TICKS
+                silent = (now - words[row + _SEEN]) & int(TICKS_MASK)
+                waited = (now - words[row + _REPORTED]) & int(TICKS_MASK)
                 words[_CURSOR] = slot
                 if silent >= words[_TIMEOUT] and int(self._timed_out(slot, silent)):
                     return 1
@@ -321,7 +321,7 @@ class Table:
                 return slot
         for slot, state in enumerate(self.states):
             row = _ROWS + slot * _ROW
-            silent = (words[NOW] - words[row + _SEEN]) & _TICKS
+            silent = (words[NOW] - words[row + _SEEN]) & TICKS_MASK
             if silent > 2 * follower.pace(state):
                 claim = _STALE_FIRST + silent
             else:
@@ -336,7 +336,7 @@ class Table:
         if silent < self.follower.patience(self.states[slot]):
             return 0
         name, count, since = self._lone
-        if (self.words[NOW] - since) & _TICKS >= _LONE_MS or not count:
+        if (self.words[NOW] - since) & TICKS_MASK >= _LONE_MS or not count:
             name, count = self.names[slot], 0
         if name == self.names[slot]:
             lone = self.follower.standing(self.states[slot])[0] == 1

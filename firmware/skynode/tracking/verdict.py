@@ -13,6 +13,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 COUNTERS = ("samples", "repeated", "thinned", "gaps", "stuck", "off_rate")
+# Their places in a judge's words. A subclass's settings follow them.
+SAMPLES = const(0)
+REPEATED = const(1)
+THINNED = const(2)
+GAPS = const(3)
+STUCK = const(4)
+OFF_RATE = const(5)
 
 # What `offer` returns, if not 0.
 LEANING = const(1)  # `decision` may have news.

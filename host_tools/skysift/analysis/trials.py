@@ -9,7 +9,6 @@ from skynode.tracking import follower_for
 
 from ..classification import engine
 from ..errors import log
-from ..learning.flights import feed
 from ..models import Gaussian, Model, ModelLike, at_period, gaussian
 from ..progress import counted
 from ..simulation import Floats, draw
@@ -58,7 +57,7 @@ class Trials:
         found = [
             follower.margin(state)
             for speeds in counted(list(self.speeds(label, count, samples)), "Simulating")
-            for _, state, _ in feed(follower, speeds)
+            for _, state, _ in engine.feed(follower, speeds)
         ]
         return np.reshape(found, (count, -1))
 
@@ -68,7 +67,7 @@ class Trials:
         """The samples taken and the margin, for each trial that reaches `confidence` in time."""
         follower = follower_for(self.model.for_node(), confidence, self.deviations)
         for speeds in self.speeds(label, count, samples):
-            for n, state, news in feed(follower, speeds):
+            for n, state, news in engine.feed(follower, speeds):
                 if news and (margin := follower.decision(state)) is not None:
                     yield n, margin
                     break

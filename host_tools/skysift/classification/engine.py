@@ -24,6 +24,7 @@ from skynode import SPEED_SCALE
 from skynode.detectors.motion import FEATURES
 from skynode.detectors.sight import INPUTS
 from skynode.sensors.base import NO_BEARING
+from skynode.ticks import TICKS_MASK as TICKS_MASK
 from skynode.tracking.verdict import COUNTERS, Judge
 
 from ..desktop import runtimes
@@ -33,7 +34,6 @@ from ..tracks import BEARING, COURSE, SPEED, TIME, Floats
 from . import replay
 from .unrolled import layer_source
 
-TICKS_MASK = (1 << 30) - 1
 _WORTH_A_PROCESS = 20_000  # Samples.
 _BATCH = 125_000
 _MOST_PROCESSES = 8
@@ -165,6 +165,18 @@ def outcome(follower: Judge, track: Floats) -> Outcome:
     output = io.BytesIO()
     replay.Replay(follower, output).decisions(array("i", _words(track)[4:]), len(track))
     return Outcome(*json.loads(output.getvalue()))
+
+
+def feed(follower: Judge, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
+    """Run one series through the firmware. Yield the periods passed, the state and its news."""
+    state, period = follower.new_state(), follower.period
+    for i, speed in enumerate((np.clip(speeds, -200, 200) * SPEED_SCALE).round().tolist()):
+        missed = speed != speed
+        yield (
+            i + 1,
+            state,
+            0 if missed else follower.advance(state, i * period & TICKS_MASK, int(speed)),
+        )
 
 
 def looks(model: Model, tracks: Iterable[Floats], stride: int = 1) -> Looks:

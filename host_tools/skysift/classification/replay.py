@@ -13,6 +13,7 @@ from array import array
 from skynode.compat import TYPE_CHECKING, const, micropython, ptr32
 from skynode.reporting.records import Recorder
 from skynode.sensors.base import NO_BEARING, NO_RANGE
+from skynode.ticks import TICKS_MASK
 from skynode.tracking import follower_for
 from skynode.tracking.table import TIMEOUT_MS
 from skynode.tracking.verdict import FULL, LEANING
@@ -26,8 +27,7 @@ if TYPE_CHECKING:
 ZERO = const(1 << 22)
 WIDTH = const(4)
 _NO_BEARING = const(-36001)
-_TICKS = const(0x3FFFFFFF)
-_REPEAT = const(_TICKS - 1000)  # A step back of under a second is a repeated sample.
+_REPEAT = TICKS_MASK - 1000  # A step back of under a second is a repeated sample.
 _SILENCE = const(100)  # What `_feed` brings in place of the follower's news.
 
 
@@ -35,13 +35,14 @@ _SILENCE = const(100)  # What `_feed` brings in place of the follower's news.
 def _feed(offer: object, state: object, samples: ptr32, start: int, end: int, news: ptr32) -> int:
     """Offer samples until one brings news, or the next is `news[1]` ms off. Return its place."""
     news[0] = 0
+    mask = int(TICKS_MASK)
     while start < end and news[0] == 0:
         at = WIDTH * start
         course = samples[at + 2] - 1
         bearing = samples[at + 3] + _NO_BEARING
         news[0] = int(offer(state, samples[at], samples[at + 1] - ZERO, course, bearing))  # type: ignore[operator]
         start += 1
-        if start < end and news[0] == 0 and (samples[at + WIDTH] - samples[at]) & _TICKS >= news[1]:
+        if start < end and news[0] == 0 and (samples[at + WIDTH] - samples[at]) & mask >= news[1]:
             news[0] = _SILENCE
     return start
 
@@ -61,7 +62,7 @@ class Replay:
     def _whole(self, samples: "Any", done: int, count: int) -> "tuple[Any, int]":
         """The state at the track's end, through any silence, or once it is full; and where."""
         state, news = self.follower.new_state(), self._news
-        news[0], news[1] = 0, _TICKS
+        news[0], news[1] = 0, TICKS_MASK
         while done < count and news[0] != FULL:
             done = _feed(self.follower.offer, state, samples, done, count, news)
         return state, done
@@ -89,7 +90,7 @@ class Replay:
                 if (peak is None or margin > peak) and follower.credible(state):
                     peak = margin
             at = WIDTH * done
-            silence = (samples[at] - samples[at - WIDTH]) & _TICKS if done < count else 0
+            silence = (samples[at] - samples[at - WIDTH]) & TICKS_MASK if done < count else 0
             ended = self._timeout <= silence < _REPEAT and silence >= follower.patience(state)
             if ended or news[0] == FULL:
                 state, unbroken = follower.new_state(), None  # type: ignore[assignment]
@@ -127,7 +128,7 @@ class Replay:
         from skynode.detectors.stages import stage
 
         follower, head, news = self.follower, array("i", [0, 0, 0]), self._news
-        state, done, news[1] = follower.new_state(), 0, _TICKS
+        state, done, news[1] = follower.new_state(), 0, TICKS_MASK
         self._track += 1
         follower.lean = lambda state: 1  # type: ignore[attr-defined]  # Stop at every step.
         while done < count:

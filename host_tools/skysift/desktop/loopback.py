@@ -12,6 +12,7 @@ import time
 
 from skynode.compat import TYPE_CHECKING
 from skynode.supervisor import supervise
+from skynode.ticks import TICKS_MASK
 
 if TYPE_CHECKING:
     from typing import Any
@@ -100,7 +101,7 @@ class Desktop:
         self._epoch = time.time_ns() // 1000000 - self._settings["first_tick"]
 
     def ticks_ms(self) -> int:
-        return (time.time_ns() // 1000000 - self._epoch) & 0x3FFFFFFF
+        return (time.time_ns() // 1000000 - self._epoch) & TICKS_MASK
 
     def sleep_ms(self, ms: int) -> None:
         time.sleep(ms / 1000)

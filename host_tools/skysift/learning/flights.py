@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skynode import SPEED_SCALE
+from skynode.ticks import TICKS_MASK
 from skynode.tracking import follower_for
 from skynode.tracking.follower import Follower, new_state
-from skynode.tracking.verdict import Judge
 
-from ..classification.engine import TICKS_MASK
+from ..classification.engine import feed as feed
 from ..errors import SkysiftError
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
@@ -205,18 +205,6 @@ def cut(
         labels = np.full(len(keep), source.label), np.full(len(keep), index)
         parts.append((np.array(speeds), *labels, np.array(numbers)[track]))
     return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-
-
-def feed(follower: Judge, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
-    """Run one series through the firmware. Yield the periods passed, the state and its news."""
-    state, period = follower.new_state(), follower.period
-    for i, speed in enumerate((np.clip(speeds, -200, 200) * SPEED_SCALE).round().tolist()):
-        missed = speed != speed
-        yield (
-            i + 1,
-            state,
-            0 if missed else follower.advance(state, i * period & TICKS_MASK, int(speed)),
-        )
 
 
 def margins(form: dict[str, Any], speeds: Floats) -> Floats:

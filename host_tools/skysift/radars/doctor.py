@@ -11,6 +11,7 @@ from queue import Empty, Queue
 from statistics import median
 from typing import Any
 
+from skynode.ticks import TICKS_MASK
 from skynode.tracking import follower_for
 
 from ..errors import SkysiftError, log
@@ -121,7 +122,7 @@ def directly(
             data += buffer[:size]
             decoder.received += size
             decoder.feed(buffer, size if kind.script or sensor == "sapient" else 0)
-            decoder.poll(round(1000 * time.monotonic()) & 0x3FFFFFFF)
+            decoder.poll(round(1000 * time.monotonic()) & TICKS_MASK)
             time.sleep(0.01)
         return bytes(data)
 

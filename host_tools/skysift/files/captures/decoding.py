@@ -7,6 +7,7 @@ from typing import IO, Any
 from skynode import SPEED_SCALE
 from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
 from skynode.sensors.clocks import DAY_MS, Days
+from skynode.ticks import TICKS_MASK
 from skynode.tracking import follower_for
 from skynode.tracking.table import ROUNDS, TIMEOUT_MS
 from skynode.tracking.verdict import STALE
@@ -17,7 +18,7 @@ from . import recordings
 from .decoders import FRAMED, asides, decoder_class, from_hex_dump, recognise
 
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix", "echodyne")
-_WRAP = 1 << 30
+_WRAP = TICKS_MASK + 1
 
 
 class _Samples:

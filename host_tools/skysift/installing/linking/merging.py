@@ -156,6 +156,12 @@ class _Rewriter(ast.NodeTransformer):
             self._globals.add(self._program.identifier((symbol[0], node.attr)))
         return self._expression((symbol[0], node.attr), node.ctx)
 
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        """Viper needs `int()` around another module's constant, until that is put in its place."""
+        self.generic_visit(node)
+        cast = getattr(node.func, "id", None) == "int" and len(node.args) == 1
+        return node.args[0] if cast and type(getattr(node.args[0], "value", "")) is int else node
+
     def visit_Constant(self, node: ast.Constant) -> ast.Constant:
         """A module's full name, as `unload` takes it, becomes its unit's."""
         named = isinstance(node.value, str) and "." in node.value
