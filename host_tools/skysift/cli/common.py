@@ -12,6 +12,7 @@ from typing import Any, TextIO
 
 import click
 
+from ..files.captures.decoders import names
 from ..files.columns import SOURCES
 from ..files.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from ..text import printable, replacing
@@ -46,6 +47,7 @@ RADAR_HELP = (
 PORT_HELP = "A serial port, as mpremote names it."
 
 port = click.option("--port", default="auto", help=PORT_HELP)
+sensor = click.option("--sensor", type=click.Choice(names()))
 seconds = click.option("--seconds", type=POSITIVE, help="Stop after this long, not at Ctrl-C.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")

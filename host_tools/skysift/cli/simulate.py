@@ -119,8 +119,7 @@ def _write_tracks(output: Path | None, seen: Iterator[tuple[str, Any]]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(TRACK)
         for name, track in seen:
-            cells = (sky.text_line("", row).rstrip().split(",")[1:] for row in track.tolist())
-            writer.writerows((spreadsheet_safe(name), *row) for row in cells)
+            writer.writerows((spreadsheet_safe(name), *sky.cells(row)) for row in track.tolist())
 
 
 def _write_feed(

@@ -32,10 +32,15 @@ def made_up(
                 )
 
 
-def text_line(name: str, row: list[float]) -> str:
-    """A line for the `text` sensor, which is also a row of the plain track file."""
+def cells(row: list[float]) -> list[str]:
+    """What follows a track's name in the plain track file. An unknown value is empty."""
     places = (f"{row[i]:.2f}" if row[i] == row[i] else "" for i in (COURSE, RANGE, BEARING))
-    return f"{name},{row[TIME]:.3f},{row[SPEED]:.4f},{','.join(places)}\n"
+    return [f"{row[TIME]:.3f}", f"{row[SPEED]:.4f}", *places]
+
+
+def text_line(name: str, row: list[float]) -> str:
+    """A line for the `text` sensor."""
+    return ",".join([name, *cells(row)]) + "\n"
 
 
 def ttm_sentence(number: int, row: list[float], status: str = "T") -> bytes:

@@ -5,7 +5,6 @@ from array import array
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from math import nan
 from queue import Empty, Queue
 from typing import Any
@@ -17,65 +16,17 @@ from ..links.serial_link import SerialLink
 from ..links.versions import outdated
 from ..settings.config import MqttSettings
 from ..text import printable
-from .alerts import Alert, Ledger, is_alert
-from .dating import NodeClock
+from .alerts import Alert, is_alert
 from .layout import Layout
+from .views import HISTORY as HISTORY
+from .views import NodeView as NodeView
+from .views import TrackView as TrackView
 
 MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
-HISTORY = ("time", "margin", "speed", "range", "bearing")
 _MAX_BACKLOG = 50_000
 _OPENING_SECONDS = 3  # In which a port empties its queue.
 _DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
 _RADAR_FAULTS = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
-
-
-@dataclass
-class NodeView:
-    heard: float
-    boot: int | None  # None until a record comes.
-    missing: int = 0
-    health: Record = field(default_factory=dict)
-    ledger: Ledger = field(default_factory=Ledger)
-    period: float = 5.0  # Seconds between its health records.
-    met: float | None = None  # When its first record came.
-    clock: NodeClock = field(default_factory=NodeClock)
-    earlier: dict[str, Record] = field(default_factory=dict)  # By track, alerts from its slots.
-    _layout: tuple[Record, Layout] | None = None
-
-    @property
-    def patience(self) -> float:
-        """The seconds without a record after which it counts as silent."""
-        return 2 * self.period + 5
-
-    @property
-    def layout(self) -> Layout:
-        if self._layout is None or self._layout[0] is not self.health:
-            self._layout = self.health, Layout.of(self.health)
-        return self._layout[1]
-
-
-@dataclass
-class TrackView:
-    latest: Record
-    history: "array[float]" = field(default_factory=lambda: array("d"))  # Rows of HISTORY.
-    alerted: bool = False
-
-    @property
-    def suspected(self) -> bool:
-        """But it has not alerted."""
-        return self.latest.get("suspect") is True and not self.alerted
-
-    @property
-    def heard(self) -> float:
-        return self.history[-len(HISTORY)]
-
-    def column(self, name: str) -> Sequence[float]:
-        return self.history[HISTORY.index(name) :: len(HISTORY)]
-
-    @property
-    def margins(self) -> list[tuple[float, float]]:
-        """With the time at which each was heard."""
-        return list(zip(self.column("time"), self.column("margin"), strict=True))
 
 
 class Fleet:
