@@ -1,6 +1,11 @@
-"""The rank that a user's own destination is given for an alert. Only such a one loads this."""
+"""How hard a full queue tries to keep a record."""
 
-from .records import ALERT, DECISION
+from ..compat import const
+
+ROUTINE = const(0)
+DECISION = const(1)
+FINAL = const(2)
+ALERT = const(3)
 
 
 class _Both(int):
@@ -16,4 +21,4 @@ class _Both(int):
         return not self == other
 
 
-ALERTING_DECISION = _Both(ALERT)
+ALERTING_DECISION = _Both(ALERT)  # What a user's own destination is given for an alert.

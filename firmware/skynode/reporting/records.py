@@ -5,6 +5,10 @@ from math import exp
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+from .ranks import ALERT as ALERT
+from .ranks import DECISION as DECISION
+from .ranks import FINAL as FINAL
+from .ranks import ROUTINE as ROUTINE
 from .speller import Speller
 
 if TYPE_CHECKING:
@@ -14,12 +18,6 @@ if TYPE_CHECKING:
     class Destination(Protocol):
         def put(self, kind: str, line: bytes, rank: int) -> None: ...
 
-
-# How hard a full queue tries to keep a record.
-ROUTINE = const(0)
-DECISION = const(1)
-FINAL = const(2)
-ALERT = const(3)
 
 _HEAD = b'{"v":1,"type":"%s","node":%s,"boot":%d,"seq":%s%s'
 _DETECTION = (
@@ -117,7 +115,7 @@ class Recorder:
             if alert:
                 rank = ALERT
                 if not spells:
-                    from .ranks import ALERTING_DECISION
+                    from .ranks import ALERTING_DECISION  # Linked, it is loaded only now.
 
                     rank = ALERTING_DECISION
             destination.put("detection", record, rank)

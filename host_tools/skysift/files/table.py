@@ -109,7 +109,7 @@ class Table:
                 unread |= np.isnan(values[:, self._roles.index("time")])
             if (broken := unread & (spans > 1)).any():
                 raise csv.Error(f"the row at line {at[broken][0]:.0f} runs over several lines")
-            for i in np.flatnonzero(unread):
+            for i in np.flatnonzero(unread).tolist():
                 kept[i] &= bool("".join(column[i] for column in cells).strip())
             if layout.clock:
                 self.skip("without a readable time and speed", at[kept & unread])

@@ -49,6 +49,7 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
         source = source.replace(_VIPER, "")
     else:  # The compiler knows these names itself, and importing them would only cost heap.
         source = _COMPAT.sub("", source).replace("if TYPE_CHECKING:", "if False:")
+        source = source.replace("if not LINKED:", "if True:")
     if _VIPER in source:  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]

@@ -81,7 +81,7 @@ def checked(labelled: Labelled, keep_order: bool = False) -> dict[str, Sequence[
             'labelled maps each class to its files: {"bird": ["b.csv"], "drone": ["d.csv"]}.'
         ) from None
     order = sorted(listed, key=lambda name: {"bird": -1, "drone": 1}.get(name, 0))
-    return listed if keep_order else {name: listed[name] for name in order}
+    return {name: listed[name] for name in (listed if keep_order else order)}
 
 
 def load(labelled: Labelled, options: ReadOptions | None, period: float | None) -> list[Source]:

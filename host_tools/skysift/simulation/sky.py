@@ -40,7 +40,7 @@ def cells(row: list[float]) -> list[str]:
 
 def text_line(name: str, row: list[float]) -> str:
     """A line for the `text` sensor."""
-    return ",".join([name, *cells(row)]) + "\n"
+    return f"{name},{','.join(cells(row))}\n"
 
 
 def ttm_sentence(number: int, row: list[float], status: str = "T") -> bytes:
