@@ -17,7 +17,7 @@ HASS := .venv/hass
 HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
-.PHONY: install demo dashboard test test-slow test-amqtt test-releases test-services test-home-assistant test-rp2040 soak lint \
+.PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak lint \
   bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
 
 install: $(READY)
@@ -50,6 +50,9 @@ test-slow: $(READY)
 test-amqtt: $(READY)
 	SKYSIFT_NO_MOSQUITTO=1 $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal \
 	  $$(grep -lE 'rigs\.(network|site|delivery)' tests/firmware/*.py tests/host/*.py)
+
+test-manual: $(READY)
+	$(BIN)/pytest --quiet -m manual tests/test_manual.py
 
 test-releases: $(READY)
 	$(BIN)/pytest --quiet -m releases tests/releases
