@@ -1,0 +1,38 @@
+"""The kinds of file that 0.3.0 first wrote open whole. Those in tests/data are never edited."""
+
+import json
+import shutil
+from hashlib import sha256
+
+from skysift import classify_file
+from skysift.dashboard.history import History
+from skysift.dashboard.sightings import Sightings
+from skysift.outputs import passed_on
+from skysift.watching.fleet import Fleet
+from tests.rigs.network import until
+from tests.rigs.programs import service
+from tests.rigs.shared import ROOT
+
+DATA = ROOT / "tests/data"
+
+
+def test_a_format_2_model_gives_its_released_margins():
+    expected = json.loads((DATA / "format-2-radar-margins.json").read_text())
+    records = classify_file(DATA / "format-1-radar-tracks.csv", DATA / "format-2-radar.json")
+    assert {r["track"]: [r["model"], r["margin"]] for r in records} == expected
+
+
+def test_a_marked_sighting_is_exported(tmp_path):
+    shutil.copy(DATA / "format-1-sightings.sqlite", path := tmp_path / "history.sqlite")
+    rows = "".join(Sightings(History(path)).track_file("bird")).splitlines()
+    assert rows[1:] == [f"1-roof-a,{5.0 * i},{10.0 + i},90.0,," for i in range(4)]
+
+
+def test_an_alert_that_waited_in_an_outbox_is_sent(tmp_path):
+    with service() as hook:
+        name = sha256(f"webhook {hook.url}".encode()).hexdigest()[:12]
+        shutil.copy(DATA / "format-1-outbox.sqlite", tmp_path / f"{name}-1.sqlite")
+        with passed_on(hook.url, "json", None, Fleet(), iter(()), folder=tmp_path):
+            until(lambda: hook.taken)
+    sent = json.loads(hook.taken[0])
+    assert (sent["node"], sent["alert"], sent["speed"]) == ("roof", 1, 12.5)
