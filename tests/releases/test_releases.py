@@ -112,6 +112,7 @@ def test_its_python_api_stands(release, tmp_path):
     folder, found = unpack(release, tmp_path, *PACKAGES.values()), {}
     for package, home in PACKAGES.items():
         old, new = (load(package, root / home) for root in (folder, ROOT))
+        see_through_imports(new)
         for before, now in __import__(package).MOVED.items():
             answer_to(new, before, now)
         for change in griffe.find_breaking_changes(old, new):
@@ -131,6 +132,17 @@ class Unpacked(griffe.Extension):
 
 def load(package, folder):
     return griffe.load(package, search_paths=[folder], extensions=griffe.load_extensions(Unpacked))
+
+
+def see_through_imports(module):
+    """griffe does not compare a class or a function that its module now imports from elsewhere."""
+    for name, member in list(module.members.items()):
+        if not member.is_alias and member.is_module:
+            see_through_imports(member)
+        elif member.is_alias and member.target_path.startswith(f"{module.package.name}."):
+            with suppress(griffe.AliasResolutionError):  # It reads no tuple of constants.
+                if member.is_class or member.is_function:
+                    module.members[name] = member.final_target
 
 
 def answer_to(package, before, now):
