@@ -14,7 +14,7 @@ from ..tracks import Floats
 from .layout import Layout
 
 _ROWS, _CELLS = 2000, 400_000  # The most in a block that needs the csv module,
-_CHARACTERS = 1 << 17  # and about how many in one that does not.
+_CHARACTERS = 1 << 14  # and about how many in one that does not.
 
 
 class Block(NamedTuple):
@@ -38,6 +38,7 @@ def blocks(text: IO[str], layout: Layout, source: str) -> Iterator[Block]:
         spans = np.ones(len(columns[0]))
         yield Block(columns, done + spans.cumsum(), spans, spans > 0)
         done += len(spans)
+        del columns  # Before the next are split.
 
 
 def _split(chunk: str, mark: str, width: int) -> list[list[str]]:

@@ -26,7 +26,7 @@ from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
 
-_BLOCK = 20_000  # Rows that are sorted at a time.
+_BLOCK = 2000  # Rows that are sorted at a time.
 _SAMPLE = 250
 _BLANKS = "\0 \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
 Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and perhaps `day`.
