@@ -40,8 +40,9 @@ dashboard: $(RUNNABLE)
 	@$(BIN)/skysift demo --dashboard
 
 # Most tests wait on sockets, so there are more workers than a small machine has cores.
+# They start many processes, each of which would compile the package again without a cache.
 test: $(READY)
-	$(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 test-slow: $(READY)
 	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m slow

@@ -154,7 +154,7 @@ def test_plan_finds_the_best_period():
         plan.samples_for(constants((1, 1), (1, 1), 1, 0.5), 0.01)
 
 
-@pytest.mark.parametrize("model", ["m.json", "field"])
+@pytest.mark.parametrize("model", ["m.json", pytest.param("field", marks=pytest.mark.slow)])
 def test_the_report_is_one_page_with_seven_figures(cli, tmp_path, model):
     cli("constants", "--name", "<script>x</script>", "--classes", "$\\x$,<b>", "-o", "m.json")
     cli("report", model, "--samples", 12, "-o", "r.html")

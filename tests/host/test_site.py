@@ -72,6 +72,7 @@ def test_a_calibrated_threshold_holds_on_other_days(cli, tmp_path):
     assert load_model("m.json").knots[-2] >= load_model("radar").knots[-2]
 
 
+@pytest.mark.slow
 def test_a_drone_among_the_birds_does_not_silence_the_learned_model(tmp_path):
     quiet = {"radar": "noise,noise=0.1"}
     birds = read_file(sky_of(tmp_path, "bird", 60, 0, **quiet)[0])
@@ -117,6 +118,7 @@ def test_evaluate_counts_both_levels_as_classify_does(cli, tmp_path):
     assert (tmp_path / "levels.png").read_bytes()[1:4] == b"PNG"
 
 
+@pytest.mark.slow
 def test_from_nothing_or_for_other_classes_learn_needs_no_built_in_network(tmp_path):
     files = {name: sky_of(tmp_path, k, 6, 0) for name, k in (("kite", "bird"), ("quad", "drone"))}
     learned = learn(files)
