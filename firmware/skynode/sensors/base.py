@@ -49,7 +49,7 @@ class Sensor:
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
         self._silence = "quiet" if options.get("silent_when_empty") else "no_bytes"
-        self.tracks: Any = self
+        self.delivered_to: Any = self
         self.uart: Uart | None = None
         self.now = 0
         self.received = self.frames = self.garbage = 0
@@ -61,10 +61,10 @@ class Sensor:
     def deliver_to(self, tracks: "Any") -> None:
         """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other two.
 
-        A fast decoder calls `self.tracks.take_course`. To call a stored method with so many
-        arguments, MicroPython searches the heap for room for them.
+        A fast decoder calls `self.delivered_to.take_course`. To call a stored method with so
+        many arguments, MicroPython searches the heap for room for them.
         """
-        self.tracks, self.take = tracks, tracks.take
+        self.delivered_to, self.take = tracks, tracks.take
         self.take_course = tracks.take_course  # type: ignore[method-assign]
         self.end = tracks.end  # type: ignore[method-assign]
         self.expect = getattr(tracks, "expect", self.expect)  # type: ignore[method-assign]

@@ -77,7 +77,7 @@ class Lines(Sensor):
         super().__init__(take, options)
         self.line = bytearray(self.longest)
         self._words = array("i", (0, self.longest))
-        self._parse = self.parse  # MicroPython finds an attribute sooner than a method.
+        self._bound_parse = self.parse  # MicroPython finds an attribute sooner than a method.
 
     def parse(self, size: int) -> int:
         """Decode `self.line[:size]`. Return whether it was valid."""
@@ -101,7 +101,7 @@ class Lines(Sensor):
                 elif filled == longest:
                     filled += 1
             elif filled:
-                if filled <= longest and int(self._parse(filled)):
+                if filled <= longest and int(self._bound_parse(filled)):
                     valid += 1
                 else:
                     self.garbage = int(self.garbage) + 1 & _MASK

@@ -80,5 +80,5 @@ class Text(Lines):
             size -= 1
         if size == 0 or size > _MAX_NAME:
             return 0
-        self.tracks.take_course(text, size, time, speed, reach, bearing, course)
+        self.delivered_to.take_course(text, size, time, speed, reach, bearing, course)
         return 1

@@ -142,7 +142,7 @@ class TiMmwave(Frames):
         name[0] = 48 + number
         if self.measure:
             self.measure(self._name, size, ((z >> 3) * 25 + 32) >> 6, None)
-        self.tracks.take_course(self._name, size, -1, speed, reach, bearing, course)
+        self.delivered_to.take_course(self._name, size, -1, speed, reach, bearing, course)
         return 1
 
     def _diagnose(self, at: int, have: int, total: int) -> int:

@@ -80,9 +80,8 @@ class Averager(Judge):
             speed = 0 - speed
         interval = _GAP_MS
         if state[_N]:
-            interval = ((time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)) - int(
-                HALF_TICKS
-            )
+            interval = (time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)
+            interval -= int(HALF_TICKS)  # As `ticks_diff`, without the cost of a call.
             if interval <= 0 and interval + _STEP_MS > 0:
                 counts[int(REPEATED)] += 1
                 return 0

@@ -59,9 +59,8 @@ class Follower(Judge):
         period = k[_PERIOD]
         n = state[_N]
         if n:
-            interval = ((time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)) - int(
-                HALF_TICKS
-            )
+            interval = (time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)
+            interval -= int(HALF_TICKS)  # As `ticks_diff`, without the cost of a call.
             if interval <= 0 and interval + period > 0:
                 k[int(REPEATED)] += 1
                 return 0
