@@ -35,7 +35,7 @@ from . import replay
 from .unrolled import layer_source
 
 _WORTH_A_PROCESS = 20_000  # Samples.
-_BATCH = 125_000
+_BATCH = 250_000
 _MOST_PROCESSES = 8
 
 

@@ -2,7 +2,7 @@
 
 import csv
 from collections.abc import Iterator, Sequence
-from itertools import islice, repeat
+from itertools import islice
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -43,14 +43,14 @@ def blocks(text: IO[str], layout: Layout, source: str) -> Iterator[Block]:
 
 def _split(chunk: str, mark: str, width: int) -> list[list[str]]:
     """Nothing, if a cell is quoted or starts with a space, or a row is ragged or overlong."""
-    lines = chunk.removesuffix("\n").split("\n")
-    if set(map(str.count, lines, repeat(mark))) != {width - 1} or max(map(len, lines)) >= MAX_LINE:
+    rows = chunk.removesuffix("\n")
+    joined = mark + rows.replace("\n", f"{mark}\n{mark}")  # Each line end is then a cell.
+    if len(rows) >= MAX_LINE or '"' in joined or mark + " " in joined:
         return []
-    joined = mark + mark.join(lines)
-    if '"' in joined or mark + " " in joined:
+    cells, count, stride = joined.split(mark), rows.count("\n") + 1, width + 1
+    if len(cells) != count * stride or cells[stride::stride].count("\n") != count - 1:
         return []
-    cells = joined.split(mark)
-    return [cells[i::width] for i in range(1, width + 1)]
+    return [cells[i::stride] for i in range(1, stride)]
 
 
 def _parsed(lines: Iterator[str], skipped: int, layout: Layout, source: str) -> Iterator[Block]:
