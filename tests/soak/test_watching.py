@@ -66,6 +66,9 @@ def test_each_blind_state_shows_within_20_seconds(watched, page, runtime):
             ("node dead", lambda: (radar.close(), node.process.kill()), lambda: None),
         ):
             expect(page.locator("#word")).to_contain_text("Clear", timeout=60_000)
+            if name == "node frozen":  # The frozen broker's last effects must not pass for it.
+                time.sleep(15)
+                expect(page.locator("#word")).to_contain_text("Clear", timeout=60_000)
             start = time.monotonic()
             fault()
             try:
