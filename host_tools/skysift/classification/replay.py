@@ -32,15 +32,16 @@ _SILENCE = const(100)  # What `_feed` brings in place of the follower's news.
 
 
 @micropython.viper
-def _feed(offer: object, state: object, samples: ptr32, start: int, end: int, news: ptr32) -> int:
+def _feed(judge: object, state: object, samples: ptr32, start: int, end: int, news: ptr32) -> int:
     """Offer samples until one brings news, or the next is `news[1]` ms off. Return its place."""
     news[0] = 0
     mask = int(TICKS_MASK)
+    offer = type(judge).offer  # type: ignore[attr-defined]  # A bound one would search the heap.
     while start < end and news[0] == 0:
         at = WIDTH * start
         course = samples[at + 2] - 1
         bearing = samples[at + 3] + _NO_BEARING
-        news[0] = int(offer(state, samples[at], samples[at + 1] - ZERO, course, bearing))  # type: ignore[operator]
+        news[0] = int(offer(judge, state, samples[at], samples[at + 1] - ZERO, course, bearing))
         start += 1
         if start < end and news[0] == 0 and (samples[at + WIDTH] - samples[at]) & mask >= news[1]:
             news[0] = _SILENCE
@@ -64,7 +65,7 @@ class Replay:
         state, news = self.follower.new_state(), self._news
         news[0], news[1] = 0, TICKS_MASK
         while done < count and news[0] != FULL:
-            done = _feed(self.follower.offer, state, samples, done, count, news)
+            done = _feed(self.follower, state, samples, done, count, news)
         return state, done
 
     def _watched(self, samples: "Any", count: int, closely: bool) -> "tuple[Any, ...]":
@@ -78,7 +79,7 @@ class Replay:
         decisions, suspected, peak = [], None, None
         news[1] = 0 if closely else self._timeout
         while done < count:
-            done = _feed(follower.offer, state, samples, done, count, news)
+            done = _feed(follower, state, samples, done, count, news)
             margin = follower.decision(state) if news[0] == LEANING else None
             if margin is not None:
                 decisions.append((done - 1, margin))
@@ -132,7 +133,7 @@ class Replay:
         self._track += 1
         follower.lean = lambda state: 1  # type: ignore[attr-defined]  # Stop at every step.
         while done < count:
-            done = _feed(follower.offer, state, samples, done, count, news)
+            done = _feed(follower, state, samples, done, count, news)
             seen = news[0] and follower.detector.seen(state)
             if seen:
                 head[0], head[1], head[2] = self._track, done - 1, stage(state)
