@@ -1,7 +1,7 @@
 """Hand tracks to the firmware's own code, and collect its answers.
 
 A large job goes to the MicroPython unix port where there is one, because it compiles the
-firmware's viper functions to machine code. It goes in batches, so that every core has one.
+firmware's viper functions to machine code. It goes in batches, which run side by side.
 The answers are the same.
 """
 
