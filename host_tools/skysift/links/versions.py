@@ -20,9 +20,11 @@ _REFUSALS = {
 def outdated(health: Record) -> str | None:
     """What the node lacks and the cure, if it lacks anything."""
     found = re.match(r"(\d{1,6})\.(\d{1,6})\.(\d{1,6})", str(health.get("version")))
-    version = tuple(map(int, found.groups())) if found else max(_GAINS)
+    if not found:
+        return None
+    version = tuple(map(int, found.groups()))
     lacks = "; ".join(gain for since, gain in _GAINS.items() if version < since)
-    return f"firmware {found[0]} is too old for {lacks}. {CURE}" if found and lacks else None
+    return f"firmware {found[0]} is too old for {lacks}. {CURE}" if lacks else None
 
 
 def explained(command: dict[str, Any], result: Record) -> Record:
