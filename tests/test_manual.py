@@ -38,7 +38,8 @@ def test_every_link_leads_somewhere(name):
 
 def test_every_command_has_only_flags_that_exist():
     """Many need a board or a broker, so they are not run."""
-    lines = re.findall(r"(?m)^(?:\$ )?skysift ([a-z]+ --?[^#|<>\n]*)", "\n".join(PAGES.values()))
+    blocks = re.findall(r"(?ms)^```(?:sh|shell|console)\n(.*?)^```", "\n".join(PAGES.values()))
+    lines = re.findall(r"(?m)^(?:\$ )?skysift ([a-z]+[^#|<>\n]*)", "".join(blocks))
     assert len(lines) > 25
     for name, *words in map(shlex.split, lines):
         command = skysift.commands[name]
