@@ -19,9 +19,9 @@ from ..links.records import Record
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
 from ..settings.places import state_folder
-from ..text import write_files
 from .computer import Computer, Files, lasting_id
 from .pacing import Pacer
+from .state import prepare
 from .vectorised import speed_up
 
 TRACKS = 2000
@@ -57,17 +57,6 @@ def _files(config: NodeConfig) -> dict[str, bytes]:
     if mqtt := settings["mqtt"]:
         mqtt |= {"time_server": None, "outbox": max(mqtt["outbox"], 2 * settings["tracks"])}
     return files | {"config.json": compact(settings)}
-
-
-def _prepare(folder: Path, files: dict[str, bytes]) -> None:
-    """Tuning lasts until the configuration names another model or confidence."""
-    flashed = folder / "model.json"
-    if flashed.exists() and flashed.read_bytes() != files["model.json"]:
-        (folder / "tuned.json").unlink(missing_ok=True)
-    try:
-        write_files(folder, {name: data for name, data in files.items() if name != "config.json"})
-    except OSError as error:
-        raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
 
 
 @contextmanager
@@ -115,7 +104,7 @@ def run_node(
         if state is None and source.recorded and not config.mqtt:
             state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
         folder = state or usual_folder(config, radar)
-        _prepare(folder, files)
+        prepare(folder, config, files)
         try:
             board: Any = Computer(source, folder, identity, listen)
         except OSError as error:

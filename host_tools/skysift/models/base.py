@@ -18,6 +18,12 @@ Positive = Annotated[float, Meta(gt=0)]
 Name = Annotated[str, Meta(min_length=1, max_length=32)]
 
 
+def fingerprint(form: dict[str, Any]) -> str:
+    """The hash that ends the id of a model as a node takes it."""
+    constants = {key: value for key, value in form.items() if key != "id"}
+    return sha256(json.dumps(constants, sort_keys=True).encode()).hexdigest()[:8]
+
+
 class Model(Schema, kw_only=True, frozen=True):
     """What every kind has. docs/models.md describes each key."""
 
@@ -63,8 +69,8 @@ class Model(Schema, kw_only=True, frozen=True):
             "cut": round((self.cut_at or 0) * SPEED_SCALE),
             **self.node_constants(),
         }
-        text = json.dumps(form, sort_keys=True)
-        form = json.loads(text) | {"id": f"{self.name}-{sha256(text.encode()).hexdigest()[:8]}"}
+        form = json.loads(json.dumps(form, sort_keys=True))
+        form["id"] = f"{self.name}-{fingerprint(form)}"
         try:
             node_model.build(form, False, None)
         except ValueError as error:

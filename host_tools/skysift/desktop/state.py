@@ -1,0 +1,79 @@
+"""A computer node's state folder, in which a tuning lasts until the user chooses otherwise.
+
+The folder's model.json notes what the node was last started with. Its model alone cannot show a
+change of mind, because an upgrade may improve a built-in model. So it also has the key `chosen`.
+"""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import SkysiftError, log
+from ..models import BUILT_IN_NAMES
+from ..models.base import fingerprint
+from ..settings.config import NodeConfig, compact
+from ..text import write_files
+
+_DEFAULT, _FILE = "default", "file"
+# The built-in `radar` of each release that noted no `chosen`.
+_EARLIER_RADARS = ("radar-3716b519", "radar-1a8da575")
+
+
+@dataclass(frozen=True)
+class _Start:
+    """What a node was started with."""
+
+    chosen: str | None  # A built-in name, _DEFAULT or _FILE. An earlier release noted none.
+    model_id: str
+    confidence: float
+
+    def changes(self, before: "_Start") -> bool:
+        """Whether the user has asked for another model or confidence."""
+        if self.confidence != before.confidence:
+            return True
+        if self.model_id == before.model_id:
+            return False
+        if before.chosen is None:
+            return not (before.model_id in _EARLIER_RADARS and self.chosen in (_DEFAULT, "radar"))
+        return self.chosen == _FILE or self.chosen != before.chosen
+
+
+def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
+    """Write the node's files, but for its secrets, and retire a tuning that is overruled."""
+    note = json.loads(files["model.json"]) | {"chosen": _chosen(config)}
+    public = {name: data for name, data in files.items() if name != "config.json"}
+    try:
+        if (folder / "tuned.json").exists():
+            _review_tuning(folder, _start_in(note))
+        write_files(folder, public | {"model.json": compact(note)})
+    except OSError as error:
+        raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
+
+
+def _chosen(config: NodeConfig) -> str:
+    if config.model is None:
+        return _DEFAULT
+    return config.model if config.model in BUILT_IN_NAMES else _FILE
+
+
+def _review_tuning(folder: Path, now: _Start) -> None:
+    note = folder / "model.json"
+    try:
+        before = _start_in(json.loads(note.read_bytes()))
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        log.warning("%s is missing or damaged, so what tune set stays in use", note)
+        return
+    if now.changes(before):
+        retired = (folder / "tuned.json").replace(folder / "tuned.json.old")
+        log.info("the model or confidence has changed, so what tune set is moved to %s", retired)
+
+
+def _start_in(note: Any) -> _Start:
+    """Raise an error if the note is damaged. A model's id ends in a hash of its other keys."""
+    model, confidence, chosen = note["model"], note["confidence"], note.get("chosen")
+    whole = model["id"].endswith(fingerprint(model))
+    known = chosen in (None, _DEFAULT, _FILE, *BUILT_IN_NAMES)
+    if not (whole and known and 0.5 < confidence < 1):
+        raise ValueError("damaged")
+    return _Start(chosen, model["id"], confidence)
