@@ -127,6 +127,18 @@ def test_a_webhooks_backlog(style, refusal, posts):
     assert (hook.times[1] - hook.times[0] >= 2) == (refusal is LIMITED)
 
 
+@pytest.mark.parametrize(
+    ("style", "refusal", "count"),
+    [("json", (429, b""), 40), ("json", LIMITED, 5), ("json-each", LIMITED, 40)],
+)
+def test_a_program_that_limits_us_still_gets_a_post_for_each_alert(style, refusal, count):
+    with service(refusal) as hook, Webhook(hook.url, style) as webhook:
+        for n in range(count):
+            webhook.alert(Alert(time.time(), detection(n, alert=n + 1)))
+        until(lambda: not webhook.spool)
+    assert [json.loads(body)["alert"] for body in hook.taken] == list(range(1, count + 1))
+
+
 def test_retry_after_outlives_a_restart(tmp_path):
     with service(LIMITED) as hook:
         with Webhook(hook.url, folder=tmp_path) as webhook:

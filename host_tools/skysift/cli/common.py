@@ -164,7 +164,9 @@ def outputs(command: Command) -> Command:
             "--webhook", metavar="URL", envvar="SKYSIFT_WEBHOOK", help="POST each alert here."
         ),
         click.option(
-            "--webhook-format", type=click.Choice(["json", "ntfy", "slack"]), default="json"
+            "--webhook-format",
+            type=click.Choice(["json", "json-each", "ntfy", "slack"]),
+            default="json",
         ),
         click.option(
             "--tak", metavar="URL", help="Send Cursor on Target to tcp://, tls:// or udp://."

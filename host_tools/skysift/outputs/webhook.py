@@ -20,12 +20,15 @@ from .spool import Event, Spool
 _TIMEOUT = 10
 _LONGEST_TEXT = 3500  # Bytes. ntfy makes an attachment of more than 4,096.
 _MOST_AT_ONCE = 500  # Records in a JSON body, which keeps it well under a megabyte.
+_LONG_BACKLOG = 20  # A program gets a backlog of up to this many alerts one at a time.
 
 
 def _text(alert: Alert) -> str:
     now = time.time()
     late = not alert.dated or now - alert.time > LATE_SECONDS
-    return describe(alert.record) + f", raised {when(alert.time, now, alert.dated)}" * late
+    if not late:
+        return describe(alert.record)
+    return f"{describe(alert.record)}, raised {when(alert.time, now, alert.dated)}"
 
 
 def _fields(alert: Alert) -> Record:
@@ -76,16 +79,18 @@ class Webhook(Courier):
     def __init__(self, url: str, style: str = "json", folder: Path | None = None) -> None:
         super().__init__(f"webhook at {host_of(url, '--webhook')}", Spool(folder, f"webhook {url}"))
         self._url, self._style, self._opener = url, style, request.build_opener(_NoRedirects)
-        self._limited = False  # The service has refused for its rate, since all was last delivered.
+        self._limited = False  # The service has sent a Retry-After since all was last delivered.
 
     def alert(self, alert: Alert) -> None:
         self.spool.add_alert(alert, {"record": alert.record})
         self.wake()
 
     def choose(self, waiting: list[Event], closing: bool) -> list[Event]:
-        """People get a backlog as one message. A program gets that only if it has limited us."""
-        if self._style == "json":
-            return waiting[: _MOST_AT_ONCE if self._limited else 1]
+        """People get a backlog as one message. A program gets a long one so, if it limits us."""
+        if self._style == "json" and self._limited and len(waiting) > _LONG_BACKLOG:
+            return waiting[:_MOST_AT_ONCE]
+        if self._style in ("json", "json-each"):
+            return waiting[:1]
         behind = self.refusal or time.time() - waiting[0].time > LATE_SECONDS
         return waiting if behind else waiting[:1]
 
@@ -99,7 +104,7 @@ class Webhook(Courier):
             failure.close()
             final = code < 500 and code not in (408, 429)
             merged = len(events) > 1  # It may be only our merging that is refused.
-            self._limited = code == 429 or (not final and (self._limited or pause is not None))
+            self._limited = not final and (self._limited or pause is not None)
             final = final and not (merged and self._style == "json")
             raise Refused(f"HTTP {code}", pause, final) from None
         except (OSError, http.client.HTTPException):
