@@ -11,7 +11,7 @@ import pytest
 
 from tests.rigs.shared import ROOT
 
-RELEASES = "4be4ee0", "7dff524"
+RELEASES = "4be4ee0", "7dff524", "4bee727"
 EXCEPTIONS = tomllib.loads(Path(__file__).with_name("exceptions.toml").read_text())["exception"]
 
 

@@ -21,9 +21,10 @@ with DesktopNode(load_config(None, name="old", health=0.2), "cpython") as node:
     sys.stdin.read()
 """
 CURE = "run skysift flash"
+BEFORE_0_3 = RELEASES[:2]
 
 
-@pytest.fixture(params=RELEASES)
+@pytest.fixture(params=BEFORE_0_3)
 def port(request, tmp_path):
     tree = unpack(request.param, tmp_path / "tree", "firmware", "host_tools")
     path = {"PYTHONPATH": f"{tree}/firmware{os.pathsep}{tree}/host_tools"}
@@ -45,7 +46,7 @@ def test_tune_says_what_the_firmware_is_too_old_for(cli, port):
     assert json.loads(run.out)["ok"] and not run.err
 
 
-@pytest.mark.parametrize("port", RELEASES[1:], indirect=True)
+@pytest.mark.parametrize("port", BEFORE_0_3[1:], indirect=True)
 def test_tune_says_that_a_suspect_threshold_is_ignored(cli, port):
     save_model(revised(load_model("radar1"), suspect=3), "site.json")
     assert (
@@ -54,6 +55,12 @@ def test_tune_says_that_a_suspect_threshold_is_ignored(cli, port):
     )
 
 
-@pytest.mark.parametrize("port", RELEASES[:1], indirect=True)
+@pytest.mark.parametrize("port", BEFORE_0_3[:1], indirect=True)
 def test_doctor_says_that_the_firmware_cannot_pass_on_bytes(cli, port):
     assert "too old for this command" in cli("doctor", "--port", port, ok=False).err
+
+
+@pytest.mark.parametrize("port", RELEASES[2:], indirect=True)
+def test_firmware_that_names_no_conditions_is_still_seen_to_be_blind(cli, port):
+    run = cli("monitor", "--port", port, "--seconds", 2)
+    assert "old: no bytes from the radar" in run.out and CURE not in run.err

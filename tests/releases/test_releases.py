@@ -154,8 +154,10 @@ def answer_to(package, before, now):
         (package[folder] if folder else package).members[name] = package[now]
 
 
-def test_programs_written_against_the_first_release_run(tmp_path):
-    programs = sorted(shared("released").glob("*.py"))
+@pytest.mark.parametrize(("release", "folder"), [("4be4ee0", "."), ("7dff524", "7dff524")])
+def test_programs_written_against_it_run(release, folder, tmp_path):
+    programs = sorted((shared("released") / folder).glob("*.py"))
+    assert programs
     done = {program.name: run([sys.executable, program], tmp_path) for program in programs}
     failed = {name: each.stderr[-300:] for name, each in done.items() if each.returncode}
-    hold_to_the_list(RELEASES[0], "programs", failed)
+    hold_to_the_list(release, "programs", failed)
