@@ -1,7 +1,7 @@
 """Hand tracks to the firmware's own code, and collect its answers.
 
-A large job goes to the MicroPython unix port where there is one, because it compiles the
-firmware's viper functions to machine code. It goes in batches, which run side by side.
+A large job goes to the MicroPython unix port, if there is one that can compile the firmware's
+viper functions to machine code. It goes in batches, which run side by side.
 The answers are the same.
 """
 
@@ -124,7 +124,7 @@ def _answers(
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_PROCESSES))
         try:
             for folder, size in _batches(order | {"model": model.for_node()}, tracks, Path(name)):
-                large = not runtime and size > worth and runtimes.has_micropython()
+                large = not runtime and size > worth and runtimes.has_viper()
                 if large and isinstance(model, RecurrentModel):
                     (folder / "layer.py").write_text(layer_source(model), encoding="utf-8")
                 if large or runtime == "micropython":

@@ -15,10 +15,27 @@ from ..text import write_files
 
 SCRIPTS = Path(__file__).parents[1] / "bench" / "onboard"
 _MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
+_VIPER_PROBE = """
+@micropython.viper
+def double(x: int) -> int:
+    return 2 * x
+print(double(21))
+"""
 
 
 def has_micropython() -> bool:
     return find_spec("micropython_unix") is not None
+
+
+@cache
+def has_viper() -> bool:
+    """Whether there is a unix port that can make machine code. Apple Silicon's cannot."""
+    return has_micropython() and _ask(_VIPER_PROBE) == "42"
+
+
+def _ask(program: str) -> str:
+    done = subprocess.run([*_MICROPYTHON, "-c", program], capture_output=True, text=True)
+    return done.stdout.strip()
 
 
 def _require_micropython() -> None:
@@ -33,9 +50,10 @@ def _compiled() -> dict[str, bytes]:
     from ..installing.bundle import Target, compile_firmware
 
     _require_micropython()
-    probe = "import sys; print(sys.implementation._mpy)"
-    answer = subprocess.run([*_MICROPYTHON, "-c", probe], capture_output=True, check=True)
-    return compile_firmware(Target.from_mpy(int(answer.stdout)), network=True)
+    target = Target(None)
+    if has_viper():
+        target = Target.from_mpy(int(_ask("import sys; print(sys.implementation._mpy)")))
+    return compile_firmware(target, network=True)
 
 
 def launch(
@@ -66,12 +84,22 @@ def run(runtime: str, script: Path, folder: Path, *args: str, heap: str = "512M"
 
 
 def run_from_source(script: Path, folder: Path) -> None:
-    """Run `script` under MicroPython, which compiles the few modules that it imports itself."""
+    """Run `script` under MicroPython, which compiles the few modules that it imports itself.
+
+    A port without viper cannot read such source, so it is given bytecode.
+    """
     _require_micropython()
+    modules = Path(skynode.__file__).parents[1]
+    if not has_viper():
+        from ..installing.compiling import without_viper
+
+        modules, source = folder, without_viper(script.read_text(encoding="utf-8"))
+        write_files(folder, _compiled() | {script.name: source.encode()})
+        script = folder / script.name
     heap = 8_000_000 + 3 * sum(path.stat().st_size for path in folder.iterdir())
     done = subprocess.run(
         [*_MICROPYTHON, "-X", f"heapsize={min(heap, 200_000_000)}", str(script), str(folder)],
-        env=os.environ | {"MICROPYPATH": f".frozen:{Path(skynode.__file__).parents[1]}"},
+        env=os.environ | {"MICROPYPATH": f".frozen:{modules}"},
         capture_output=True,
         text=True,
     )

@@ -36,9 +36,14 @@ class Target:
         return cls(arches.get(mpy >> 10 & 15), f"{mpy & 255}.{mpy >> 8 & 3}")
 
 
+def without_viper(source: str) -> str:
+    """Viper functions become the plain Python that they also are. Every line keeps its number."""
+    return source.replace(_VIPER, "")
+
+
 @cache
 def compile_source(name: str, source: str, target: Target, lean: bool = False) -> bytes:
-    """Without an architecture, viper functions are compiled as the plain Python they also are."""
+    """Without an architecture, viper functions are compiled as bytecode."""
     # Tracebacks name the module, which is on the heap already, rather than its file.
     flags = [
         "-O3" if lean else "-O1",
@@ -46,7 +51,7 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
         name.removesuffix(".py").removesuffix("/__init__").replace("/", "."),
     ]
     if target.arch is None:
-        source = source.replace(_VIPER, "")
+        source = without_viper(source)
     else:  # The compiler knows these names itself, and importing them would only cost heap.
         source = _COMPAT.sub("", source).replace("if TYPE_CHECKING:", "if False:")
         source = source.replace("if not LINKED:", "if True:")
