@@ -196,3 +196,12 @@ def test_a_restart_neither_repeats_a_blind_spot_nor_forgets_it(night):
     night.nodes["roof"] = "ok"
     night.run(30)
     assert night.titles == ["The watch is blind", "The watch is back"]
+
+
+@pytest.mark.parametrize(("kind", "facts"), [("hover", {"for": 60}), ("blind", {})])
+def test_an_event_that_cannot_be_worded_blocks_no_other(night, kind, facts):
+    night.spool.add(kind, night.now, facts)
+    night.alert()
+    night.run(1)
+    assert night.titles == ["Drone at roof"] and f"cannot read ({kind})" in night.last
+    assert not night.spool

@@ -139,6 +139,14 @@ def test_a_program_that_limits_us_still_gets_a_post_for_each_alert(style, refusa
     assert [json.loads(body)["alert"] for body in hook.taken] == list(range(1, count + 1))
 
 
+def test_a_webhook_passes_over_a_kind_that_it_does_not_know():
+    with service() as hook, Webhook(hook.url) as webhook:
+        webhook.spool.add("hover", time.time(), {})
+        webhook.alert(Alert(time.time(), detection(1, alert=1)))
+        until(lambda: not webhook.spool)
+    assert [json.loads(body)["alert"] for body in hook.taken] == [1]
+
+
 def test_retry_after_outlives_a_restart(tmp_path):
     with service(LIMITED) as hook:
         with Webhook(hook.url, folder=tmp_path) as webhook:

@@ -71,7 +71,8 @@ class Courier:
         """One failed attempt is none yet."""
         refusal, lost = self.refusal, self.dropped + self.spool.overflowed
         if refusal and (self._failures > 1 or refusal.final or refusal.pause):
-            return f"{refusal}, with {len(self.spool)} waiting" + f" and {lost} lost" * bool(lost)
+            trouble = f"{refusal}, with {len(self.spool)} waiting"
+            return f"{trouble} and {lost} lost" if lost else trouble
         return self.spool.fault
 
     def _run(self) -> None:

@@ -1,20 +1,18 @@
-"""Word one message from all the events that wait.
-
-Only news of an alert says `drone`, and only news of a watch that is or was blind says `blind`,
-so that a phone can filter on those words.
-"""
+"""Word one message from all the events that wait. `kinds` has the words for each."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..text import printable
-from ..watching.words import percent, when
+from ..watching.words import when
+from .kinds import KINDS, Headline, Kind, kind_of
 from .spool import Event
 
-# The bytes that each part may take, as JSON. ntfy refuses a message of over 4,096.
-_ALERTS, _SUSPECTS, _NAMES, _OTHERS = 1200, 400, 400, 1200
-ALARMS = "alert", "missed"
+# ntfy refuses a message of over 4,096 bytes. Each kind of track has its own room, as have these.
+_NAMES = 400  # For the names of the tracks that found no room.
+_OTHERS = 1200  # For all the events that are not tracks.
+ALARMS = tuple(name for name, kind in KINDS.items() if kind.is_alarm)
 
 
 @dataclass(frozen=True)
@@ -29,43 +27,47 @@ TEST = Message("skysift test", "This is a test. The watch's messages will arrive
 
 def compose(events: Sequence[Event], now: float) -> Message:
     """Tracks come first, the latest at the top. The rest follows in the order that it happened."""
-    alerts = sorted((e for e in events if e.kind == "alert"), key=lambda event: event.time)
-    alerted = {_track(event) for event in alerts}
-    suspects = [e for e in events if e.kind == "suspect" and _track(e) not in alerted]
-    last_alarm = max((e.id for e in events if e.kind in ALARMS), default=0)
-    others = [e for e in events if e.kind not in ("alert", "suspect")]
-    others = [e for e in others if e.kind != "clear" or e.id > last_alarm]
-    lines = _sightings(alerts, _ALERTS, now) + _sightings(suspects, _SUSPECTS, now)
-    ranked = sorted(reversed(others), key=lambda event: event.kind != "missed")
-    told = ranked[: len(_fitting((_sentence(event, now) for event in ranked), _OTHERS))]
-    lines += _fitting((_sentence(e, now) for e in sorted(told, key=lambda e: e.id)), _OTHERS)
-    title, level = _headline(alerts, suspects, others)
+    events = _still_true(events)
+    tracks: dict[Kind, list[Event]] = {kind: [] for kind in KINDS.values() if kind.room}
+    others: list[Event] = []
+    for event in events:
+        tracks.get(kind_of(event), others).append(event)
+    lines = [line for kind, each in tracks.items() for line in _sightings(kind, each, now)]
+    # If there are too many of the others, alarms are kept first, and then the latest.
+    ranked = sorted(reversed(others), key=lambda event: not kind_of(event).is_alarm)
+    told = ranked[: len(_fitting(_sentences(ranked, now), _OTHERS))]
+    lines += _fitting(_sentences(sorted(told, key=lambda event: event.id), now), _OTHERS)
+    title, level = _headline(events)
     return Message(printable(title)[:100], "\n".join(lines), level)
 
 
+def _still_true(events: Sequence[Event]) -> list[Event]:
+    """Without a suspect that has since alerted, or an all-clear that an alarm has followed."""
+    alerted = {_track(event) for event in events if kind_of(event) is KINDS["alert"]}
+    last_alarm = max((event.id for event in events if kind_of(event).is_alarm), default=0)
+
+    def is_overtaken(event: Event) -> bool:
+        if kind_of(event) is KINDS["suspect"]:
+            return _track(event) in alerted
+        return event.kind == "clear" and event.id < last_alarm
+
+    return [event for event in events if not is_overtaken(event)]
+
+
 def _track(event: Event) -> tuple[object, ...]:
-    return tuple(event.facts["record"][key] for key in ("node", "boot", "track"))
+    return tuple(event.facts["record"].get(key) for key in ("node", "boot", "track"))
 
 
-def _headline(alerts: list[Event], suspects: list[Event], others: list[Event]) -> tuple[str, str]:
-    if alerts:
-        nodes = {event.facts["record"]["node"] for event in alerts}
-        place = min(nodes) if len(nodes) == 1 else f"{len(nodes)} nodes"
-        count = "Drone" if len(alerts) == 1 else f"{len(alerts)} drones"
-        return f"{count} at {place}", "failure"
-    kinds = [event.kind for event in others]
-    if "missed" in kinds:
-        return "A drone alert was missed", "failure"
-    states = [event for event in others if event.kind != "gap"]
-    if states and states[-1].kind == "blind":
-        return "The watch is blind", "failure"
-    if suspects:
-        return "Suspect" if len(suspects) == 1 else f"{len(suspects)} suspects", "warning"
-    if not states:
-        return "The watch was interrupted", "warning"
-    if states[-1].facts["causes"]:
-        return "Part of the watch is still blind", "warning"
-    return "All clear" if states[-1].kind == "clear" else "The watch is back", "success"
+def _headline(events: Sequence[Event]) -> Headline:
+    kinds = list(map(kind_of, events))
+    latest_state = [kind for kind in kinds if kind.is_state][-1:]
+    rivals = [kind for kind in kinds if not kind.is_state] + latest_state
+    leader = max(rivals, key=lambda kind: kind.urgency)
+    return leader.headline([e for e, kind in zip(events, kinds, strict=True) if kind is leader])
+
+
+def _sentences(events: Iterable[Event], now: float) -> Iterator[str]:
+    return (kind_of(event).sentence(event, now) for event in events)
 
 
 def _fitting(texts: Iterable[str], room: int) -> list[str]:
@@ -81,42 +83,12 @@ def _fitting(texts: Iterable[str], room: int) -> list[str]:
     return kept
 
 
-def _sightings(events: list[Event], room: int, now: float) -> list[str]:
-    lines = _fitting((_sighting(event, now) for event in reversed(events)), room)
+def _sightings(kind: Kind, events: list[Event], now: float) -> list[str]:
+    events = sorted(events, key=lambda event: event.time)
+    lines = _fitting(_sentences(reversed(events), now), kind.room)
     if rest := events[: len(events) - len(lines)]:
         names = _fitting((event.facts["record"]["track"] for event in reversed(rest)), _NAMES)
-        tracks = ", ".join(names) + ", ..." * (len(names) < len(rest))
+        tracks = ", ".join(names if len(names) == len(rest) else [*names, "..."])
         first = when(rest[0].time, now, rest[0].facts.get("dated", True))
         lines.append(f"And {len(rest)} more, the first {first} (tracks {tracks}).")
     return lines
-
-
-def _sighting(event: Event, now: float) -> str:
-    record, moment = event.facts["record"], when(event.time, now, event.facts.get("dated", True))
-    subject, facts = "A suspect", [f"track {record['track']}"]
-    if event.kind == "alert":
-        subject = "A drone"
-        facts += [f"labelled {record['label']}"] * (record["label"] != "drone")
-        facts += [f"{percent(record['p_error'])} chance of error"]
-    place = f"{record['node']}: {event.facts['where']}"
-    return f"{subject} at {place}. Seen {moment} ({', '.join(facts)})."
-
-
-def _sentence(event: Event, now: float) -> str:
-    facts, moment = event.facts, when(event.time, now)
-    causes = "; ".join(facts.get("causes", ()))
-    if event.kind == "blind":
-        return f"The watch went blind {moment}: {causes}."
-    if event.kind == "gap":
-        stopped = when(facts["since"], now)
-        return (
-            f"The watch was blind: skysift stopped without warning {stopped}, and resumed {moment}."
-        )
-    if event.kind == "missed":
-        count = "1 drone alert" if facts["count"] == 1 else f"{facts['count']} drone alerts"
-        span = f"later than {when(facts['since'], now)[3:]}, but {when(event.time, now, False)}"
-        return f"{count} from {facts['node']} never reached the watch: raised {span}."
-    still = f" Still blind: {causes}." * bool(causes)
-    if event.kind == "clear":
-        return f"Nothing is in view at {', '.join(facts['nodes'])}: all clear {moment}.{still}"
-    return f"Working again {moment}: {', '.join(facts['back'])}.{still}"

@@ -14,8 +14,8 @@ from ..watching.fleet import MAX_NODES, MAX_TRACKS, Fleet
 from ..watching.sky import Sky
 from .spool import Spool
 
-GRACE = 20  # Seconds of blindness that make a message. They add up until sight has lasted
-_STEADY = 30  # this long.
+GRACE = 20  # Seconds of blindness that make a message.
+_STEADY = 30  # Spells of blindness add up until sight has lasted this long.
 _RECOVERY = 10, 60, 300, 900  # How long sight must last, by the outages in the last hour.
 _TOGETHER = 10  # Parts that come back within this of each other share a message.
 _ALL_CLEAR = 0, 0, 60, 120, 300  # How long the sky must be empty, beyond a node's own delay.
@@ -41,8 +41,8 @@ class News:
         self._owed: dict[str, tuple[int, float]] = {}  # By node, a count that is not reached yet.
         self._looked: float | None = spool.noted("looked", None)  # None after an orderly stop.
         self._first, self._saved, self._empty_for = True, 0.0, 0.0
-        self._blind: list[str] = spool.noted("blind", [])  # The parts that are told of as blind,
-        self._alarmed: list[str] = spool.noted("alarmed", [])  # and nodes without an all-clear.
+        self._blind: list[str] = spool.noted("blind", [])  # The parts that are told of as blind.
+        self._alarmed: list[str] = spool.noted("alarmed", [])  # Nodes that await an all-clear.
         self._recoveries: dict[str, list[float]] = spool.noted("recoveries", {})
         self._all_clears: list[float] = spool.noted("all_clears", [])
         self._counts: dict[str, list[float]] = spool.noted("counts", {})  # Boot, alerts, and when.
@@ -98,7 +98,8 @@ class News:
                 part.blind_for, part.well_for = part.blind_for + waited, 0
             else:
                 part.well_for += waited
-                part.blind_for *= part.well_for < _STEADY
+                if part.well_for >= _STEADY:
+                    part.blind_for = 0
         untold = [name for name, cause in sky.parts.items() if cause and name not in self._blind]
         spare = {n: self._beyond_its_trial(n, sky) for n in self._blind if not sky.parts.get(n)}
         mended = [name for name, seconds in spare.items() if seconds >= 0]
@@ -184,5 +185,5 @@ class News:
 
 
 def _few(items: Sequence[object], most: int = 5) -> list[str]:
-    more = [f"{len(items) - most} more"] * (len(items) > most)
+    more = [f"{len(items) - most} more"] if len(items) > most else []
     return [printable(item)[:200] for item in items[:most]] + more

@@ -11,12 +11,12 @@ import requests
 
 from ..errors import SkysiftError
 from .courier import Courier, Refused, retry_after
+from .kinds import KINDS, UNKNOWN
 from .messages import ALARMS, Message, compose
 from .spool import Event, Spool
 
 # The seconds between messages of one kind, by how many there have been in the last half hour.
 _GAPS, _LATELY = (0, 5, 15, 30, 60, 120, 300), 1800
-_RELIEF = {"alert": "clear", "blind": "recovery"}  # After good news, bad news never waits.
 _VERBATIM = "ntfy", "JSON", "XML", "Form"  # Services in which no text can call on people.
 _MENTION = re.compile(r"(@(?=\w)|<(?=[!@#]))")
 _answers: ContextVar[list[Any]] = ContextVar("answers")
@@ -78,7 +78,8 @@ class Phone(Courier):
 
         def due(topic: str) -> bool:
             ages = [now - moment for moment in sent.get(topic, ()) if 0 <= now - moment < _LATELY]
-            relieved = sent.get(_RELIEF.get(topic), [0])[-1] >= sent.get(topic, [0])[-1]
+            relief = KINDS.get(topic, UNKNOWN).relieved_by
+            relieved = sent.get(relief, [0])[-1] >= sent.get(topic, [0])[-1]
             return relieved or not ages or min(ages) >= _GAPS[len(ages)]
 
         return waiting if closing or any(map(due, _topics(waiting))) else []

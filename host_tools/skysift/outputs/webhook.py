@@ -95,7 +95,10 @@ class Webhook(Courier):
         return waiting if behind else waiting[:1]
 
     def send(self, events: list[Event]) -> None:
-        alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in events]
+        known = (event for event in events if event.kind == "alert")  # It is sent no other kind.
+        alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in known]
+        if not alerts:
+            return
         post = request.Request(self._url, *body(alerts[-1], self._style, *alerts[:-1]))
         try:
             self._opener.open(post, timeout=_TIMEOUT).close()

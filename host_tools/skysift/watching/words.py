@@ -26,10 +26,10 @@ def describe(record: Record) -> str:
 def when(moment: float, now: float, dated: bool = True) -> str:
     """In local time, such as `at 21:03:12 CET, 12 min ago`."""
     ago, local = now - moment, datetime.fromtimestamp(moment).astimezone()
-    clock = local.strftime("%H:%M:%S %Z" + " on %Y-%m-%d" * (ago > 6 * 3600))
+    clock = local.strftime("%H:%M:%S %Z on %Y-%m-%d" if ago > 6 * 3600 else "%H:%M:%S %Z")
     if not dated:
         return f"at some time before {clock}"
     count, unit = (
         (ago, "s") if ago < 120 else (ago / 60, "min") if ago < 7200 else (ago / 3600, "h")
     )
-    return f"at {clock}" + f", {count:.0f} {unit} ago" * (ago > LATE_SECONDS)
+    return f"at {clock}, {count:.0f} {unit} ago" if ago > LATE_SECONDS else f"at {clock}"

@@ -1,0 +1,130 @@
+"""Every kind of event that a phone is told of: its words, its title, and how it is paced.
+
+A new kind is one row of `KINDS`. Only news of an alert says `drone`, and only news of a watch that
+is or was blind says `blind`, so that a phone can filter on those words.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..watching.words import percent, when
+from .spool import Event
+
+Headline = tuple[str, str]  # A title, and a level as Apprise names them.
+
+
+@dataclass(frozen=True)
+class Kind:
+    sentence: Callable[[Event, float], str]  # For one event, at a given time.
+    headline: Callable[[Sequence[Event]], Headline]  # For all those of this kind in a message.
+    urgency: int  # A message takes the headline of its most urgent kind.
+    room: int = 0  # If it tells of a track, the bytes that such lines may take in a message.
+    is_alarm: bool = False  # It cancels any earlier all-clear, and is paced as an alert is.
+    is_state: bool = False  # Only the latest state in a message can give the headline.
+    relieved_by: str | None = None  # After this good news, it never waits.
+
+
+def _sighting(subject: str, event: Event, now: float, *details: str) -> str:
+    record, moment = event.facts["record"], when(event.time, now, event.facts.get("dated", True))
+    facts = ", ".join([f"track {record['track']}", *details])
+    return f"{subject} at {record['node']}: {event.facts['where']}. Seen {moment} ({facts})."
+
+
+def _alert(event: Event, now: float) -> str:
+    record = event.facts["record"]
+    label = [] if record["label"] == "drone" else [f"labelled {record['label']}"]
+    return _sighting("A drone", event, now, *label, f"{percent(record['p_error'])} chance of error")
+
+
+def _suspect(event: Event, now: float) -> str:
+    return _sighting("A suspect", event, now)
+
+
+def _missed(event: Event, now: float) -> str:
+    facts = event.facts
+    count = "1 drone alert" if facts["count"] == 1 else f"{facts['count']} drone alerts"
+    since = when(facts["since"], now).removeprefix("at ")
+    span = f"later than {since}, but {when(event.time, now, False)}"
+    return f"{count} from {facts['node']} never reached the watch: raised {span}."
+
+
+def _blind(event: Event, now: float) -> str:
+    return f"The watch went blind {when(event.time, now)}: {'; '.join(event.facts['causes'])}."
+
+
+def _gap(event: Event, now: float) -> str:
+    stopped, resumed = when(event.facts["since"], now), when(event.time, now)
+    return f"The watch was blind: skysift stopped without warning {stopped}, and resumed {resumed}."
+
+
+def _clear(event: Event, now: float) -> str:
+    nodes, moment = ", ".join(event.facts["nodes"]), when(event.time, now)
+    return f"Nothing is in view at {nodes}: all clear {moment}.{_still_blind(event)}"
+
+
+def _recovery(event: Event, now: float) -> str:
+    back = ", ".join(event.facts["back"])
+    return f"Working again {when(event.time, now)}: {back}.{_still_blind(event)}"
+
+
+def _still_blind(event: Event) -> str:
+    causes = event.facts["causes"]
+    return f" Still blind: {'; '.join(causes)}." if causes else ""
+
+
+def _unknown(event: Event, now: float) -> str:
+    return f"There was news {when(event.time, now)} that this skysift cannot read ({event.kind})."
+
+
+def _drones(alerts: Sequence[Event]) -> Headline:
+    nodes = {event.facts["record"]["node"] for event in alerts}
+    place = min(nodes) if len(nodes) == 1 else f"{len(nodes)} nodes"
+    count = "Drone" if len(alerts) == 1 else f"{len(alerts)} drones"
+    return f"{count} at {place}", "failure"
+
+
+def _suspects(suspects: Sequence[Event]) -> Headline:
+    return "Suspect" if len(suspects) == 1 else f"{len(suspects)} suspects", "warning"
+
+
+def _always(title: str, level: str) -> Callable[[Sequence[Event]], Headline]:
+    return lambda events: (title, level)
+
+
+def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
+    def headline(events: Sequence[Event]) -> Headline:
+        if events[-1].facts["causes"]:
+            return "Part of the watch is still blind", "warning"
+        return title, "success"
+
+    return headline
+
+
+KINDS = {
+    "alert": Kind(_alert, _drones, urgency=6, room=1200, is_alarm=True, relieved_by="clear"),
+    "missed": Kind(
+        _missed, _always("A drone alert was missed", "failure"), urgency=5, is_alarm=True
+    ),
+    "blind": Kind(
+        _blind,
+        _always("The watch is blind", "failure"),
+        urgency=4,
+        is_state=True,
+        relieved_by="recovery",
+    ),
+    "suspect": Kind(_suspect, _suspects, urgency=3, room=400),
+    "clear": Kind(_clear, _good_news("All clear"), urgency=2, is_state=True),
+    "recovery": Kind(_recovery, _good_news("The watch is back"), urgency=2, is_state=True),
+    "gap": Kind(_gap, _always("The watch was interrupted", "warning"), urgency=1),
+}
+UNKNOWN = Kind(_unknown, _always("News from the watch", "warning"), urgency=0)
+
+
+def kind_of(event: Event) -> Kind:
+    """An event that a later release has left in a spool, or a damaged one, must block no other."""
+    try:
+        kind = KINDS[event.kind]
+        kind.sentence(event, event.time)
+    except (LookupError, TypeError):
+        return UNKNOWN
+    return kind
