@@ -18,7 +18,7 @@ HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
 .PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak lint \
-  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock
+  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock names
 
 install: $(READY)
 
@@ -139,6 +139,10 @@ field: $(READY)
 	  --bird $(FLIGHTS)/bird_stork.csv --drone $(FLIGHTS)/drone_m100_cmu.csv \
 	  --about "Fitted to onboard GPS and inertial records, not radar. Pigeons: Nagy, Akos, Biro and Vicsek, Nature 464 (2010); Flack, Guilford and Biro, Biology Letters (2014), doi:10.5061/dryad.j444n. Storks: Kranstauber and Weinzierl, R package moveWindSpeed. Matrice 100: Rodrigues et al., Scientific Data 8, 155 (2021), doi:10.1184/R1/12683453." \
 	  --output host_tools/skysift/builtin/field.json
+
+# MICROPYTHON is a checkout of MicroPython's source.
+names: $(READY)
+	$(BIN)/python -m tests.rigs.names $(MICROPYTHON) host_tools/skysift/installing/linking/micropython.txt
 
 lock:
 	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 --no-header --no-annotate --quiet --output-file requirements.lock

@@ -10,9 +10,9 @@ import pytest
 
 import skynode
 import skysift
-from skynode.detectors import field, knots, motion, paper, recurrent, sight, stages, sums
+from skynode.detectors import field, gate, knots, motion, paper, radar2, sight, stages, sums
 from skynode.sensors import base, fixed, text, ti_mmwave
-from skynode.tracking import averager, follower, table, verdict
+from skynode.tracking import averager, follower, slots, table, verdict
 
 # Each room of the firmware, and the other rooms that it may import at run time.
 ROOMS = {
@@ -82,20 +82,21 @@ def test_no_circle_among_the_hosts_rooms():
 
 def test_constants_that_viper_needs_in_each_module_agree():
     assert max(field._END, paper._CARRIED + 2) <= follower.DETECTOR_WORDS
-    assert motion.WORDS <= averager.DETECTOR_WORDS and sums.WORDS == paper._ESTIMATE
-    assert stages.WORDS == averager._N and averager._OWN_WORDS == motion._ALONG == recurrent._STEPS
-    assert (recurrent._INPUTS, recurrent._MEMORY) == (sight.INPUTS, sight.MEMORY)
-    assert recurrent._EVIDENCE_BASE == knots.EVIDENCE_BASE
-    assert recurrent._ZERO == sight._ZERO and stages.NO_TURN == motion.NO_TURN
-    assert stages.NO_TURN == averager._NO_TURN == recurrent._NO_TURN == sight._NO_TURN
+    assert motion.WORDS <= averager.DETECTOR_WORDS and sums.WORDS == gate._ESTIMATE
+    assert gate._EDGE_SLACK + 1 == paper._CARRIED
+    assert stages.WORDS == averager._N and averager._OWN_WORDS == motion._ALONG == radar2._STEPS
+    assert (radar2._INPUTS, radar2._MEMORY) == (sight.INPUTS, sight.MEMORY)
+    assert radar2._EVIDENCE_BASE == knots.EVIDENCE_BASE
+    assert radar2._ZERO == sight._ZERO and stages.NO_TURN == motion.NO_TURN
+    assert stages.NO_TURN == averager._NO_TURN == radar2._NO_TURN == sight._NO_TURN
     assert all(
-        getattr(paper, key) == getattr(sums, key) for key in ("_N", "_FIRST", "_LAST", "_MEAN")
+        getattr(gate, key) == getattr(sums, key) for key in ("_N", "_FIRST", "_LAST", "_MEAN")
     )
     places = [getattr(verdict, name.upper()) for name in verdict.COUNTERS]
     assert [*places, follower._PERIOD] == [*places, averager._TIMEOUT] == list(range(7))
     assert text._MAX_SPEED == ti_mmwave._MAX_SPEED == skynode.MAX_SPEED
-    assert text._NO_BEARING == table._NO_BEARING == averager._NO_BEARING == base.NO_BEARING
-    assert (text._MAX_NAME, ti_mmwave._ANGLE, paper._BIAS) == (
+    assert text._NO_BEARING == slots._NO_BEARING == averager._NO_BEARING == base.NO_BEARING
+    assert (text._MAX_NAME, ti_mmwave._ANGLE, gate._BIAS) == (
         table.MAX_NAME,
         fixed.ANGLE,
         sums.BIAS,

@@ -20,14 +20,15 @@ if TYPE_CHECKING:
 _WATCHDOG_MS = const(8000)
 _CAUSES = ("PWRON_RESET", "power"), ("WDT_RESET", "watchdog"), ("HARD_RESET", "hard")
 _ESP32 = sys.platform == "esp32"
-# An ESP32's UART: its driver's buffers must be larger, and a write waits past it.
+# The bytes in an ESP32 UART's FIFO. Its driver's buffers must be larger, and a longer write waits.
 _FIFO = const(128)
 _BYTES_A_MS = const(11)  # At 115200 baud.
+_TURN = const(320)  # The most bytes that USB is given at once.
 _STALLED_MS = const(100)
 _LOW = const(6000)  # Free bytes below which a node sheds records.
 # An ESP32's memory, once its radio is on.
 _AMPLE = const(180000)  # With a free block of this size, its heap may grow as it likes.
-_TLS_SHARE = const(47000)  # Otherwise the system keeps this, to join Wi-Fi and for a handshake.
+_TLS_SHARE = const(47000)  # A cramped system keeps this, to join Wi-Fi and for a handshake.
 _SYSTEM_LOW = const(3000)  # With less than this, Wi-Fi is about to fail.
 _GAPS = const(16000)  # A cramped heap has about this much free in gaps too small to use.
 _GROWTH = const(6000)  # When the system loses more than this at once, the heap has grown.
@@ -39,8 +40,8 @@ def _system_heap() -> "tuple[int, int]":
     free = largest = 0
     if _ESP32:
         esp32 = __import__("esp32")
-        for region in esp32.idf_heap_info(esp32.HEAP_DATA):
-            free, largest = free + region[1], max(largest, region[2])
+        for _, region_free, block, _ in esp32.idf_heap_info(esp32.HEAP_DATA):
+            free, largest = free + region_free, max(largest, block)
     return free, largest
 
 
@@ -69,7 +70,7 @@ class Console:
         idle = ticks_diff(start, self._written_at)
         if self._stalled and 0 <= idle < 5000:
             return at
-        room = min(_FIFO, self._room + _BYTES_A_MS * min(abs(idle), _FIFO)) if _ESP32 else 320
+        room = min(_FIFO, self._room + _BYTES_A_MS * min(abs(idle), _FIFO)) if _ESP32 else _TURN
         out: Any = sys.stdout.buffer
         while at < len(data) and room >= 32 and any(self._writable.ipoll(0)):
             out.write(data, at, 32)
@@ -113,7 +114,8 @@ class Board:
 
     def free_heap(self) -> int:
         """An ESP32 also counts the largest block that it might take from Wi-Fi and TLS."""
-        return max(0, gc.mem_free() - _system_heap()[1])
+        _, largest = _system_heap()
+        return max(0, gc.mem_free() - largest)
 
     def short_of_memory(self) -> bool:
         if not self.cramped:
@@ -135,7 +137,8 @@ class Board:
         A UART's buffer is the one thing that Python can put in the system heap meanwhile, and
         take out again. Return the heap's far end, to be held during start-up and so kept whole.
         """
-        share, largest = _TLS_SHARE if tls else 0, _system_heap()[1]
+        share = _TLS_SHARE if tls else 0
+        _, largest = _system_heap()
         self.cramped = largest < _AMPLE
         if not self.cramped or largest < share + 2 * _FAR_END or self.free_heap() > 4 * _FAR_END:
             return None  # There is no need, no room, or it has grown already.
@@ -143,10 +146,12 @@ class Board:
             self.radar(115200, None, share)
         # Small blocks, because the collector may keep one for a stale pointer on the stack.
         blocks: list[bytearray] = []
-        before, grown = _system_heap()[0], 0
+        before, _ = _system_heap()
+        grown = 0
         while grown < _GROWTH and len(blocks) < 128:
             blocks.append(bytearray(512))
-            grown = before - _system_heap()[0]
+            free, _ = _system_heap()
+            grown = before - free
         for _ in range((grown - _FAR_END - _GROWTH) // 560):
             blocks.append(bytearray(512))
         try:

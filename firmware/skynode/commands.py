@@ -77,7 +77,7 @@ class Commands:
         """Check, then store, then switch: a failure at any point leaves the old model running."""
         wanted = {"model": None, "confidence": 0.99}
         try:
-            wanted = tuning.load(self._store, self._deviations)[0]
+            wanted, _, _ = tuning.load(self._store, self._deviations)
         except ValueError:
             pass  # This command may be what mends the node.
         for key in ("model", "confidence"):

@@ -14,7 +14,9 @@ Viper code in this package follows six rules, so that every runtime gets the sam
 - There is no unary minus and no `not`, which MicroPython 1.22 lacks.
 """
 
-LINKED = False  # The linker drops whatever is under `if not LINKED`, to spare a board's heap.
+# What is under `if not LINKED` is for the laptop and for users' code. To spare a board's heap, the
+# linker drops it from a node that has no module of a user's.
+LINKED = False
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, TypeVar
@@ -28,6 +30,7 @@ def const(value: "T") -> "T":
 
 class micropython:
     viper = staticmethod(const)
+    native = staticmethod(const)
 
 
 ptr8: "Any" = const

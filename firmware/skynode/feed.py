@@ -1,6 +1,7 @@
 """The way from the radar's UART, through its decoder, into the track table."""
 
 from .compat import TYPE_CHECKING, const
+from .sensors import conditions
 from .ticks import ticks_add
 from .tracking.table import NOW
 
@@ -54,10 +55,10 @@ class Feed:
         return more
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
-        self.sensor.describe(health, counters)
-        self.table.describe(health, counters)
         health["baud"] = self.baud
         counters["overruns"] = self.overruns
         if self.overruns > self._reported:
             self._reported = self.overruns
-            health.setdefault("sensor_note", "the radar's buffer filled up: samples were lost")
+            conditions.report(health, conditions.OVERRUN)
+        self.sensor.describe(health, counters)
+        self.table.describe(health, counters)

@@ -6,6 +6,7 @@ from . import VERSION
 from .compat import LINKED, TYPE_CHECKING, const
 from .memory import Memory
 from .reporting.records import ROUTINE
+from .sensors import conditions
 from .ticks import ticks_diff
 
 if TYPE_CHECKING:
@@ -47,7 +48,8 @@ class Health:
 
     def ask(self) -> None:
         """Make a record now, without waiting for the period."""
-        self.stage = self.stage or _COLLECT
+        if self.stage == _WAITING:
+            self.stage = _COLLECT
 
     def poll(self, now: int, uptime: int) -> None:
         stage, self.memory.uptime = self.stage, uptime
@@ -88,4 +90,6 @@ class Health:
                 faults.append(health.pop("fault", None))
         if any(faults):
             health["fault"] = "; ".join([fault for fault in faults if fault])
+        conditions.complete(health)
+        health["blind"] = conditions.is_blind(health)
         return health

@@ -22,7 +22,8 @@ def load(unit: str) -> None:
         esp32: Any = __import__("esp32")
         shared, room = esp32.idf_heap_info(esp32.HEAP_DATA), 0
         for region in esp32.idf_heap_info(esp32.HEAP_EXEC):
-            room = max(room, region[1] - (KEEP if region in shared else 0))
+            _, free, _, _ = region
+            room = max(room, free - KEEP if region in shared else free)
         if room < SIZES[unit]:
             sys.path.insert(0, BYTECODE)
     __import__(unit)

@@ -9,9 +9,10 @@ if TYPE_CHECKING:
     from .hardware import Hardware
     from .reporting.outbox import Outbox
 
-_PATIENCE = const(30)  # Failed allocations before a restart,
-_FORGIVEN_S = const(10)  # of which one is forgiven after each of these.
-_SAID_S = const(60)
+_PATIENCE = const(30)  # Failed allocations before a restart.
+_FORGIVEN_S = const(10)  # One failed allocation is forgiven after this long.
+_ENOUGH = const(10)  # As many records as can come between two checks, so that shedding keeps up.
+_SAID_S = const(60)  # Health tells of a shortage for this long.
 
 
 class Memory:
@@ -23,7 +24,8 @@ class Memory:
 
     def check(self) -> None:
         """After a collection. An ESP32 must shed early, or its heap takes what Wi-Fi needs."""
-        if getattr(self._board, "short_of_memory", bool)():
+        is_short = getattr(self._board, "short_of_memory", None)
+        if is_short and is_short():
             self._shed(FINAL)
 
     def recover(self) -> bool:
@@ -35,14 +37,15 @@ class Memory:
         return self._failures < _PATIENCE
 
     def _shed(self, highest: int) -> None:
-        """The records of the lowest rank, up to `highest`, from the first outbox that has any."""
+        """Give up the records of the lowest ranks, up to `highest`. Alerts are the last resort."""
         self._shortages += 1
         self._say_until = self.uptime + _SAID_S
-        rank = freed = 0
-        while rank <= highest and not freed:
+        shed = 0
+        for rank in range(highest + 1):
             for outbox in self.outboxes:
-                freed = freed or outbox.shed(rank)
-            rank += 1
+                if shed >= _ENOUGH or (shed and rank == ALERT):
+                    return
+                shed += outbox.shed(rank)
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
         counters["memory_shortages"] = self._shortages

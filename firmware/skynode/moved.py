@@ -6,7 +6,7 @@ Under CPython an old name is the very same module. `flash` gives a board a one-l
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 
 MOVED = {
@@ -20,13 +20,21 @@ MOVED = {
     "records": "reporting.records",
     "serial": "reporting.serial",
     "uart_port": "reporting.uart_port",
+    "detectors.radar": "detectors.radar1",
+    "detectors.recurrent": "detectors.radar2",
+    "reporting.ranks": "reporting.adapter",
 }
+# A module that was split, and the part that took some of its private names.
+SPLIT = {"detectors.paper": "detectors.gate", "tracking.table": "tracking.slots"}
 
 
 class Forwarder:
     """An import hook that answers to the old names of a package's modules."""
 
-    def __init__(self, package: str, moved: dict[str, str]) -> None:
+    def __init__(
+        self, package: str, moved: dict[str, str], split: dict[str, str] | None = None
+    ) -> None:
+        self._parts = {f"{package}.{old}": f"{package}.{new}" for old, new in (split or {}).items()}
         self._homes = {f"{package}.{old}": f"{package}.{new}" for old, new in moved.items()}
         self._folders = {name.rpartition(".")[0] for name in self._homes} - {package}
 
@@ -36,6 +44,11 @@ class Forwarder:
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: object = None
     ) -> ModuleSpec | None:
+        if name in self._parts:
+            spec = PathFinder.find_spec(name, path)
+            if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
+                spec.loader = _SplitLoader(name, spec.origin, self._parts[name])
+            return spec
         gone = name in self._folders and not getattr(PathFinder.find_spec(name, path), "origin", 0)
         if name not in self._homes and not gone:
             return None
@@ -47,3 +60,20 @@ class Forwarder:
     def exec_module(self, module: ModuleType) -> None:
         if home := self._homes.get(module.__name__):
             sys.modules[module.__name__] = import_module(home)
+
+
+class _SplitLoader(SourceFileLoader):
+    """Loads a module that looks in its other part for any private name that it lacks."""
+
+    def __init__(self, name: str, path: str, part: str) -> None:
+        super().__init__(name, path)
+        self._part = part
+
+    def exec_module(self, module: ModuleType) -> None:
+        def from_its_part(name: str) -> object:
+            if name.startswith("_") and not name.startswith("__"):
+                return getattr(import_module(self._part), name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        super().exec_module(module)
+        module.__getattr__ = from_its_part  # type: ignore[method-assign]

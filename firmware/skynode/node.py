@@ -8,7 +8,6 @@ from .ticks import ticks_diff
 
 if TYPE_CHECKING:
     from collections.abc import Callable
-    from typing import Any
 
     from .commands import Commands
     from .feed import Feed
@@ -22,27 +21,23 @@ if TYPE_CHECKING:
 _SHORT_NAP_MS = const(3)
 _CHORES_MS = const(50)
 _BACKLOG = const(8)
+_READ_JOB = const(1)  # The place of `_read_radar` in the jobs. Naming the method would allocate.
 _RECORDS_A_COLLECTION = const(10)  # Little garbage makes for a short collection.
-
-
-if not LINKED:
-
-    def _handed_on(part: str, name: str) -> "Any":
-        return property(
-            lambda node: getattr(getattr(node, part), name),
-            lambda node, value: setattr(getattr(node, part), name, value),
-        )
 
 
 class Node:
     """A new node is in safe mode: it reports and obeys on the console. `startup` adds the rest."""
 
     if not LINKED:  # Released names, for what its parts now hold.
-        radar = _handed_on("feed", "uart")
-        chunk = _handed_on("feed", "_chunk")
-        fault = _handed_on("health", "fault")
-        health_ms = _handed_on("health", "period_ms")
-        longest_ms = _handed_on("health", "longest_ms")
+        radar = property(lambda n: n.feed.uart, lambda n, to: setattr(n.feed, "uart", to))
+        chunk = property(lambda n: n.feed._chunk, lambda n, to: setattr(n.feed, "_chunk", to))
+        fault = property(lambda n: n.health.fault, lambda n, to: setattr(n.health, "fault", to))
+        health_ms = property(
+            lambda n: n.health.period_ms, lambda n, to: setattr(n.health, "period_ms", to)
+        )
+        longest_ms = property(
+            lambda n: n.health.longest_ms, lambda n, to: setattr(n.health, "longest_ms", to)
+        )
 
         def read(self) -> bool:
             return self._read_radar()
@@ -162,7 +157,7 @@ class Node:
 
     def _nap(self) -> None:
         """Sleep, and read what trickles in, until chores are due or there is a record."""
-        board, feed, seq, read = self.board, self.feed, self.recorder.seq, self._jobs[1]
+        board, feed, seq, read = self.board, self.feed, self.recorder.seq, self._jobs[_READ_JOB]
         for port in self.ports:
             if port.line and port.moving:
                 board.sleep_ms(_SHORT_NAP_MS)

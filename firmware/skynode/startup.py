@@ -4,7 +4,7 @@ import os
 import sys
 
 from . import sensors, tuning
-from .compat import TYPE_CHECKING, const
+from .compat import LINKED, TYPE_CHECKING, const
 from .feed import Feed
 from .node import Node
 from .reporting.alarm import Alarm
@@ -27,8 +27,6 @@ _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
 _RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
-# What a node goes without when memory has run out once, and twice.
-_LIMITS = ("with 16 tracks at most, and shorter queues", "without MQTT")
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
@@ -46,6 +44,7 @@ def start(
         _alarm_pin(board, config)  # Off at once, and in safe mode too.
         if state["crashes"] >= _MAX_CRASHES:
             raise RuntimeError("%d crashes in a row" % state["crashes"])
+        # How many times in a row memory has run out.
         starved = state["crashes"] if "MemoryError" in (crash or "") else 0
         node = Node(board, store, name, state["boot"])
         node.on_trial = starved > 1 and bool(config["mqtt"])
@@ -55,7 +54,8 @@ def start(
         else:
             _equip(node, config, starved > 0)
         if starved:
-            node.health.limit = "short of memory: running %s" % _LIMITS[node.on_trial]
+            how = "without MQTT" if node.on_trial else "with 16 tracks at most, and shorter queues"
+            node.health.limit = "short of memory: running " + how
     except Exception as error:
         ballast.clear()
         node = Node(board, store, name, state["boot"])
@@ -71,15 +71,20 @@ def start(
 def leave() -> None:
     """Give back this module, and whatever else only start-up has run."""
     unload("skynode.startup")
+    unload("skynode.tuning")
+    unload("skynode.reporting.fields")
     for name, module in list(sys.modules.items()):
-        if name.startswith("sky_"):  # A unit of the linked firmware.
-            (getattr(module, "release", None) or bool)()
+        # Only a unit of the linked firmware has this function.
+        if name.startswith("sky_") and hasattr(module, "release"):
+            module.release()
 
 
 def unload(name: str) -> None:
-    package, _, last = name.rpartition(".")
-    if sys.modules.pop(name, None) and hasattr(sys.modules.get(package), last):
-        delattr(sys.modules[package], last)
+    sys.modules.pop(name, None)
+    if not LINKED:  # A module's package holds it too. A linked unit is in no package.
+        package, _, last = name.rpartition(".")
+        if hasattr(sys.modules.get(package), last):
+            delattr(sys.modules[package], last)
 
 
 def _restart_without_mqtt(board: "Hardware", store: Store, boot: int, cause: str) -> None:
@@ -145,13 +150,16 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
         from .reporting.rules import Rules
 
         rules = Rules(config["alerts"], config.get("tracks") or 64)
-    follower = load_tuning(node)[1]
+    _, follower = load_tuning(node)
     unload("skynode.detectors.model")  # The model's checks.
-    times, slots = (config["timeout_ms"], config["interval_ms"]), config.get("tracks") or 0
+    slots = config.get("tracks") or 0
     if frugal:
         slots = min(slots or SLOTS, SLOTS)
-    table = Table(follower, node.recorder, times[0], times[1], slots, rules)
-    sensor = getattr(board, "decoder", sensors.load)(options["name"])(table.take, options)
+    table = Table(
+        follower, node.recorder, config["timeout_ms"], config["interval_ms"], slots, rules
+    )
+    decoder_named = getattr(board, "decoder", sensors.load)
+    sensor = decoder_named(options["name"])(table.take, options)
     buffer = max(sensor.buffer, _TLS_BUFFER if tls else 0)
     feed = Feed(board, sensor, table, options.get("baud") or sensor.baud, buffer)
     node.alarm = Alarm(table, alarm.get("hold_ms", 30000), _alarm_pin(board, config))

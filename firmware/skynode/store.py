@@ -34,4 +34,5 @@ class Store:
         path = self.folder + name
         with open(path + ".new", "w") as file:
             file.write(json.dumps(value))
-        getattr(os, "replace", os.rename)(path + ".new", path)
+        replace = getattr(os, "replace", os.rename)  # Only `replace` overwrites on Windows.
+        replace(path + ".new", path)

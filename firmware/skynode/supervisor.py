@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 _STABLE_S = const(600)  # This long without a crash clears the count, or ends safe mode.
 _GARBAGE = const(4096)
+_WHEN_FULL = const(-1)
 _TLS_SCRATCH = const(10000)
 _GRACE_S = const(3)  # No watchdog yet: time to break in, whatever the firmware does next.
 
@@ -51,8 +52,8 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
     """Start a node, and give the code that only starts it back to the heap."""
     # Without frequent collections, loading would scatter what it keeps all over the heap.
     # An ESP32 goes on so, because its heap takes Wi-Fi's memory as soon as no gap is large enough.
-    threshold, two_heaps = getattr(gc, "threshold", int), getattr(board, "two_heaps", False)
-    threshold(_GARBAGE)
+    two_heaps = getattr(board, "two_heaps", False)
+    _collect_after(_GARBAGE)
     try:
         # TLS's arithmetic searches the heap from its start for each number, so keep it room there.
         tls = store.has("ca.der") and not two_heaps
@@ -61,9 +62,14 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
 
         started = startup.start(board, store, scratch)
     finally:
-        threshold(_GARBAGE if two_heaps else -1)
+        _collect_after(_GARBAGE if two_heaps else _WHEN_FULL)
     startup.leave()
     return started
+
+
+def _collect_after(garbage: int) -> None:
+    if hasattr(gc, "threshold"):  # CPython has none.
+        gc.threshold(garbage)
 
 
 def _run(node: "Node", state: "dict[str, Any]") -> None:

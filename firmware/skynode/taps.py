@@ -4,7 +4,8 @@ from binascii import b2a_base64
 
 from .compat import TYPE_CHECKING, const
 from .detectors.model import check
-from .reporting.records import FINAL, ROUTINE, place, quote
+from .reporting.places import place
+from .reporting.records import FINAL, ROUTINE, quote
 from .sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
 from .ticks import ticks_diff
 

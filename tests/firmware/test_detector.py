@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skynode import MAX_SPEED
-from skynode.detectors import paper, sums
+from skynode.detectors import gate, sums
 from skynode.tracking.follower import Follower, new_state
 from skysift import classify_speeds, constants, load_model, simulate
 from skysift.learning.flights import margins
@@ -98,9 +98,9 @@ def estimates(model, speeds, deviations=False):
     follower, state = Follower(model.for_node(), 0.99, deviations), new_state()
     for i, speed in enumerate(speeds):
         follower.advance(state, i * follower.period, round(speed * 10000))
-        estimate, slack = state[paper._ESTIMATE], state[paper._SLACK] + state[paper._EDGE_SLACK]
-        margin = follower.detector.margin(state[:] if slack < paper._REACH else state)
-        yield margin, (estimate - paper._ZERO) / paper._ONE, slack / paper._ONE
+        estimate, slack = state[gate._ESTIMATE], state[gate._SLACK] + state[gate._EDGE_SLACK]
+        margin = follower.detector.margin(state[:] if slack < gate._REACH else state)
+        yield margin, (estimate - gate._ZERO) / gate._ONE, slack / gate._ONE
 
 
 def test_the_estimate_is_within_its_bound_and_the_bound_is_tight():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
 from skynode.detectors.radar import KNOTS
+
 from skysift import classify_speeds, load_model
 from skysift.classification import engine
 from skysift.desktop.runtimes import has_micropython

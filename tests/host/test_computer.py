@@ -13,9 +13,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from skynode.detectors.radar import Radar
 
 from skynode.detectors.motion import FEATURES
-from skynode.detectors.radar import Radar
 from skynode.tracking import follower_for
 from skysift import load_model
 from skysift.desktop.launcher import free_port

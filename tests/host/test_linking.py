@@ -7,11 +7,15 @@ import pytest
 
 from skynode.sensors import SENSORS
 from skysift.installing import image
+from skysift.installing.bundle import firmware_files
 from skysift.installing.linking import link
 from skysift.installing.trimming import trimmed
 from skysift.models import BUILT_IN_NAMES
+from skysift.settings.boards import load_board
+from skysift.settings.config import load_config
+from tests.rigs.frames import ENCODERS, nmea
 from tests.rigs.records import passes
-from tests.rigs.strict import live, typed
+from tests.rigs.strict import live, typed, unix_target
 from tests.rigs.virtual import VirtualBoard
 
 RULES = {"zones": [{"polygon": [[-900, 0], [900, 0], [900, 900], [-900, 900]], "ignore": True}]}
@@ -47,6 +51,27 @@ def test_every_decoder_is_linked_whole(tmp_path, sensor):
     assert (
         records("result", ok=True) and not records("crash") and not records("health", mode="safe")
     )
+
+
+def frames_of(sensor):
+    """A target for 15 s, after whatever else leads into code that the decoder seldom runs."""
+    frames = [ENCODERS[sensor](43 + i % 2) for i in range(60)]
+    if sensor == "ttm":
+        relative = nmea("RATTM,08,0.4,12.5,R,20.0,90.0,R,,,K,,T,,,A")
+        frames[:0] = nmea("RATLL,1"), nmea("HEHDT,10.0,T"), b"12:00:01 " + relative
+    return [(2000 + 250 * i, "radar", frame) for i, frame in enumerate(frames)]
+
+
+@pytest.mark.parametrize("sensor", SENSORS)
+def test_every_decoder_gives_the_records_that_its_modules_give(tmp_path, sensor):
+    config, told = load_config(None, sensor=sensor, model="paper"), []
+    for link_it in (True, False):
+        firmware = firmware_files(config, load_board("pico"), unix_target(), link_it), {}
+        settings = {"firmware": firmware, "sensor": sensor, "model": "paper"}
+        _, records = live(tmp_path, "pico", 25_000, frames_of(sensor), **settings)
+        assert not records("crash") and records("detection", final=True)[-1]["n"] > 25
+        told.append([record | {"boot": 0} for record in records("detection") + records("health")])
+    assert told[0] == told[1]
 
 
 def test_a_crash_names_its_functions_as_the_source_does(tmp_path):

@@ -207,6 +207,9 @@ class Pin:
     def value(self, level):
         tell("pin", b"%d %d %d" % (self.number, int(level), int(World.now)))
 
+    def on(self):
+        self.value(1)
+
 
 class UART:
     def __init__(self, number, baud, *, parity, tx, rx, rxbuf, txbuf):

@@ -27,20 +27,25 @@ _WINDOW_STEPS = const(5)
 # A track's state. Speeds here are in cm/s, and signed words are stored above _ZERO.
 _LAST = const(0)  # The last speed as it came, or 0 after a cut.
 _RECENT = const(1)  # The last four steps, newest first.
-_SEEN = const(6)  # How many of those are real.
+_SEEN = const(6)  # How many of the recent steps are real.
 _CARRIED = const(7)  # The mean margin of finished spans, in 1/256.
-_WEIGHT = const(8)  # How many steps it stands for.
+_WEIGHT = const(8)  # How many steps the carried margin stands for.
 _STEPS = const(9)  # From here on, the words belong to the current span.
 _WINDOWS = const(10)
 _LEVEL = const(11)  # Speed, from the span's start.
 _TOTAL = const(12)  # Σ level
-_SQUARES = const(13)  # Σ level², step², bend² (a bend is a change of step), and rising step².
-_LOGS = const(17)  # For five window energies: Σ log, Σ below _STEADY, Σ above _WILD.
+_SQUARES = const(13)  # Σ level²
+_STEP_SQUARES = const(14)
+_BEND_SQUARES = const(15)  # A bend is a change of step.
+_RISE_SQUARES = const(16)  # Of the steps that rise.
+_LOGS = const(17)  # Three words follow for each of the window's five energies.
+_CALM = const(1)  # After an energy's Σ log comes the sum of how far it was below _STEADY.
+_EXCESS = const(2)  # The third is the sum of how far it was above _WILD.
 _END = const(32)
 
 _ZERO = const(1 << 22)
-_STEADY = const(8 * 64 + 16)  # Energies in (cm/s)², as 64 log2: about 0.18 m/s ...
-_WILD = const(12 * 64 + 16)  # ... and 0.7 m/s.
+_STEADY = const(8 * 64 + 16)  # The energy of 0.18 m/s, as 64 log2 of (cm/s)².
+_WILD = const(12 * 64 + 16)  # The energy of 0.7 m/s.
 _MAX_STEP = const(2000)
 _MAX_LEVEL = const(5000)
 
@@ -78,9 +83,9 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
     state[_LEVEL] = level + _ZERO
     state[_TOTAL] = state[_TOTAL] + level
     state[_SQUARES] = state[_SQUARES] + level * level
-    state[_SQUARES + 1] = state[_SQUARES + 1] + step * step
+    state[_STEP_SQUARES] = state[_STEP_SQUARES] + step * step
     if step > 0:
-        state[_SQUARES + 3] = state[_SQUARES + 3] + step * step
+        state[_RISE_SQUARES] = state[_RISE_SQUARES] + step * step
 
     # The window's five steps, from the newest back, are `step`, b, c, d and e.
     b = state[_RECENT] - _ZERO
@@ -93,7 +98,7 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
     state[_RECENT + 3] = d + _ZERO
     seen = state[_SEEN]
     bend = step - b if seen else 0
-    state[_SQUARES + 2] = state[_SQUARES + 2] + bend * bend
+    state[_BEND_SQUARES] = state[_BEND_SQUARES] + bend * bend
     if seen < _WINDOW_STEPS - 1:
         state[_SEEN] = seen + 1
         return state[_STEPS]
@@ -119,9 +124,9 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
         energy = scratch[i]
         state[at] = state[at] + energy
         if energy < _STEADY:
-            state[at + 1] = state[at + 1] + _STEADY - energy
+            state[at + _CALM] = state[at + _CALM] + _STEADY - energy
         elif energy > _WILD:
-            state[at + 2] = state[at + 2] + energy - _WILD
+            state[at + _EXCESS] = state[at + _EXCESS] + energy - _WILD
         i += 1
         at += 3
     return state[_STEPS]
@@ -138,9 +143,9 @@ def describe(state: ptr32, features: ptr32) -> int:
     mean = total // (steps + 1)
     squares = state[_SQUARES] - mean * (2 * total - mean * (steps + 1))
     features[0] = squares // (steps + 1)
-    features[1] = state[_SQUARES + 1] // steps
-    features[2] = state[_SQUARES + 2] // steps
-    features[3] = state[_SQUARES + 3] // steps
+    features[1] = state[_STEP_SQUARES] // steps
+    features[2] = state[_BEND_SQUARES] // steps
+    features[3] = state[_RISE_SQUARES] // steps
     features[4] = windows * windows * windows
     logs(features, 5)
     share = 16384 // windows
@@ -176,21 +181,21 @@ class Field:
     @micropython.viper
     def add(self, state: ptr32, speed: int) -> int:
         """Add a speed. Return 1 or 2 for a class that may have reached confidence, else 0."""
-        k = ptr32(self.fixed)
-        if int(observe(state, speed, self.scratch)) == k[_SPAN]:
+        fixed = ptr32(self.fixed)
+        if int(observe(state, speed, self.scratch)) == fixed[_SPAN]:
             state[_CARRIED] = int(self._evidence(state)) + _ZERO
-            if state[_WEIGHT] < 2 * k[_SPAN]:
-                state[_WEIGHT] = state[_WEIGHT] + k[_SPAN]
+            if state[_WEIGHT] < 2 * fixed[_SPAN]:
+                state[_WEIGHT] = state[_WEIGHT] + fixed[_SPAN]
             i = _STEPS
             while i < _END:
                 state[i] = 0
                 i += 1
-        if k[_THRESHOLD] == 0:
+        if fixed[_THRESHOLD] == 0:
             return 0
-        margin = int(self._evidence(state)) + k[_PRIOR] - _SIGNED
-        if margin >= k[_THRESHOLD]:
+        margin = int(self._evidence(state)) + fixed[_PRIOR] - _SIGNED
+        if margin >= fixed[_THRESHOLD]:
             return 2
-        return 1 if 0 - margin >= k[_THRESHOLD] else 0
+        return 1 if 0 - margin >= fixed[_THRESHOLD] else 0
 
     def cut(self, state: ptr32) -> None:
         """Leave out the step across a gap, and keep everything else."""
@@ -202,27 +207,27 @@ class Field:
 
     @micropython.viper
     def _evidence(self, state: ptr32) -> int:
-        k = ptr32(self.fixed)
+        fixed = ptr32(self.fixed)
         features = ptr32(self.scratch)
         carried = state[_CARRIED] - _ZERO if state[_WEIGHT] else 0
         if int(describe(state, features)) == 0:
             return carried
-        evidence = k[_OFFSET] - _SIGNED
+        evidence = fixed[_OFFSET] - _SIGNED
         at = _UNITS
-        while at < k[_LENGTH]:
-            drive = k[at] - _SIGNED
+        while at < fixed[_LENGTH]:
+            drive = fixed[at] - _SIGNED
             at += 1
             i = 0
             while i < FEATURES:
-                drive += (k[at + i] - _SIGNED) * features[i]
+                drive += (fixed[at + i] - _SIGNED) * features[i]
                 i += 1
             at += FEATURES + 1
             if drive > 0:
                 drive = drive >> 8 if drive < (1 << 24) else 1 << 16
-                evidence += (drive * (k[at - 1] - _SIGNED)) >> 8
-        if evidence > k[_LIMIT]:
-            evidence = k[_LIMIT]
-        elif evidence < 0 - k[_LIMIT]:
-            evidence = 0 - k[_LIMIT]
+                evidence += (drive * (fixed[at - 1] - _SIGNED)) >> 8
+        if evidence > fixed[_LIMIT]:
+            evidence = fixed[_LIMIT]
+        elif evidence < 0 - fixed[_LIMIT]:
+            evidence = 0 - fixed[_LIMIT]
         steps = state[_STEPS]
         return carried + (evidence - carried) * steps // (steps + state[_WEIGHT])

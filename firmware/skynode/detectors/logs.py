@@ -10,7 +10,7 @@ def logs(values: ptr32, count: int) -> int:
     """Replace each value by 64 log2(value + _FLOOR), straight between powers of two."""
     while count:
         count -= 1
-        x = values[count] + _FLOOR
+        x = values[count] + _FLOOR  # It is brought to between 64 and 127, and `power` keeps count.
         power = 6 * 64
         while x >= 1024:
             x >>= 4

@@ -24,15 +24,15 @@ _COUNT = const(0)
 _STEP = const(1)
 _GAPS = const(2)  # Three words: the level less each leaky average, times 16.
 _DRIFT = const(_GAPS + 3)  # The mean step, times 16.
-_LATELY = const(_DRIFT + 1)  # The log energy of the last few steps,
-_CALMEST = const(_LATELY + 1)  # its recent least
-_WILDEST = const(_CALMEST + 1)  # and its recent most.
+_LATELY = const(_DRIFT + 1)  # The log energy of the last few steps.
+_CALMEST = const(_LATELY + 1)  # The least that _LATELY has recently been.
+_WILDEST = const(_CALMEST + 1)  # The most that _LATELY has recently been.
 _ENERGIES = const(_WILDEST + 1)  # Times 16.
 _LOGS = const(_ENERGIES + _SIGNALS)  # Times 64, as are the hinges.
 _HINGES = const(_LOGS + _SIGNALS)
 _AXIS = const(_HINGES + _SIGNALS)
 
-# The detector's words of a track's state follow the averager's: the two axes, and then these.
+# The detector's words of a track's state, which follow the averager's.
 _ALONG = const(20)
 _ACROSS = const(_ALONG + _AXIS)
 _PACE = const(_ACROSS + _AXIS)  # Milliseconds a step.
@@ -50,6 +50,7 @@ _MEMORY = const(40)
 _MIN_STEPS = const(3)
 _MAX_STEP = const(2000)
 _HINGE = const(10 * 64)  # About 0.3 m/s.
+_RADIAN = const(5730)  # In hundredths of a degree.
 _WHOLE = const(256 * 64)  # A share of 1.
 _CRAWL = const(275)
 _BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threat.
@@ -124,7 +125,7 @@ def observe(state: ptr32, before: int, speed: int, turn: int, ms: int, scratch: 
     turning = 0
     if turn != NO_TURN:
         turning = _WHOLE
-        _add(state, _ACROSS, (slower * turn + 2865) // 5730, scratch)
+        _add(state, _ACROSS, (slower * turn + _RADIAN // 2) // _RADIAN, scratch)
     state[_COURSE_SHARE] += (turning - state[_COURSE_SHARE]) // span
     state[_SLOW_SHARE] += ((_WHOLE if speed < _CRAWL else 0) - state[_SLOW_SHARE]) // span
     state[_PACE] += (ms - state[_PACE]) // span

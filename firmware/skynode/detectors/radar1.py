@@ -1,4 +1,4 @@
-"""The detector of format-1 radar models: a small network on the sums of `motion`."""
+"""Format 1 of `radar` models, such as the built-in `radar1`: a network on `motion`'s sums."""
 
 from array import array
 from binascii import a2b_base64
@@ -26,7 +26,7 @@ _SIGNED = const(1 << 29)
 _MAX_DRIVE = const(1 << 23)
 
 
-class Radar(Knotted):
+class Radar1(Knotted):
     """The constants are described in docs/models.md."""
 
     words = WORDS
@@ -56,37 +56,41 @@ class Radar(Knotted):
             return None
         self.fixed[_FAMILIAR] = 1
         evidence = self.evidence()
-        self.familiar, self.steered = self.fixed[_FAMILIAR] > 0, self.scratch[FEATURES - 1] > 0
+        self.familiar = self.fixed[_FAMILIAR] > 0
+        self.steered = self.scratch[FEATURES - 1] > 0  # The share of steps that had a course.
         return evidence
 
     @micropython.viper
     def evidence(self) -> int:
         """The network's output for the features in `scratch`."""
-        k = ptr32(self.fixed)
+        fixed = ptr32(self.fixed)
         features = ptr32(self.scratch)
         weights = ptr8(self.weights)
         envelope = ptr8(self.envelope)
-        count = k[_FEATURES]
+        count = fixed[_FEATURES]
         total = 0
         i = 0
         while i < count:
             total += features[i]
             coarse = features[i] >> ENVELOPE_SHIFT
             if coarse < envelope[i] or coarse > envelope[count + i]:
-                k[_FAMILIAR] = 0
+                fixed[_FAMILIAR] = 0
             i += 1
-        evidence = k[_OFFSET] - _SIGNED
+        evidence = fixed[_OFFSET] - _SIGNED
         row = 0
         at = _UNITS
-        while at < k[_LENGTH]:
-            drive = k[at] - _SIGNED - 128 * total  # Each weight is stored 128 too high.
+        while at < fixed[_LENGTH]:
+            drive = fixed[at] - _SIGNED - 128 * total  # Each weight is stored 128 too high.
             i = 0
             while i < count:
                 drive += weights[row + i] * features[i]
                 i += 1
             if drive > 0:
                 drive = drive if drive < _MAX_DRIVE else _MAX_DRIVE
-                evidence += ((drive >> 5) * (k[at + 1] - _SIGNED)) >> 10
+                evidence += ((drive >> 5) * (fixed[at + 1] - _SIGNED)) >> 10
             row += count
             at += 2
         return evidence
+
+
+Radar = Radar1  # Its released name.

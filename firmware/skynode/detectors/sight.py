@@ -13,17 +13,21 @@ AXES = const(4)
 MEMORY = const(2 * AXES)  # For each axis, its last step and its gap, in cm/s above _ZERO.
 
 # The inputs are 64 log2 of each signal's square, and then these. None is negative.
-PACE = const(3 * AXES)  # The same of the step's milliseconds.
+PACE = const(3 * AXES)  # 64 log2 of the square of the step's milliseconds.
 SPEED = const(PACE + 1)  # In cm/s, up to _BRISK.
 HEAD_ON = const(PACE + 2)  # ONE for a flight along the line of sight, and 0 for one across it.
-STEERED = const(PACE + 3)  # ONE if the step has a course,
-SIGHTED = const(PACE + 4)  # and if it has a bearing too.
+STEERED = const(PACE + 3)  # ONE if the step has a course.
+SIGHTED = const(PACE + 4)  # ONE if the step has a course and a bearing.
 INPUTS = const(PACE + 5)
 ONE = const(256)
 
 _ZERO = const(1 << 14)
 _NO_TURN = const(1 << 20)
 _QUARTER = const(9000)
+_RADIAN = const(5730)  # In hundredths of a degree.
+_ALONG_TRACK = const(0)  # The axes, of which the fourth is across the line of sight.
+_ACROSS_TRACK = const(1)
+_ALONG_SIGHT = const(2)
 _MAX_STEP = const(2000)
 _HISS = const(20)  # With the logarithm's own floor, nothing under 5 cm/s is trusted.
 _BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threat.
@@ -31,7 +35,7 @@ _BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threa
 
 @micropython.viper
 def _sine(angle: int) -> int:
-    """Of hundredths of a degree, in 1/16384."""
+    """Of hundredths of a degree, in 1/16384. It is a polynomial in x, the angle in quarters."""
     angle = (angle + 5 * _QUARTER) % (4 * _QUARTER) - _QUARTER
     if angle > _QUARTER:
         angle = 2 * _QUARTER - angle
@@ -49,17 +53,17 @@ def describe(
     axis = 0
     while axis < AXES:
         step = 0
-        if axis == 0:
+        if axis == _ALONG_TRACK:
             step = speed - before
-        elif turn != _NO_TURN and axis == 1:
+        elif turn != _NO_TURN and axis == _ACROSS_TRACK:
             inputs[STEERED] = ONE
-            step = ((before if before < speed else speed) * turn + 2865) // 5730
+            step = ((before if before < speed else speed) * turn + _RADIAN // 2) // _RADIAN
         elif turn != _NO_TURN and aspect >= 0:
             inputs[SIGHTED] = ONE
-            angle = aspect + _QUARTER if axis == 2 else aspect
+            angle = aspect + _QUARTER if axis == _ALONG_SIGHT else aspect
             part = int(_sine(angle))
             step = (speed * part - before * int(_sine(angle - turn)) + 8192) >> 14
-            if axis == 2:
+            if axis == _ALONG_SIGHT:
                 inputs[HEAD_ON] = (part if part > 0 else 0 - part) >> 6
         if step > _MAX_STEP:
             step = _MAX_STEP

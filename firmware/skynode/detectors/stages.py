@@ -6,7 +6,7 @@ from ..compat import const, micropython, ptr32
 _CRUISE = const(0)  # The speed of late.
 _RUN = const(1)  # Steps in a row that went somewhere.
 _IDLED = const(2)  # Steps in a row at a crawl.
-_STAGE = const(3)  # Plus 1, or 0 before the first step; and the headway, times _STAGES.
+_STAGE = const(3)  # The headway times _STAGES, plus the stage, plus 1. It is 0 before any step.
 WORDS = const(4)
 _STAGES = const(4)
 
@@ -42,9 +42,14 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
         cruise = slower
     cruise += (speed - cruise) >> 2
     run = state[_RUN]
-    swerve = 0 if turn == NO_TURN else turn if turn > 0 else 0 - turn
+    swerve = 0
+    if turn != NO_TURN:
+        swerve = turn if turn > 0 else 0 - turn
     if headway < _HEADWAY_TO_ROAM and turn != NO_TURN:
-        headway += 1 if slower >= _MOVING and swerve <= _ONWARD else -1 if headway else 0
+        if slower >= _MOVING and swerve <= _ONWARD:
+            headway += 1
+        elif headway:
+            headway -= 1
     if slower < _MOVING or swerve > _STRAIGHT or 3 * step > slower:
         run = 0
     elif run < _RUN_TO_FLY:
@@ -66,7 +71,9 @@ def counts(state: ptr32, before: int, speed: int, turn: int) -> int:
 
 
 def stage(state: ptr32) -> int:
-    return RACING if state[_CRUISE] > _TOO_FAST else (state[_STAGE] % _STAGES or 1) - 1
+    if state[_CRUISE] > _TOO_FAST:
+        return RACING
+    return state[_STAGE] % _STAGES - 1 if state[_STAGE] else AT_REST
 
 
 def has_roamed(state: ptr32) -> bool:

@@ -12,12 +12,13 @@ MAX_SAMPLES = const(2000000)
 BIAS = const(1 << 21)  # Added to every speed, so that none is negative.
 
 _N = const(0)
+COUNT = const(_N)  # The same word, for other modules to read.
 _FIRST = const(1)
 _LAST = const(2)
-_MEAN = const(3)
-_REST = const(4)
-_SQUARES = const(5)  # Three limbs of 22 bits, lowest first.
-_STEPS = const(8)  # Likewise.
+_MEAN = const(3)  # Σy // n
+_REST = const(4)  # Σy % n
+_SQUARES = const(5)  # Σy², in three limbs of 22 bits, the lowest first.
+_STEPS = const(8)  # Σ(y[k+1] - y[k])², in three such limbs.
 WORDS = const(11)
 
 _LIMB = const(0x3FFFFF)
@@ -53,6 +54,7 @@ def add(state: ptr32, speeds: ptr32, count: int) -> int:
         i += 1
     state[_LAST] = last
 
+    # Carry the parts into the limbs: the squares' on the first round, and the steps' on the second.
     i = _SQUARES
     while i < WORDS:
         low = state[i] + bottom + ((middle & 0x3FF) << 12)
@@ -74,16 +76,19 @@ def add(state: ptr32, speeds: ptr32, count: int) -> int:
     return n
 
 
-def centred(state: ptr32, on_mean: bool) -> "tuple[int, float, float, float, float]":
-    """Return n, Σy², Σ(y[k+1] - y[k])² and the two edge samples, about the mean or about zero.
+def centred(
+    state: ptr32, on_mean: bool, known: int = 0
+) -> "tuple[int, float, float, float, float]":
+    """Return n, Σy², Σ(y[k+1] - y[k])² and the two edge samples.
 
+    Each y is taken about the samples' mean if `on_mean`, and otherwise about the `known` speed.
     All cancellation happens here, in exact integers, before anything becomes a float.
     """
     n = state[_N]
     mean = state[_MEAN]
     rest = state[_REST]
     total = mean * n + rest
-    centre = mean if on_mean else BIAS
+    centre = mean if on_mean else BIAS + known
     squares = _join(state, _SQUARES) - centre * (2 * total - centre * n)
     fraction = rest / n if on_mean else 0.0
     return (
@@ -93,6 +98,11 @@ def centred(state: ptr32, on_mean: bool) -> "tuple[int, float, float, float, flo
         state[_FIRST] - centre - fraction,
         state[_LAST] - centre - fraction,
     )
+
+
+def has_varied(state: ptr32) -> bool:
+    """Whether any sample has differed from the one before."""
+    return _join(state, _STEPS) > 0
 
 
 def _join(state: ptr32, at: int) -> int:

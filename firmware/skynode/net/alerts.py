@@ -23,8 +23,8 @@ _SETTLE_MS = const(15000)
 _LATE_MS = const(1500)  # An acknowledgement that takes longer may never come.
 _OLD_S = const(5)
 _BATCH = const(8)
-_BURST = const(120)  # Writes of less than a batch in hand,
-_WRITE_S = const(60)  # and one more for each of these.
+_BURST = const(120)  # To spare the flash, only this many writes of less than a batch are in hand.
+_WRITE_S = const(60)  # One more write comes to hand after this long.
 _ENOSPC = const(28)
 
 
@@ -37,11 +37,13 @@ class Alerts:
         self._born = array("i", bytes(4 * room))  # In `_seconds`, or 0 if in an earlier boot.
         self.count = self._stored = self._log.found
         self.announced = self.retained = self.dropped = 0
-        self._settled = self._settling = self._marked = 0  # The last is as the flash has it.
+        self._settled = self._settling = 0
+        self._marked = 0  # The flash's own count of those that are settled.
         self._ms = self._settling_ms = self._waited_ms = 0
         self._seconds, self._writes = 1, _BURST
         self._now: int | None = None
-        self.failed = self.full = False  # The flash refused the last write, and for want of room.
+        self.failed = False  # The flash refused the last write.
+        self.full = False  # The reason for that was want of room.
 
     def add(self, line: "Any", born: "int | None" = None) -> None:
         self._newest.append(line)
@@ -50,7 +52,8 @@ class Alerts:
         self.count += 1
         del self._newest[: -self._room]
         first = self.count - self._room
-        self.dropped += self.announced < first
+        if self.announced < first:
+            self.dropped += 1
         self.announced, self.retained = max(self.announced, first), max(self.retained, first)
         self._settled = max(self._settled, first)
 
@@ -116,8 +119,10 @@ class Alerts:
             self._write(self._newest)
 
     def _may_write(self) -> bool:
-        allowed, self._writes = self._writes > 0, max(0, self._writes - 1)
-        return allowed
+        if not self._writes:
+            return False
+        self._writes -= 1
+        return True
 
     def _write(self, records: "list[Any]") -> None:
         """The newest, or only a mark for those that are on flash already."""

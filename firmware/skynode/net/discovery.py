@@ -17,8 +17,7 @@ _ALERT = (
 # It hears every topic, so that a node which is offline reads as blind and not as unavailable.
 _BLIND = (
     "{% if value == 'offline' %}ON{% elif value_json is defined and value_json.mode is defined %}"
-    "{{ 'ON' if value_json.sensor_note is defined or value_json.sensor_state is match 'no_' "
-    "else 'OFF' }}{% endif %}"
+    "{{ 'ON' if value_json.blind else 'OFF' }}{% endif %}"
 )
 _SEEING = "{{ 'offline' if value_json.blind and not value_json.%s else 'online' }}"
 _NEEDS_SIGHT = {"verdict": "drone", "drone": "drone", "suspect": "suspect"}

@@ -48,20 +48,24 @@ class Log:
     def read(self, number: int) -> bytes:
         """Nothing, if the line is lost."""
         place = self._places[number % self._room]
+        if place == _LOST:
+            return b""
+        older, newer = self._paths
         try:
-            with open(self._paths[place > 0], "rb") as file:
-                file.seek(abs(place or 1) - 1)
+            with open(newer if place > 0 else older, "rb") as file:
+                file.seek(abs(place) - 1)
                 line = _read(file)
         except OSError:
             return b""
-        return line[:-1] if place != _LOST and _whole(line) else b""
+        return line[:-1] if _whole(line) else b""
 
     def append(self, first: int, lines: "Iterable[bytes]", waiting: int) -> None:
         """Write lines from the number `first` on, and a mark. Raise OSError if the flash fails."""
         places, (older, path) = self._places, self._paths
         if self._lines >= self._room:
             self._lines = 0
-            getattr(os, "replace", os.rename)(path, older)
+            replace = getattr(os, "replace", os.rename)  # Only `replace` overwrites on Windows.
+            replace(path, older)
             for i in range(self._room):
                 places[i] = min(-places[i], _LOST)
         number = first
@@ -78,7 +82,9 @@ class Log:
 def _read(file: "Any") -> bytes:
     """MicroPython allocates the whole limit at once, which a full heap may have no gap for."""
     line = file.readline(_USUAL)
-    return line + file.readline(_LONGEST) if len(line) == _USUAL and line[-1] != 10 else line
+    if len(line) == _USUAL and not line.endswith(b"\n"):
+        line += file.readline(_LONGEST)
+    return line
 
 
 def _whole(line: bytes) -> bool:

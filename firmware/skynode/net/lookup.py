@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 _RETRY_MS = const(4000)
 _REFRESH_MS = const(3600000)
+_DNS_HEADER = const(12)  # Bytes.
+_DNS_POINTER = const(0xC0)  # A byte of this or more ends a name with a pointer to the rest.
+_DNS_ADDRESS = const(1)  # The kind of record that holds an IPv4 address.
 
 
 class Lookup:
@@ -72,17 +75,17 @@ class Name(Lookup):
         return Question(server, port, self.nonce[:2] + b"\1\0\0\1\0\0\0\0\0\0" + self._query)
 
     def accept(self, answer: bytes, now: int) -> bool:
-        at = 12 + len(self._query)
-        if answer[:2] != self.nonce[:2] or answer[12:at].lower() != self._query.lower():
+        at = _DNS_HEADER + len(self._query)
+        if answer[:2] != self.nonce[:2] or answer[_DNS_HEADER:at].lower() != self._query.lower():
             return False
         while at < len(answer):
-            while at < len(answer) and 0 < answer[at] < 0xC0:  # The record's name.
+            while at < len(answer) and 0 < answer[at] < _DNS_POINTER:  # The record's name.
                 at += answer[at] + 1
             at += 2 if at < len(answer) and answer[at] else 1
             if at + 14 > len(answer):
                 break
             kind, _, _, length = unpack_from(">HHIH", answer, at)
-            if kind == 1 and length == 4:
+            if kind == _DNS_ADDRESS and length == 4:
                 self.address = "%d.%d.%d.%d" % tuple(answer[at + 10 : at + 14])
                 return True
             at += 10 + length
@@ -107,7 +110,10 @@ class Clock(Lookup):
         return Question(self._server.address or "", self._port, b"\x23" + bytes(39) + self.nonce)
 
     def accept(self, answer: bytes, now: int) -> bool:
-        if len(answer) < 48 or answer[24:32] != self.nonce or not 0 < answer[1] < 16:
+        if len(answer) < 48:
+            return False
+        stratum, echo = answer[1], answer[24:32]
+        if echo != self.nonce or not 0 < stratum < 16:
             return False
         seconds, fraction = unpack_from(">IH", answer, 40)
         if seconds < 0x80000000:  # NTP's seconds start again in 2036.

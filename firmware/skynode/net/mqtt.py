@@ -3,8 +3,7 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING, const
-from ..reporting.outbox import ALERTS_KEPT, Outbox
-from ..reporting.records import ALERT
+from ..reporting.outbox import ALERT, ALERTS_KEPT, RECORD, Outbox
 from ..ticks import ticks_diff
 from .alerts import Alerts
 from .client import Clock, open_client
@@ -60,7 +59,8 @@ class Mqtt(Outbox):
             self._summary = Summary(alarm, self.spelt)
         self._missed: int | None = None  # The first alert since Home Assistant went away.
         self._replay = False
-        self._alert: tuple[bytes, int, bool] | None = None  # In flight: number, and if retained.
+        # The alert that is in flight: its line, its number, and whether it is the retained copy.
+        self._alert: tuple[bytes, int, bool] | None = None
         self.state = "connecting"
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
@@ -205,7 +205,8 @@ class Mqtt(Outbox):
             self._send(self._topic + topic, line, retained)
             self._alert = line, number, retained
         else:
-            alerts.dropped += not retained
+            if not retained:
+                alerts.dropped += 1
             self._pass_alert(number, retained)
         return True
 
@@ -226,11 +227,13 @@ class Mqtt(Outbox):
 
     def _acknowledged(self, record: "Any") -> None:
         self._flying.remove(record)
-        if self._alert and self._alert[0] is record:
-            self._pass_alert(*self._alert[1:])
-            return
+        if self._alert:
+            line, number, retained = self._alert
+            if line is record:
+                self._pass_alert(number, retained)
+                return
         for i, entry in enumerate(self.entries):
-            if entry[2] is record:
+            if entry[RECORD] is record:
                 del self.entries[i]
                 break
 

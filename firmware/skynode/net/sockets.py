@@ -83,7 +83,7 @@ class Stream:
         self._context, self._hostname = context, hostname
         self._valve: Valve | None = None  # While the handshake lasts.
         self.shaking = bool(context)
-        self.make_room: Any = bool  # Called before TLS takes its large buffers, and after.
+        self.make_room: Any = lambda: None  # Called before TLS takes its large buffers, and after.
         self._opening: Any = select.poll()
         self._opening.register(self._socket, select.POLLOUT)
 
@@ -92,7 +92,8 @@ class Stream:
             events = self._opening.poll(0)
             if not events:
                 return False
-            if events[0][1] & (select.POLLERR | select.POLLHUP):
+            _, event = events[0]
+            if event & (select.POLLERR | select.POLLHUP):
                 raise OSError(errno.ECONNREFUSED)
             self._opening = None
             if self._context:

@@ -2,7 +2,7 @@
 
 from json import dumps
 
-from ..compat import TYPE_CHECKING, const
+from ..compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -10,34 +10,30 @@ if TYPE_CHECKING:
 
     from ..reporting.alarm import Alarm
 
-# Places in the tuple that `Recorder.track` makes of a detection.
-_TRACK = const(1)
-_FINAL = const(7)
-_SUSPECT = const(12)
-_ALERT = const(16)
-_WORDS = b"false", b"true"
-
 
 class Summary:
     def __init__(self, alarm: "Alarm", spelt: "Callable[[Any], Any]") -> None:
         self._alarm, self._spelt = alarm, spelt
         self._suspects: dict[bytes, bool] = {}  # Open tracks, and whether each has alerted.
-        self._drone: Any = None  # The latest record of the drone that is shown.
+        self._drone: Any = None  # The latest `Detection` of the drone that is shown.
         self._blind = True
         self.told: Any = None
 
     def see(self, kind: str, record: "Any") -> None:
         """The newest alert's drone is shown until its track ends, and then any other."""
         if kind == "health":
-            self._blind = b'"sensor_state":"no_' in record or b'"sensor_note":' in record
+            self._blind = b'"blind":true' in record
         elif isinstance(record, tuple):
-            name, shown = record[_TRACK], self._drone
-            alerted = self._suspects.pop(name, False) or bool(record[_ALERT])
-            if record[_SUSPECT] and record[_FINAL] != b"true":
-                self._suspects[name] = alerted
-            taken = shown and shown[_TRACK] != name and self._suspects.get(shown[_TRACK])
-            if record[_ALERT] or (alerted and not taken):
-                self._drone = record
+            self._see_detection(record)
+
+    def _see_detection(self, detection: "Any") -> None:
+        name, shown = detection.track, self._drone
+        alerted = self._suspects.pop(name, False) or bool(detection.alert)
+        if detection.suspect and detection.final != b"true":
+            self._suspects[name] = alerted
+        another_is_shown = shown and shown.track != name and self._suspects.get(shown.track)
+        if detection.alert or (alerted and not another_is_shown):
+            self._drone = detection
 
     def news(self) -> "bytes | None":
         """The message, if it has changed."""
@@ -47,10 +43,10 @@ class Summary:
         if now == self.told:
             return None
         text = b'{"drone":%s,"verdict":%s,"suspect":%s,"blind":%s,"track":%s}' % (
-            _WORDS[on],
+            dumps(on).encode(),
             dumps(verdict).encode(),
-            _WORDS[suspect],
-            _WORDS[self._blind],
+            dumps(suspect).encode(),
+            dumps(self._blind).encode(),
             bytes(self._spelt(drone)) if drone else b"{}",
         )
         self.told = now

@@ -37,4 +37,5 @@ class Station:
         return False
 
     def name_server(self) -> "tuple[str, int]":
-        return self._wlan.ifconfig()[3], 53
+        _, _, _, address = self._wlan.ifconfig()
+        return address, 53

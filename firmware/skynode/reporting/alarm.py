@@ -32,7 +32,9 @@ class Alarm:
     def verdict(self) -> str:
         """One word for the whole sky, which changes no faster than the hold time allows."""
         classes = self._table.follower.classes
-        return classes[1] if self.on else classes[0] if self._birds else "undecided"
+        if self.on:
+            return classes[1]
+        return classes[0] if self._birds else "undecided"
 
     def silence(self) -> None:
         self._set(False)

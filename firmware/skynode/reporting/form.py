@@ -17,7 +17,8 @@ class Form:
         """`value` is in units of 10**-kind."""
         whole, part = divmod(abs(value), 10**kind)
         decimals = b"." + (b"%d" % (10**kind + part))[1:] if kind else b""
-        self.texts[blank] = b"-" * (value < 0) + b"%d" % whole + decimals
+        sign = b"-" if value < 0 else b""
+        self.texts[blank] = sign + b"%d" % whole + decimals
         self.kinds[blank] = kind
         return 0
 

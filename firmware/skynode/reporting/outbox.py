@@ -1,14 +1,24 @@
 """A bounded queue that keeps its order and, when full, gives up the least important entry."""
 
 from ..compat import TYPE_CHECKING, const
-from .records import ALERT
 
 if TYPE_CHECKING:
     from typing import Any
 
     from .speller import Speller
 
-    Entry = tuple[int, str, Any]  # Rank, kind, and the line or the values to spell it from.
+    Entry = tuple[Any, ...]
+
+# A record's rank says how hard a full queue tries to keep it.
+ROUTINE = const(0)
+DECISION = const(1)
+FINAL = const(2)
+ALERT = const(3)
+
+# An entry.
+_RANK = const(0)
+_KIND = const(1)
+RECORD = const(2)  # Its line, or the `Detection` to spell that from.
 
 ALERTS_KEPT = const(100)
 
@@ -31,37 +41,39 @@ class Outbox:
 
     def shed(self, rank: int) -> int:
         """Drop the older half of the entries of this rank, but for health. Return how many."""
-        entries, count, i = self.entries, 0, 0
+        entries, found = self.entries, 0
         for entry in entries:
-            count += entry[0] == rank and entry[1] != "health"
-        left = count = (count + 1) // 2
-        while left:
-            if entries[i][0] == rank and entries[i][1] != "health":
-                del entries[i]
-                left -= 1
+            if entry[_RANK] == rank and entry[_KIND] != "health":
+                found += 1
+        shed = i = 0
+        while 2 * shed < found:
+            if entries[i][_RANK] == rank and entries[i][_KIND] != "health":
+                self._drop(i)
+                shed += 1
             else:
                 i += 1
-        self.dropped += count
-        self.alerts_dropped += count if rank == ALERT else 0
-        return count
+        return shed
 
     def put(self, kind: str, line: bytes, rank: int) -> None:
         """When full, drop the oldest entry of the lowest rank, which may be this one."""
         entries = self.entries
         if kind == "health":
-            older = [entry for entry in entries if entry[1] == kind]
+            older = [entry for entry in entries if entry[_KIND] == "health"]
             if len(older) >= self.healths:
-                entries.remove(older[0])
-                self.dropped += 1
-        entries.append((int(rank), kind, line))
+                self._drop(entries.index(older[0]))
+        entries.append((int(rank), kind, line))  # A user's subclass may pass on `adapter`'s rank.
         if len(entries) > self.size:
-            victim, lowest = 0, entries[0][0]
+            victim, lowest = 0, entries[0][_RANK]
             for i in range(len(entries)):
-                if lowest == 0:
+                if lowest == ROUTINE:
                     break
-                if entries[i][0] < lowest:
-                    victim, lowest = i, entries[i][0]
+                if entries[i][_RANK] < lowest:
+                    victim, lowest = i, entries[i][_RANK]
             if lowest < ALERT or len(entries) > self.alert_room:
-                del entries[victim]
-                self.dropped += 1
-                self.alerts_dropped += lowest == ALERT
+                self._drop(victim)
+
+    def _drop(self, i: int) -> None:
+        self.dropped += 1
+        if self.entries[i][_RANK] == ALERT:
+            self.alerts_dropped += 1
+        del self.entries[i]

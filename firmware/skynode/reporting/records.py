@@ -3,14 +3,16 @@
 from json import dumps
 from math import exp
 
-from ..compat import TYPE_CHECKING, const
+from ..compat import LINKED, TYPE_CHECKING, const
 from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
-from .ranks import ALERT as ALERT
-from .ranks import DECISION as DECISION
-from .ranks import FINAL as FINAL
-from .ranks import ROUTINE as ROUTINE
-from .speller import Speller
+from .outbox import ALERT as ALERT
+from .outbox import DECISION as DECISION
+from .outbox import FINAL as FINAL
+from .outbox import ROUTINE as ROUTINE
+from .speller import DECIMALS_BITS, Speller
 
+if not LINKED:  # It was released from here.
+    from .places import place as place
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any, Protocol
@@ -19,33 +21,28 @@ if TYPE_CHECKING:
         def put(self, kind: str, line: bytes, rank: int) -> None: ...
 
 
-_HEAD = b'{"v":1,"type":"%s","node":%s,"boot":%d,"seq":%s%s'
-_DETECTION = (
-    b',"track":"\16","n":\0,"label":\16,"p_error":\17,"margin":\17,"decided":\16,'
-    b'"final":\16,"reason":"\16",'
-    b'"speed":\2,"model":\16,"warning":\16,"suspect":\16,"range":\2,"bearing":\2,"course":\2,'
-    b'"alert":\0\16}'
-)
+_HEAD = b'{"v":1,"type":"%s","node":%s,"boot":%d'
 _NEWS = (b"decided", b"suspect")
-_MOST = const(50000000)  # That the speller takes beside a count of decimals.
+_MOST = const(50000000)  # The largest whole number that the speller takes as a NUMBER.
 _FARTHEST = const(999999999)
-_ROOT_E = exp(0.5)
-_PER_ROOT_E = exp(-0.5)
 
 
 class Recorder:
     """It works in bytes: MicroPython looks every new str up among its names, which is slow.
 
-    A destination that has a `speller` is given a detection as a tuple, a third of the size of its
+    A destination that has a `speller` is given a `Detection`, which is a third of the size of its
     line, and spells it out when its turn comes.
     """
 
     def __init__(self, node: str, boot: int, destinations: "list[Destination]") -> None:
+        from .fields import Detection, blanks  # Here, so that a node can unload their table.
+
+        self._detection: Any = Detection
         self.node, self.boot, self.destinations = node, boot, destinations
         self._name = dumps(node).encode()
-        self.speller = Speller(_HEAD % (b"detection", self._name, boot, b"\17", _DETECTION))
+        self.speller = Speller(_HEAD % (b"detection", self._name, boot) + blanks() + b"}")
         self.seq = 0
-        self.utc: Callable[[], bytes] = bytes  # The `utc` field, once a clock is set.
+        self.utc: Callable[[], bytes] = lambda: b""  # With a clock, it gives the whole field.
 
     def detection(
         self,
@@ -84,72 +81,70 @@ class Recorder:
         p_error: "float | None" = None,
     ) -> None:
         """As `detection`, with no verdict to allocate. The speed is in cm/s."""
+        if p_error is None:  # A node gives it, from `detectors.posterior`. Older programs do not.
+            odds = exp(-0.5 * abs(margin))
+            p_error = odds / (1 + odds)
         rank = ROUTINE if reason == b"update" else DECISION if reason in _NEWS else FINAL
-        values = (
-            self.seq << 4 if self.seq < _MOST else b"%d" % self.seq,
-            name if name.isdigit() else quote(name)[1:-1],
-            n,
-            label,
-            _chance(margin) if p_error is None else b"%.6g" % p_error,
-            _seven_digits(margin),
-            b"true" if decided else b"false",
-            b"true" if rank == FINAL else b"false",
-            reason,
-            speed,
-            model_id,
-            warning and b'"%s"' % warning,
-            b"true" if suspect else None,
-            None if reach == NO_RANGE else reach if reach < _FARTHEST else _FARTHEST,
-            None if bearing == NO_BEARING else bearing,
-            None if course == NO_COURSE else course,
-            alert,
-            self.utc() or None,
+        detection = self._detection(
+            seq=self.seq << DECIMALS_BITS if self.seq < _MOST else b"%d" % self.seq,
+            track=name if name.isdigit() else quote(name)[1:-1],
+            n=n,
+            label=label,
+            p_error=_six_digits(p_error),
+            margin=_seven_digits(margin),
+            decided=b"true" if decided else b"false",
+            final=b"true" if rank == FINAL else b"false",
+            reason=reason,
+            speed=speed,
+            model=model_id,
+            warning=warning,
+            suspect=b"true" if suspect else None,
+            range=None if reach == NO_RANGE else reach if reach < _FARTHEST else _FARTHEST,
+            bearing=None if bearing == NO_BEARING else bearing,
+            course=None if course == NO_COURSE else course,
+            alert=alert,
+            utc=self.utc() or None,
         )
         self.seq += 1
+        if alert:
+            rank = ALERT
         for destination in self.destinations:
             try:  # Quicker than `getattr`.
                 spells = destination.speller  # type: ignore[attr-defined]
             except AttributeError:
                 spells = None
-            record: Any = values if spells else bytes(self.speller.spell(values))
-            if alert:
-                rank = ALERT
-                if not spells:
-                    from .ranks import ALERTING_DECISION  # Linked, it is loaded only now.
+            if spells:
+                destination.put("detection", detection, rank)
+            else:
+                from .adapter import put_line
 
-                    rank = ALERTING_DECISION
-            destination.put("detection", record, rank)
+                put_line(destination, self.speller.spell(detection), rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])
 
     def write(self, kind: str, rank: int, *pieces: bytes) -> None:
-        head = _HEAD % (kind.encode(), self._name, self.boot, b"%d" % self.seq, b",")
-        line = b"".join((head,) + pieces + (self.utc(), b"}"))
+        head = _HEAD % (kind.encode(), self._name, self.boot)
+        line = b"".join((head, b',"seq":%d,' % self.seq) + pieces + (self.utc(), b"}"))
         self.seq += 1
         for destination in self.destinations:
             destination.put(kind, line, rank)
 
 
-def _chance(margin: float) -> "int | bytes":
-    """That the label is wrong, to six digits. A board allocates each float, so there are few."""
-    if not -13.81 < margin < 13.81:
-        odds = exp(abs(margin) * -0.5)
-        return b"%.6g" % (odds / (1 + odds))
-    one_in: float = 1 + (_ROOT_E if margin > 0 else _PER_ROOT_E) ** margin
-    if one_in <= 10:
-        return round(1000000 / one_in) << 4 | 6
-    return (
-        round(10000000 / one_in) << 4 | 7 if one_in <= 100 else round(100000000 / one_in) << 4 | 8
-    )
+def _six_digits(chance: float) -> "int | bytes":
+    """As the speller takes a NUMBER. Only a tiny one is left to `%`, which is slow."""
+    if chance < 0.001:
+        return b"%.6g" % chance
+    decimals = 8 if chance < 0.01 else 7 if chance < 0.1 else 6
+    return round(chance * 10**decimals) << DECIMALS_BITS | decimals
 
 
 def _seven_digits(value: float) -> "int | bytes":
+    """As the speller takes a NUMBER. Only a tiny or a huge one is left to `%`."""
     if not -100 < value < 100 or -0.1 < value < 0.1:
         return b"%.7g" % value if value else 0
-    if not -10 < value < 10:
-        return round(value * 100000) << 4 | 5
-    return round(value * 10000000) << 4 | 7 if -1 < value < 1 else round(value * 1000000) << 4 | 6
+    decimals = 7 if -1 < value < 1 else 6 if -10 < value < 10 else 5
+    return round(value * 10**decimals) << DECIMALS_BITS | decimals
 
 
 def quote(name: bytes) -> bytes:
@@ -161,13 +156,3 @@ def quote(name: bytes) -> bytes:
     except UnicodeError:
         text = "".join(map(chr, name))
     return dumps(text).encode()
-
-
-def place(reach: int, bearing: int, course: int = NO_COURSE) -> bytes:
-    """The `range`, `bearing` and `course` fields, where they are known."""
-    fields = b"" if reach == NO_RANGE else b',"range":%d.%02d' % (reach // 100, reach % 100)
-    if bearing != NO_BEARING:
-        fields += b',"bearing":%.2f' % (bearing / 100)
-    if course != NO_COURSE:
-        fields += b',"course":%d.%02d' % (course // 100, course % 100)
-    return fields

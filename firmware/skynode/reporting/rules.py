@@ -3,13 +3,18 @@
 from math import cos, pi, sin
 
 from ..compat import TYPE_CHECKING, const
+from ..sensors import conditions
 from ..sensors.base import NO_BEARING, NO_RANGE
 
 if TYPE_CHECKING:
     from typing import Any
 
 _CIRCLE = const(36000)
-_ECHOES = const(8)  # A cross-section swings widely from one to the next, so it is averaged.
+# Places in a zone, which `Rules` describes.
+_IGNORED = const(0)
+_HEIGHTS = const(5)
+_PARTS = const(7)
+_ECHOES = const(8)  # A cross-section swings widely from echo to echo, so this many are averaged.
 
 
 class Rules:
@@ -22,9 +27,11 @@ class Rules:
         self._min_speed: int = settings["min_speed"]
         self._max_speed: int | None = settings.get("max_speed")
         self._heights, self._sizes = settings.get("height"), settings.get("rcs")
-        self._zones: list[list[Any]] = [(zone + [None, None])[:7] for zone in settings["zones"]]
-        self._everywhere = all(zone[0] for zone in self._zones)
-        self.measuring = bool(self._heights or self._sizes or any(z[5] for z in self._zones))
+        zones = settings["zones"]
+        self._zones: list[list[Any]] = [(zone + [None, None])[:_PARTS] for zone in zones]
+        self._everywhere = all(zone[_IGNORED] for zone in self._zones)
+        zoned_by_height = any(zone[_HEIGHTS] for zone in self._zones)
+        self.measuring = bool(self._heights or self._sizes or zoned_by_height)
         self._measures: dict[bytes, tuple[int | None, float | None, int]] = {}
         self._room = 2 * tracks
         self.unplaced = False
@@ -45,9 +52,9 @@ class Rules:
 
     def describe(self, health: "dict[str, Any]") -> None:
         if self.unplaced:
-            health["sensor_note"] = "a drone came without a position, so no zone could apply"
-        elif self._lacking:
-            health["sensor_note"] = "a drone came without a %s, so no limit held" % self._lacking
+            conditions.report(health, conditions.NO_POSITION)
+        if self._lacking:
+            conditions.report(health, conditions.NO_MEASURE, self._lacking)
         self.unplaced, self._lacking = False, None
 
     def allow(self, speed: int, reach: int, bearing: int, name: bytes = b"") -> bool:
@@ -76,9 +83,13 @@ class Rules:
         return watched
 
     def _beyond(self, limit: "list[float] | None", value: "float | None", what: str) -> bool:
-        if limit and value is None:
+        if not limit:
+            return False
+        if value is None:
             self._lacking = what
-        return bool(limit and value is not None and not limit[0] <= value <= limit[1])
+            return False
+        least, most = limit
+        return not least <= value <= most
 
 
 def _within(corners: "list[float]", reach: int, bearing: int) -> bool:

@@ -1,8 +1,7 @@
 """A serial port as a destination for records and a source of commands. It never waits."""
 
 from ..compat import TYPE_CHECKING, const
-from .outbox import Outbox
-from .records import ALERT, DECISION
+from .outbox import ALERT, DECISION, RECORD, Outbox
 
 if TYPE_CHECKING:
     from typing import Any
@@ -32,7 +31,7 @@ class Serial(Outbox):
         """A port that `reports` nothing still carries health and the results of commands."""
         if self.reports or kind != "detection":
             Outbox.put(self, kind, line, rank)
-            if rank == DECISION or rank == ALERT:  # noqa: SIM109
+            if rank == DECISION or rank == ALERT:  # noqa: SIM109  # A tuple would be allocated.
                 self.send()
 
     def send(self) -> bool:
@@ -41,8 +40,8 @@ class Serial(Outbox):
         if not self.line:
             if not self.entries:
                 return False
-            line = self.spelt(self.entries[0][2], self._buffer)
-            line += _PADDING[len(line) % port.grain - port.grain :]
+            line = self.spelt(self.entries[0][RECORD], self._buffer)
+            line += _PADDING[len(line) % port.grain - port.grain :]  # Up to a whole grain.
             self.line = line
             del self.entries[0]
         start = self.sent

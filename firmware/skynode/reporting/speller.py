@@ -1,11 +1,7 @@
 """Spell a tuple of values out as a line, without allocating: `%` takes a board milliseconds.
 
-A template has a blank for each value: a control byte, which JSON text never holds.
-
-    0 to 9   a whole number, written with that many decimals
-    14       bytes
-    15       bytes, or a number whose last four bits say how many decimals it has
-
+A template has a blank for each value: a control byte, which JSON text never holds. A byte from 0 to
+9 is for a whole number that is written with so many decimals, and the others are named below.
 A value of None takes its key away with it.
 """
 
@@ -14,8 +10,17 @@ from ..compat import TYPE_CHECKING, const, micropython, ptr8
 if TYPE_CHECKING:
     from typing import Any
 
-_TEXT = const(14)
-_EITHER = const(15)
+WHOLE = const(0)
+HUNDREDTHS = const(2)
+STRING = const(13)  # Bytes, which are put in quotes. They must be escaped already.
+JSON = const(14)  # Bytes, which are written as they are.
+NUMBER = const(15)  # The same, or a whole number above DECIMALS_BITS that count its decimals.
+DECIMALS_BITS = const(4)
+
+_QUOTE = const(0x22)
+_MINUS = const(0x2D)
+_POINT = const(0x2E)
+_DIGIT_0 = const(0x30)
 _LONGEST_NUMBER = const(12)  # A number is below 10**9.
 _MORE = bytes(64)
 # Viper is slow to look a built-in up, and cannot compare an object with None itself.
@@ -39,7 +44,11 @@ class Speller:
 
 @micropython.viper
 def _fill(at: int, i: int, buffer: object, template: object, values: object) -> int:
-    """Return the line's length, or 0 if it does not fit."""
+    """Return the line's length, or 0 if it does not fit.
+
+    `at` is the place in the line and `i` that in the template. Both start at 0. They are the first
+    arguments because viper keeps those in registers.
+    """
     length, type_of, text_type, absent = _TOOLS
     line = ptr8(buffer)
     keys = ptr8(template)
@@ -48,7 +57,7 @@ def _fill(at: int, i: int, buffer: object, template: object, values: object) -> 
     blank = 0
     while room >= 0:
         key_at = at
-        while i < end and keys[i] > _EITHER:
+        while i < end and keys[i] > NUMBER:
             line[at] = keys[i]
             at += 1
             i += 1
@@ -60,39 +69,46 @@ def _fill(at: int, i: int, buffer: object, template: object, values: object) -> 
         blank += 1
         if value is absent:
             at = key_at
-        elif kind == _TEXT or (kind == _EITHER and type_of(value) is text_type):
+        elif kind >= STRING and (kind != NUMBER or type_of(value) is text_type):
             text = ptr8(value)
             size = int(length(value))
             if at + size > room + i:
                 return 0
+            quotes = 1 if kind == STRING else 0  # Without any, what follows overwrites them.
+            line[at] = _QUOTE
+            at += quotes
             j = 0
             while j < size:
-                line[at + j] = text[j]
+                line[at] = text[j]
+                at += 1
                 j += 1
-            at += size
+            line[at] = _QUOTE
+            at += quotes
         elif at > room + i:
             return 0
         else:
             number = int(value)
-            if kind == _EITHER:
-                kind = number & 15
-                number >>= 4
+            if kind == NUMBER:
+                kind = number & (1 << DECIMALS_BITS) - 1
+                number >>= DECIMALS_BITS
             if number < 0:
-                line[at] = 45
+                line[at] = _MINUS
                 at += 1
                 number = 0 - number
+            # The digits come from the last to the first, while `kind` counts the decimals left.
             j = at
-            while number or kind >= 0:  # From the last digit to the first,
+            while number or kind >= 0:
                 rest = number // 10
-                line[at] = 48 + number - 10 * rest
+                line[at] = _DIGIT_0 + number - 10 * rest
                 number = rest
                 kind -= 1
                 at += 1
                 if kind == 0:
-                    line[at] = 46
+                    line[at] = _POINT
                     at += 1
+            # Turn them round.
             size = at - 1
-            while j < size:  # and then turned round.
+            while j < size:
                 number = line[j]
                 line[j] = line[size]
                 line[size] = number

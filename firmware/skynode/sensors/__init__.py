@@ -8,12 +8,16 @@ if TYPE_CHECKING:
 SENSORS = ("text", "ops24x", "ttm", "ti-mmwave", "kld7", "ld2451")
 
 
-def load(name: str) -> "type[Sensor]":
+def home_of(name: str) -> "tuple[str, str]":
     """The sensor `ti-mmwave` is the class `TiMmwave` in the module `ti_mmwave`."""
-    if name not in SENSORS:
-        raise ValueError("unknown sensor")
     decoder = ""
     for word in name.split("-"):
         decoder += word[0].upper() + word[1:]
-    module = __import__("skynode.sensors." + name.replace("-", "_"), None, None, [decoder])
-    return getattr(module, decoder)
+    return "skynode.sensors." + name.replace("-", "_"), decoder
+
+
+def load(name: str) -> "type[Sensor]":
+    if name not in SENSORS:
+        raise ValueError("unknown sensor")
+    module, decoder = home_of(name)
+    return getattr(__import__(module, None, None, [decoder]), decoder)

@@ -20,6 +20,7 @@ _HOLD_MS = const(3000)
 _SPEED_GATE = const(40000)
 _RANGE_GATE = const(1000)
 _BEARING_GATE = const(2500)
+_OUTSIDE = const(3000)  # The distance of a detection that is outside any gate.
 
 
 class Associator:
@@ -30,20 +31,25 @@ class Associator:
 
     def frame(self, time: int, detections: "list[Detection]") -> None:
         now = self.sensor.now if time == NO_TIME else time
-        waiting = [track for track in self.tracks if abs(ticks_diff(now, track[1])) <= _HOLD_MS]
+        waiting = []
+        for track in self.tracks:
+            _, heard_at, _ = track
+            if abs(ticks_diff(now, heard_at)) <= _HOLD_MS:
+                waiting.append(track)
         heard = []
         for detection in detections:
             speed, reach, bearing = detection
             if abs(speed) > MAX_SPEED:
                 continue
-            nearest, least = None, 3000
+            nearest, least = None, _OUTSIDE
             for track in waiting:
-                distance = _distance(track[2], detection, abs(ticks_diff(now, track[1])))
+                _, heard_at, last = track
+                distance = _distance(last, detection, abs(ticks_diff(now, heard_at)))
                 if distance < least:
                     nearest, least = track, distance
             if nearest:
                 waiting.remove(nearest)
-                name = nearest[0]
+                name, _, _ = nearest
             else:
                 self.count += 1
                 name = b"%d" % self.count
@@ -53,11 +59,13 @@ class Associator:
 
 
 def _distance(old: "Detection", new: "Detection", elapsed_ms: int) -> int:
-    """In thousandths of a gate, summed over the three; 3000 if any is outside its gate."""
-    parts = [abs(new[0] - old[0]) // (_SPEED_GATE // 1000)]
-    if old[1] != NO_RANGE and new[1] != NO_RANGE:
-        flown = abs(old[0]) // 100 * elapsed_ms // 1000
-        parts.append(abs(new[1] - old[1]) * 1000 // (_RANGE_GATE + flown))
-    if old[2] != NO_BEARING and new[2] != NO_BEARING:
-        parts.append(abs(new[2] - old[2]) * 1000 // _BEARING_GATE)
-    return sum(parts) if max(parts) < 1000 else 3000
+    """In thousandths of a gate, summed over the three."""
+    old_speed, old_reach, old_bearing = old
+    speed, reach, bearing = new
+    parts = [abs(speed - old_speed) // (_SPEED_GATE // 1000)]
+    if old_reach != NO_RANGE and reach != NO_RANGE:
+        flown = abs(old_speed) // 100 * elapsed_ms // 1000
+        parts.append(abs(reach - old_reach) * 1000 // (_RANGE_GATE + flown))
+    if old_bearing != NO_BEARING and bearing != NO_BEARING:
+        parts.append(abs(bearing - old_bearing) * 1000 // _BEARING_GATE)
+    return sum(parts) if max(parts) < 1000 else _OUTSIDE

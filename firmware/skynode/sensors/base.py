@@ -18,6 +18,7 @@ radar and in m², each or None.
 
 from ..compat import TYPE_CHECKING, const
 from ..ticks import ticks_diff
+from . import conditions
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -41,8 +42,9 @@ class Sensor:
     parity: "int | None" = None
     buffer = 1024  # For the UART: enough for the longest stall of the loop.
     needs_spare_uart = False
-    script: "tuple[bytes, ...]" = ()  # Sent at start-up, and again after `patience_ms`
-    patience_ms = 10000  # without a valid frame.
+    script: "tuple[bytes, ...]" = ()  # Commands that are sent at start-up.
+    patience_ms = 10000  # After this long without a valid frame, the script is sent again.
+    mild: "tuple[conditions.Condition, ...]" = ()  # Any other `note` means that it is blind.
     probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
     measure: "Callable[[Any, int, int | None, float | None], None] | None" = None
 
@@ -78,7 +80,7 @@ class Sensor:
         """Until `deliver_to`, nobody needs to know."""
 
     def expect(self, round_ms: int) -> None:
-        """Nor this."""
+        """Until `deliver_to`, nobody needs to know."""
 
     def feed(self, data: "Any", size: int) -> int:
         """Decode the first `size` bytes of `data`, however they divide into frames."""
@@ -135,11 +137,21 @@ class Sensor:
         """Add how the line has behaved since the last health record."""
         received, frames = self._described
         self._described = (self.received, self.frames)
-        state = self._silence if self.received == received else "no_frames"
         health["sensor"] = self.name
-        health["sensor_state"] = state if self.frames == frames else "ok"
+        if self.frames != frames:
+            health["sensor_state"] = "ok"
+        else:
+            health["sensor_state"] = self._silence if self.received == received else "no_frames"
         if self.note:
-            health["sensor_note"], self.note = self.note, None
+            self._report_note(health, self.note)
+            self.note = None
         counters["bytes"] = self.received
         counters["frames"] = self.frames
         counters["garbage"] = self.garbage
+
+    def _report_note(self, health: "dict[str, Any]", note: str) -> None:
+        for condition in self.mild:
+            if conditions.text_of(condition) == note:
+                conditions.report(health, condition)
+                return
+        conditions.report(health, conditions.RADAR_FAULT, note)

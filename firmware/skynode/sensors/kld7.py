@@ -20,6 +20,7 @@ _LENGTHS = {
     b"DDAT": (6,),
     b"PDAT": tuple(range(0, 97, 8)),
 }
+_LAST_ERROR = const(6)
 _ANSWER_MS = const(500)  # Longer than the slowest frame.
 
 
@@ -73,14 +74,16 @@ class Kld7(Frames):
             # The letters of a following header, read as any of these, are out of range.
             if max(reach, abs(speed), abs(bearing), magnitude) > 16000:
                 return INVALID
-            self.associator.frame(NO_TIME, [((speed * 250 + 4) // 9, reach, bearing)])
+            speed = (speed * 250 + 4) // 9  # From hundredths of a km/h.
+            self.associator.frame(NO_TIME, [(speed, reach, bearing)])
         elif name == b"RESP":
-            if body[0] > 6:
+            error = body[0]
+            if error > _LAST_ERROR:
                 return INVALID
-            if body[0]:
-                self.note = "the sensor answered with error %d" % body[0]
+            if error:
+                self.note = "the sensor answered with error %d" % error
         elif name == b"DONE":
-            if body[3] >= 0x44:  # Likewise a letter, not a frame count.
+            if body[3] >= 0x44:  # That is a following header's letter, not part of a frame count.
                 return INVALID
             self._asked_at, self._done_seen = None, True
         return 8 + length

@@ -17,6 +17,14 @@ _FILLED = const(0)
 _LONGEST = const(1)
 _MIDWAY = const(1 << 20)  # In _FILLED: this line began before we listened.
 
+_LF = const(0x0A)
+_CR = const(0x0D)
+_SPACE = const(0x20)
+_PLUS = const(0x2B)
+_MINUS = const(0x2D)
+_POINT = const(0x2E)
+_DIGIT_0 = const(0x30)
+
 
 @micropython.viper
 def number(text: ptr8, at: int, end: int, decimals: int, wrap: int) -> int:
@@ -24,29 +32,30 @@ def number(text: ptr8, at: int, end: int, decimals: int, wrap: int) -> int:
 
     With `wrap` it is taken modulo 2**30, as a clock is. Without, it must be below 10**9.
     """
-    while at < end and text[at] == 32:
+    while at < end and text[at] == _SPACE:
         at += 1
-    while at < end and text[end - 1] == 32:
+    while at < end and text[end - 1] == _SPACE:
         end -= 1
     negative = 0
-    if at < end and (text[at] == 45 or text[at] == 43):
-        negative = text[at] - 43
+    if at < end and (text[at] == _MINUS or text[at] == _PLUS):
+        negative = int(text[at] == _MINUS)
         at += 1
     value = 0
     most = _MASK if wrap else 99999999
     places = -1  # How many digits have come after the point.
     digits = end - at
     while at < end:
-        digit = text[at] - 48
+        digit = text[at] - _DIGIT_0
         at += 1
         if digit < 0 or digit > 9:
-            if digit != -2 or places >= 0:
+            if digit != _POINT - _DIGIT_0 or places >= 0:
                 return BAD
             places = 0
             digits -= 1
         elif places < decimals:
             if value > most:
                 return BAD
+            # Times ten, in steps that never leave 32 bits.
             value = ((((value << 2) & _MASK) + value & 0x1FFFFFFF) << 1) + digit & _MASK
             if places >= 0:
                 places += 1
@@ -94,7 +103,7 @@ class Lines(Sensor):
         while i < size:
             byte = data[i]
             i += 1
-            if byte > 13 or (byte != 10 and byte != 13):  # The first test is only for speed.
+            if byte > _CR or (byte != _LF and byte != _CR):  # The first test is only for speed.
                 if filled < longest:
                     line[filled] = byte
                     filled += 1

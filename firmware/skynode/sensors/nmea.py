@@ -1,6 +1,19 @@
 """The numbers in an NMEA 0183 sentence."""
 
+from ..compat import const
 from .lines import number
+
+# The fields of a TTM sentence.
+TARGET = const(1)
+DISTANCE = const(2)
+BEARING = const(3)
+BEARING_IS = const(4)  # T for true, or R for relative.
+SPEED = const(5)
+COURSE = const(6)
+COURSE_IS = const(7)  # T for true, or R for relative.
+UNIT = const(10)
+STATUS = const(12)  # L for lost, Q for being acquired, or T for tracked.
+TIME = const(14)
 
 # The length in metres of each distance unit. Speeds are in that unit an hour.
 METRES = {b"K": (1000, 1), b"N": (1852, 1), b"S": (201168, 125)}

@@ -6,6 +6,7 @@ from .. import MAX_SPEED
 from ..compat import TYPE_CHECKING
 from .associate import Associator
 from .base import NO_BEARING, NO_RANGE, NO_TIME
+from .conditions import TWO_NUMBERS, text_of
 from .lines import BAD, Lines, number
 
 if TYPE_CHECKING:
@@ -21,22 +22,24 @@ _SPEEDS = {
     "mph": (1397, 3125),
     "fps": (381, 1250),
 }
+# How the sensor names some of them when it is asked.
 _REPLIES = {"m-per-sec": "mps", "cm-per-sec": "cmps", "ft-per-sec": "fps", "km-per-hr": "kmph"}
-_REPLIES.update({unit: unit for unit in _SPEEDS})
 _RANGES = {"m": (1, 1), "cm": (1, 100), "ft": (381, 1250), "in": (127, 5000), "yd": (1143, 1250)}
+# Metres a second, two decimals, one speed a report, both directions, JSON with time, and run.
+_SET = b"UM", b"F2", b"O1", b"R|", b"OJ", b"OT", b"PA"
+# Undo what a user may have saved: object mode, binary output, speeds turned off, blank reports and
+# speed filters. Nothing is saved to the sensor's flash.
+_UNDO = b"On", b"Ob", b"OS", b"BV", b"R>0\r", b"R<0\r"
 
 
 class Ops24x(Lines):
     baud = 19200
     buffer = 512
     longest = 400
-    # Metres a second, two decimals, one speed a report, both directions, JSON with time, run.
-    # Then undo what a user may have saved: object mode, binary output, speeds turned off, blank
-    # reports and speed filters. Nothing is saved to the sensor's flash.
-    script: "tuple[bytes, ...]" = (b"UM", b"F2", b"O1", b"R|", b"OJ", b"OT", b"PA")
-    script += (b"On", b"Ob", b"OS", b"BV", b"R>0\r", b"R<0\r")
+    script: "tuple[bytes, ...]" = _SET + _UNDO
     patience_ms = 30000
     probe = b"U?"
+    mild = (TWO_NUMBERS,)
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         super().__init__(take, options)
@@ -80,7 +83,8 @@ class Ops24x(Lines):
         if "range" in report:
             self._range(_listed(report["range"])[:1], unit if unit in _RANGES else "m")
         if "speed" not in report:
-            self._unit = _REPLIES.get(str(report.get("Units")), self._unit)
+            reply = str(report.get("Units"))
+            self._unit = reply if reply in _SPEEDS else _REPLIES.get(reply, self._unit)
             if "DetectedObjectVelocity" in report:
                 self.note = "Detected Object mode (ON) gives no speed series: send On"
             elif "range" not in report and ("time" in report or "count" in text.lower()):
@@ -117,7 +121,7 @@ class Ops24x(Lines):
         elif len(fields) > 2:  # Several speeds, the strongest first.
             return min(places) == max(places) > 0 and self._speeds(fields, unit, time)
         else:
-            self.note = "lines of two numbers are read as magnitude and speed: send OJ to be sure"
+            self.note = text_of(TWO_NUMBERS)
         if fields[-1].lstrip("-").find(".") < 1:  # Hex mode, or the tail of a line.
             return 0
         if unit in _RANGES:
@@ -155,7 +159,8 @@ class Ops24x(Lines):
         reach = _read(values[0], 2, 0) if values else BAD
         if not 0 <= reach < 10000000:
             return 0
-        self.reach = reach * _RANGES[unit][0] // _RANGES[unit][1]
+        over, under = _RANGES[unit]
+        self.reach = reach * over // under
         return 1
 
     def _speeds(self, values: "list[Any]", unit: str, time: int) -> int:

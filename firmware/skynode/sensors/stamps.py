@@ -18,7 +18,8 @@ def of_day(beside: bytes) -> int:
     found = _CLOCK.search(text)
     if found:
         hour, half = int(found.group(1)), found.group(5)
-        hour = hour % 12 + 12 * (half == "PM") if half else hour
+        if half:
+            hour = hour % 12 + (12 if half == "PM" else 0)
         return _clock(hour, found.group(2), found.group(3), found.group(4))
     found = _PACKED.search(text)
     if found:

@@ -16,7 +16,16 @@ _MAX_NAME = const(36)
 _NONE = const(-1)
 _NO_BEARING = const(-36001)
 _CIRCLE = const(36000)
+
+# The columns after the track's name and the time. The last is the bearing.
+_SPEED_COLUMN = const(2)
+_COURSE_COLUMN = const(3)
+_RANGE_COLUMN = const(4)
 _COLUMNS = const(6)
+
+_SPACE = const(0x20)
+_COMMA = const(0x2C)
+_DIGIT_0 = const(0x30)
 
 
 class Text(Lines):
@@ -31,26 +40,26 @@ class Text(Lines):
     def parse(self, size: int) -> int:
         text = self.line
         line = ptr8(text)
-        ends = ptr32(self._ends)
+        ends = ptr32(self._ends)  # Where each column ends, up to the `last`.
         last = 0
         i = 0
         while i < size:
-            if line[i] <= 44:
-                if line[i] == 44 and last < _COLUMNS - 1:
+            if line[i] <= _COMMA:  # This test is only for speed.
+                if line[i] == _COMMA and last < _COLUMNS - 1:
                     ends[last] = i
                     last += 1
-                elif line[i] == 44 or line[i] < 32:
+                elif line[i] == _COMMA or line[i] < _SPACE:
                     return 0
             i += 1
         ends[last] = size
 
         read = number
-        column = last if last < 2 else 2
+        column = last if last < _SPEED_COLUMN else _SPEED_COLUMN
         speed = int(read(line, ends[column - 1] + 1 if last else 0, ends[column], 4, 0))
         if speed > _MAX_SPEED or (speed < 0 and speed < int(self.slowest)):
             return 0
         time = _NONE
-        if last >= 2 and ends[1] > ends[0] + 1:
+        if last >= _SPEED_COLUMN and ends[1] > ends[0] + 1:
             time = int(read(line, ends[0] + 1, ends[1], 3, 1))
             if time < 0:
                 return 0
@@ -61,22 +70,22 @@ class Text(Lines):
             column += 1
             if ends[column] > ends[column - 1] + 1:
                 value = int(read(line, ends[column - 1] + 1, ends[column], 2, 0))
-                if column == 4:
+                if column == _RANGE_COLUMN:
                     if value < 0:
                         return 0
                     reach = value
                 elif value > _CIRCLE or value < 0 - _CIRCLE:
                     return 0
-                elif column == 3:
+                elif column == _COURSE_COLUMN:
                     course = value + _CIRCLE if value < 0 else value
                 else:
                     bearing = value
 
         size = ends[0]
         if last == 0:
-            line[0] = 48  # A bare speed belongs to track "0".
+            line[0] = _DIGIT_0  # A bare speed belongs to track "0".
             size = 1
-        while size > 0 and line[size - 1] == 32:
+        while size > 0 and line[size - 1] == _SPACE:
             size -= 1
         if size == 0 or size > _MAX_NAME:
             return 0

@@ -21,6 +21,17 @@ _STILL = const(53)  # In 2**-20 m/s. Less rounds to no speed, which has no cours
 _TARGET = const(112)
 _MAX_TLVS = const(32)
 _PADDING = const(32)
+_DIGIT_0 = const(0x30)
+
+# The offsets in a target's record, which starts with its id. The sensor looks along y.
+_X = const(4)
+_Y = const(8)
+_Z = const(12)
+_VX = const(16)
+_VY = const(20)
+_VZ = const(24)
+_PLACE_BITS = const(11)  # Places are read in 2**-11 m.
+_SPEED_BITS = const(20)  # Speeds are read in 2**-20 m/s.
 
 
 class TiMmwave(Frames):
@@ -101,32 +112,35 @@ class TiMmwave(Frames):
 
     @micropython.viper
     def _target(self, at: int) -> int:
-        """A record starts with its id, x, y, z, vx, vy and vz. The sensor looks along y."""
+        """Deliver the target whose record starts here. Return 0 if it is out of range."""
         data = ptr8(self.data)
         work = ptr32(self._work)
         read = read_float
-        x = int(read(data, at + 4, 11))
-        y = int(read(data, at + 8, 11))
-        z = int(read(data, at + 12, 11))
-        vx = int(read(data, at + 16, 20))
-        vy = int(read(data, at + 20, 20))
+        x = int(read(data, at + _X, _PLACE_BITS))
+        y = int(read(data, at + _Y, _PLACE_BITS))
+        z = int(read(data, at + _Z, _PLACE_BITS))
+        vx = int(read(data, at + _VX, _SPEED_BITS))
+        vy = int(read(data, at + _VY, _SPEED_BITS))
         bad = int(OUT_OF_RANGE)
-        if x == bad or y == bad or z == bad or vx == bad or vy == bad or data[at + 3] > 63:
+        if x == bad or y == bad or z == bad or vx == bad or vy == bad:
+            return 0
+        if data[at + 3] > 63:  # The id does not fit 30 bits.
             return 0
         speed = int(polar(vy, vx, work))
         course = work[_ANGLE] if speed >= _STILL else -1
         if int(self._climb):
-            vz = int(read(data, at + 24, 20))
+            vz = int(read(data, at + _VZ, _SPEED_BITS))
             if vz == bad:
                 return 0
             speed = int(polar(speed, vz, work))
-        speed = ((speed >> 12) * 625 + (((speed & 4095) * 625) >> 12) + 8) >> 4
+        speed = ((speed >> 12) * 625 + (((speed & 4095) * 625) >> 12) + 8) >> 4  # To 0.1 mm/s.
         if speed > _MAX_SPEED:
             return 0
         reach = int(polar(y, x, work))
         bearing = work[_ANGLE] if work[_ANGLE] <= 18000 else work[_ANGLE] - 36000
-        reach = ((int(polar(reach, z, work)) >> 3) * 25 + 32) >> 6
+        reach = ((int(polar(reach, z, work)) >> 3) * 25 + 32) >> 6  # To cm.
 
+        # The track's name is the id's digits.
         number = data[at] | (data[at + 1] << 8) | (data[at + 2] << 16) | (data[at + 3] << 24)
         name = ptr8(self._name)
         size = 1
@@ -137,9 +151,9 @@ class TiMmwave(Frames):
         i = size
         while i > 1:
             i -= 1
-            name[i] = 48 + number % 10
+            name[i] = _DIGIT_0 + number % 10
             number //= 10
-        name[0] = 48 + number
+        name[0] = _DIGIT_0 + number
         if self.measure:
             self.measure(self._name, size, ((z >> 3) * 25 + 32) >> 6, None)
         self.delivered_to.take_course(self._name, size, -1, speed, reach, bearing, course)

@@ -2,8 +2,10 @@
 
 from .. import MAX_SPEED
 from ..compat import TYPE_CHECKING
+from . import nmea
 from .base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
 from .clocks import DAY_MS, Days, Round
+from .conditions import RELATIVE_BEARINGS, RELATIVE_COURSES
 from .lines import Lines
 from .nmea import METRES, angle, read, speed_in
 
@@ -20,6 +22,7 @@ class Ttm(Lines):
     baud = 4800
     buffer = 512
     longest = 256  # With a logger's time and a tag block.
+    mild = RELATIVE_BEARINGS, RELATIVE_COURSES
     _heard_ttm = _tracking = False
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
@@ -51,7 +54,8 @@ class Ttm(Lines):
         fields = [field.strip() for field in body.split(b",")]
         kind = fields[0][2:]
         if kind == b"TTM":
-            return len(fields) >= 13 and self._target(fields, line[:start] or line[star + 3 :])
+            beside = line[:start] or line[star + 3 :]  # A logger may have written the time there.
+            return len(fields) > nmea.STATUS and self._target(fields, beside)
         if kind in _OWN_SHIP:
             self._said[kind] = [fields, -1]
         elif kind in (b"TTD", b"TLL") and not self._heard_ttm:
@@ -59,29 +63,31 @@ class Ttm(Lines):
         return 1
 
     def _target(self, fields: "list[bytes]", beside: bytes) -> int:
-        target, unit, status = read(fields[1], 0), fields[10], fields[12]
+        target, unit, status = read(fields[nmea.TARGET], 0), fields[nmea.UNIT], fields[nmea.STATUS]
         if target < 0 or (unit not in METRES and status not in (b"L", b"Q")):
             return 0
         self._heard_ttm, self.note = True, None
-        name, time = b"%d" % target, self._time(fields[14] if len(fields) > 14 else b"", beside)
+        name = b"%d" % target
+        time = self._time(fields[nmea.TIME] if len(fields) > nmea.TIME else b"", beside)
         now = self.now if time == NO_TIME else time
         self.expect(self._round.hear(target, now))
         if status == b"L":
             self.end(name, len(name))
             return 1
-        if not fields[5] or unit not in METRES:
+        if not fields[nmea.SPEED] or unit not in METRES:
             return 1
-        speed = speed_in(unit, fields[5])
+        speed = speed_in(unit, fields[nmea.SPEED])
         if status == b"Q" and (self._tracking or not speed):
             return 1
         if speed < 0:
             return 0
 
         over, under = METRES[unit]
-        reach = read(fields[2], 5) * over // (1000 * under)
+        reach = read(fields[nmea.DISTANCE], 5) * over // (1000 * under)
         reach = reach if 0 <= reach < 1000000000 else NO_RANGE
-        bearing, course = angle(fields[3], NO_BEARING), angle(fields[6], NO_COURSE)
-        if fields[4] == b"R" or fields[7] == b"R":
+        bearing = angle(fields[nmea.BEARING], NO_BEARING)
+        course = angle(fields[nmea.COURSE], NO_COURSE)
+        if fields[nmea.BEARING_IS] == b"R" or fields[nmea.COURSE_IS] == b"R":
             if self._ship is None:
                 from .ship import Ship
 
@@ -99,11 +105,12 @@ class Ttm(Lines):
         """From hhmmss.ss, else from a logger. Some senders leave the field at zero all day."""
         packed, of_day, last = read(field, 3), NO_TIME, self._days.last
         if 0 < packed < 240000000:
-            of_day = (packed // 10000000 * 60 + packed // 100000 % 100) * 60000 + packed % 100000
+            hours, minutes, ms = packed // 10000000, packed // 100000 % 100, packed % 100000
+            of_day = (hours * 60 + minutes) * 60000 + ms
         elif beside.strip():
             from . import stamps
 
             of_day = stamps.of_day(beside)
         if of_day == NO_TIME and packed == 0 and last >= 0 and (last + 60000) % DAY_MS < 65000:
-            of_day = 0
+            of_day = 0  # The last time was near midnight, so this zero is real.
         return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)

@@ -12,7 +12,9 @@ def follower_for(
     model: "Any", confidence: float, deviations: bool = False, watch: bool = True
 ) -> "Judge":
     """Only the code that this model needs is loaded."""
-    if isinstance(model, dict) and model.get("detector") in ("radar", "recurrent"):
+    from ..detectors.model import RADAR_1, RADAR_2
+
+    if isinstance(model, dict) and model.get("detector") in (RADAR_1, RADAR_2):
         from .averager import Averager
 
         return Averager(model, confidence, deviations, watch)

@@ -1,5 +1,7 @@
 """Follow a track at any report rate, by averaging its reports into steps of about a second."""
 
+from array import array
+
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from ..detectors import stages
 from ..detectors.knots import DOUBTS
@@ -11,31 +13,35 @@ if TYPE_CHECKING:
 
 # A track's state: the words of `stages`, ours, and then the detector's.
 _N = const(4)  # Averages so far.
-_HEARD = const(5)  # Time of the last report,
-_CLOSED = const(6)  # and of the last average.
-_INTERVAL = const(7)  # Between reports, of late.
-_SPEED = const(8)  # Of the report that closed that average.
-_REPORTS = const(9)  # In the open average: how many,
-_SPEEDS = const(10)  # Σ speed / 8,
-_COURSES = const(11)  # how many had a course,
-_FIRST_COURSE = const(12)  # the first of those,
-_SWINGS = const(13)  # and Σ (course - first + half a circle).
+_HEARD = const(5)  # The time of the last report.
+_CLOSED = const(6)  # The time of the last average.
+_INTERVAL = const(7)  # The recent time between reports.
+_SPEED = const(8)  # The speed in the report that closed the last average.
+_REPORTS = const(9)  # How many reports the open average has.
+_SPEEDS = const(10)  # Their Σ speed / 8.
+_COURSES = const(11)  # How many of them had a course.
+_FIRST_COURSE = const(12)  # The first course among them.
+_SWINGS = const(13)  # Their Σ (course - first course + half a circle).
 _LAST_SPEED = const(14)  # The last average in cm/s + 1, or 0 after a gap.
 _LAST_COURSE = const(15)  # Plus 1, or 0 if unknown.
 _REPEATS = const(16)  # Averages in a row that have equalled the one before.
 _EVER = const(17)  # Bits for what the track has ever done.
 _ANNOUNCED = const(18)
-_WEIGHED = const(19)  # The margin above _ZERO, times 4, plus an index into DOUBTS; or 0.
+_WEIGHED = const(19)  # The margin plus _ZERO, above _DOUBT_BITS. It is 0 until it is weighed.
 _OWN_WORDS = const(20)
-DETECTOR_WORDS = const(56)  # The most that a detector has,
-WORDS = const(_OWN_WORDS + DETECTOR_WORDS)  # and so the most in a state.
+DETECTOR_WORDS = const(56)  # The most words that a detector has.
+WORDS = const(_OWN_WORDS + DETECTOR_WORDS)  # The most words in a state.
 
+_DOUBT_BITS = const(2)  # They hold an index into DOUBTS.
+_DOUBT_MASK = const(3)
+
+# The bits of _EVER.
 _MOVED = const(1)
 _TURNED = const(2)  # A course that has never changed is a placeholder.
 
 # The averager's settings, which follow `verdict.COUNTERS` in its words.
 _TIMEOUT = const(6)
-_QUIET_FROM = const(7)  # Evidence between these is no news, so it need not be weighed yet.
+_QUIET_FROM = const(7)  # Evidence from here to _QUIET_TO is no news, so it is not weighed yet.
 _QUIET_TO = const(8)
 
 _ZERO = const(1 << 22)
@@ -47,9 +53,10 @@ _SLOWEST_MS = const(5000)
 _REVISIT_MS = const(17000)  # A radar may take 15 s, and a little, to come back to a target.
 _GAP_MS = const(13000)  # Two missed scans of the slowest radar are not yet a gap.
 _MAX_REPEATS = const(3)
+_BRISK = const(50000)  # At 5 m/s, a track that has not yet flown is not called at rest.
 _MAX_N = const(1 << 28)
-_HEARING = const(10)  # Averages that a track gets before it may have to make room,
-_BIRDLIKE = const(2 * 256)  # if it has not flown, or leans this far to class 1.
+_HEARING = const(10)  # Averages that a track gets before it may have to make room.
+_BIRDLIKE = const(2 * 256)  # A track that leans this far to class 1 may have to make room.
 _UNSURE = const(2 * 256)  # A track that has not flown is given more only if it has roamed.
 SUSPECT = 4.4  # The margin for a model that names none: a 10% chance of error.
 
@@ -66,9 +73,11 @@ class Averager(Judge):
         self._threshold = int(self.threshold * 256)
         self._suspect = round(model.get("suspect", SUSPECT) * 256)
         low, high = -self._threshold - self._bias, min(self._threshold, self._suspect) - self._bias
-        at = self.detector.evidence_at
-        for word in (0, at(low + 1) + 1, at(high - 1)) if watch and low < 0 < high else (0, 0, 0):
-            self.words.append(word)
+        quiet_from = quiet_to = 0
+        if watch and low < 0 < high:
+            quiet_from = self.detector.evidence_at(low + 1) + 1
+            quiet_to = self.detector.evidence_at(high - 1)
+        self.words.extend(array("i", (0, quiet_from, quiet_to)))
         self.state_words, self.slots = _OWN_WORDS + self.detector.words, self.detector.slots
 
     @micropython.viper
@@ -124,7 +133,7 @@ class Averager(Judge):
     def _close(self, track: object, ms: int, bearing: int) -> int:
         state = ptr32(track)
         counts = ptr32(self.words)
-        speed = (state[_SPEEDS] // state[_REPORTS] * 2 + 12) // 25
+        speed = (state[_SPEEDS] // state[_REPORTS] * 2 + 12) // 25  # Times 8 / 100, for cm/s.
         course = -1
         if state[_COURSES]:
             course = state[_FIRST_COURSE] + state[_SWINGS] // state[_COURSES] + (_CIRCLE >> 1)
@@ -177,10 +186,12 @@ class Averager(Judge):
             return 0
         margin = self._weighed(state)
         news = abs(margin) >= self._threshold and state[_ANNOUNCED] != (2 if margin > 0 else 1)
-        return LEANING if news else SUSPICIOUS if margin >= self._suspect else 0
+        if news:
+            return LEANING
+        return SUSPICIOUS if margin >= self._suspect else 0
 
     def credible(self, state: ptr32) -> bool:
-        return self._weighed(state) - self._bias > _UNSURE or not state[_WEIGHED] & 3
+        return self._weighed(state) - self._bias > _UNSURE or not state[_WEIGHED] & _DOUBT_MASK
 
     def suspects(self, state: ptr32) -> bool:
         return self._weighed(state) >= self._suspect and self.credible(state)
@@ -189,7 +200,9 @@ class Averager(Judge):
         if state[_N] < _HEARING:
             return 0
         lean = -self._weighed(state)
-        return lean if lean >= _BIRDLIKE else 0 if self.credible(state) else 1
+        if lean >= _BIRDLIKE:
+            return lean
+        return 0 if self.credible(state) else 1
 
     def margin(self, state: ptr32) -> float:
         return self._weighed(state) / 256
@@ -197,8 +210,8 @@ class Averager(Judge):
     def _weighed(self, state: ptr32) -> int:
         if not state[_WEIGHED]:
             margin = self.detector.weigh(state)
-            state[_WEIGHED] = (margin + _ZERO) << 2 | self.detector.doubt(state)
-        return (state[_WEIGHED] >> 2) - _ZERO + self._bias
+            state[_WEIGHED] = (margin + _ZERO) << _DOUBT_BITS | self.detector.doubt(state)
+        return (state[_WEIGHED] >> _DOUBT_BITS) - _ZERO + self._bias
 
     def speed(self, state: ptr32) -> int:
         return state[_SPEED]
@@ -213,13 +226,13 @@ class Averager(Judge):
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
         if not state[_WEIGHED]:
             self._weighed(state)
-        n, warning, ever = state[_N], DOUBTS[state[_WEIGHED] & 3], state[_EVER]
+        n, warning, ever = state[_N], DOUBTS[state[_WEIGHED] & _DOUBT_MASK], state[_EVER]
         telling = warning is None
         if state[_REPEATS] > _MAX_REPEATS or (n > 2 and not ever & _MOVED and state[_REPEATS]):
             warning = b"stuck"
         elif state[_INTERVAL] > _SLOWEST_MS:
             warning = b"slow"
-        elif warning == b"at_rest" and (n < 10 or state[_SPEED] > 50000 or self.suspects(state)):
+        elif warning == b"at_rest" and (n < 10 or state[_SPEED] > _BRISK or self.suspects(state)):
             warning = None
         if not (warning or ever & _TURNED) and (n > 5 or not state[_LAST_COURSE]):
             warning = b"no_course"

@@ -17,13 +17,13 @@ MAX_SAMPLES = const(2000000)
 # A track's state: the detector's words, and then ours.
 DETECTOR_WORDS = const(32)
 _N = const(DETECTOR_WORDS)
-_HEARD = const(DETECTOR_WORDS + 1)  # Time of the last sample,
-_TAKEN = const(DETECTOR_WORDS + 2)  # and of the last that was used.
+_HEARD = const(DETECTOR_WORDS + 1)  # The time of the last sample.
+_TAKEN = const(DETECTOR_WORDS + 2)  # The time of the last sample that was used.
 _SPEED = const(DETECTOR_WORDS + 3)  # Above _ZERO.
 _REPEATS = const(DETECTOR_WORDS + 4)  # How many samples in a row have equalled the one before.
 _MOVED = const(DETECTOR_WORDS + 5)
 _MISFIT = const(DETECTOR_WORDS + 6)  # Rises with each interval off the period, and else falls.
-_LAG = const(DETECTOR_WORDS + 7)  # The last such interval.
+_LAG = const(DETECTOR_WORDS + 7)  # The last interval that was off the period.
 _ANNOUNCED = const(DETECTOR_WORDS + 8)  # The class last reported as decided: 0, 1 or 2.
 WORDS = const(DETECTOR_WORDS + 9)
 
@@ -54,20 +54,20 @@ class Follower(Judge):
     @micropython.viper
     def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         state = ptr32(track)
-        k = ptr32(self.words)
-        k[int(SAMPLES)] += 1
-        period = k[_PERIOD]
+        words = ptr32(self.words)
+        words[int(SAMPLES)] += 1
+        period = words[_PERIOD]
         n = state[_N]
         if n:
             interval = (time - state[_HEARD] + int(HALF_TICKS)) & int(TICKS_MASK)
             interval -= int(HALF_TICKS)  # As `ticks_diff`, without the cost of a call.
             if interval <= 0 and interval + period > 0:
-                k[int(REPEATED)] += 1
+                words[int(REPEATED)] += 1
                 return 0
             state[_HEARD] = time
             lag = (time - state[_TAKEN]) & int(TICKS_MASK)
             if interval > 0 and lag + (interval >> 1) < period:  # The next will be nearer.
-                k[int(THINNED)] += 1
+                words[int(THINNED)] += 1
                 return 0
 
             gap = interval < 0 or lag > period + period // 3
@@ -76,11 +76,11 @@ class Follower(Judge):
                 if state[_MISFIT] < 2 * _MISFITS:
                     state[_MISFIT] = state[_MISFIT] + 1
                 if state[_MISFIT] >= _MISFITS:
-                    k[int(OFF_RATE)] += 1
+                    words[int(OFF_RATE)] += 1
             elif state[_MISFIT]:
                 state[_MISFIT] = state[_MISFIT] - 1
             if gap:
-                k[int(GAPS)] += 1
+                words[int(GAPS)] += 1
 
             step = speed + _ZERO - state[_SPEED]
             if step:
@@ -88,15 +88,16 @@ class Follower(Judge):
                 state[_REPEATS] = 0
             else:
                 state[_REPEATS] = state[_REPEATS] + 1
-            if gap or (k[_CUT] > 0 and (step > k[_CUT] or 0 - step > k[_CUT])):
+            cut = words[_CUT]
+            if gap or (cut > 0 and (step > cut or 0 - step > cut)):
                 self.detector.cut(track)
         state[_N] = n + 1
         state[_HEARD] = time
         state[_TAKEN] = time
         state[_SPEED] = speed + _ZERO
-        lean = 0
-        if state[_REPEATS] > k[_MAX_REPEATS]:
-            k[int(STUCK)] += 1
+        lean = 0  # A bit for each class that may have reached the confidence.
+        if state[_REPEATS] > words[_MAX_REPEATS]:
+            words[int(STUCK)] += 1
         else:
             lean = int(self.detector.add(track, speed))
         if n + 1 >= MAX_SAMPLES:

@@ -3,10 +3,10 @@
 from array import array
 from collections import namedtuple
 from json import dumps
-from math import exp, log
 
 from .. import SPEED_SCALE
-from ..compat import TYPE_CHECKING, const, ptr32
+from ..compat import LINKED, TYPE_CHECKING, const, ptr32
+from ..detectors.posterior import margin_for, p_error
 from ..sensors.base import NO_BEARING, NO_COURSE
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ class Judge:
         from ..detectors.model import build, check
 
         check("confidence", confidence, 0.501, 0.999999)
-        self.threshold = 2 * log(confidence / (1 - confidence))
+        self.threshold = margin_for(confidence)
         self.detector: Any = build(model, deviations, self.threshold if watch else None)
         self._least = -self.threshold
         self.confidence = confidence
@@ -67,14 +67,6 @@ class Judge:
     def offer(self, track: object, time: int, speed: int, course: int, bearing: int) -> int:
         """Offer a sample. Return 0, or one of the kinds of news above."""
         raise NotImplementedError
-
-    def follow(self, track: object, time: int, speed: int, course: int) -> int:
-        """Offer a sample that has no bearing."""
-        return self.offer(track, time, speed, course, NO_BEARING)
-
-    def advance(self, track: object, time: int, speed: int) -> int:
-        """Offer a sample that has no course."""
-        return self.offer(track, time, speed, NO_COURSE, NO_BEARING)
 
     def margin(self, state: ptr32) -> float:
         raise NotImplementedError
@@ -103,14 +95,16 @@ class Judge:
         label = 2 if margin > 0 else 1
         if label == state[self.announced_at] or not self.sure(margin):
             return None
-        if not self.standing(state)[1]:
+        _, telling, _ = self.standing(state)
+        if not telling:
             return None
         state[self.announced_at] = label
         return margin
 
     def credible(self, state: ptr32) -> bool:
         """Whether the track shows enough for its margin to be a ground for any warning."""
-        return self.standing(state)[1]
+        _, telling, _ = self.standing(state)
+        return telling
 
     def suspects(self, state: ptr32) -> bool:
         """Whether the track is like enough to class 2, just now, to be shown before it is sure."""
@@ -123,19 +117,28 @@ class Judge:
     def sure(self, margin: float) -> bool:
         return margin >= self.threshold or margin <= self._least
 
-    def verdict(self, state: ptr32, margin: float) -> Verdict:
-        n, telling, warning = self.standing(state)
-        odds = exp(abs(margin) * -0.5)
-        return Verdict(
-            n,
-            self.labels[margin > 0],
-            odds / (1 + odds),
-            telling and self.sure(margin),
-            self.speed(state) / SPEED_SCALE,
-            warning,
-        )
-
     def describe(self, fields: "dict[str, Any]") -> None:
         fields["model"] = self.model_id
         fields["confidence"] = round(self.confidence, 6)
         fields["period_ms"] = self.period
+
+    if not LINKED:  # Only the laptop and users' programs call these.
+
+        def follow(self, track: object, time: int, speed: int, course: int) -> int:
+            """Offer a sample that has no bearing."""
+            return self.offer(track, time, speed, course, NO_BEARING)
+
+        def advance(self, track: object, time: int, speed: int) -> int:
+            """Offer a sample that has no course."""
+            return self.offer(track, time, speed, NO_COURSE, NO_BEARING)
+
+        def verdict(self, state: ptr32, margin: float) -> Verdict:
+            n, telling, warning = self.standing(state)
+            return Verdict(
+                n,
+                self.labels[1 if margin > 0 else 0],
+                p_error(margin),
+                telling and self.sure(margin),
+                self.speed(state) / SPEED_SCALE,
+                warning,
+            )

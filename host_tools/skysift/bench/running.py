@@ -12,8 +12,10 @@ from ..desktop import runtimes
 from ..desktop.launcher import LOOPBACK, desktop_file
 from ..errors import log
 from ..installing.bundle import Target, compile_source, write_files
+from ..installing.compiling import without_viper
 from ..installing.image import cold_functions, compile_units, linked
 from ..installing.repl import execute, identify, raw_repl, write_to_board
+from ..installing.sources import firmware_sources
 from ..settings.boards import Board, load_board
 from ..settings.config import compact
 from .workload import STAGES, stage_files
@@ -21,6 +23,10 @@ from .workload import STAGES, stage_files
 Results = dict[str, dict[str, Any]]
 FOLDER = "skysift_bench"
 _SCRIPTS = ("bench_stage", "bench_parts", "bench_load", "baseline")
+_LIBRARY = (
+    *("__init__", "compat", "simple"),
+    *("detectors/__init__", "detectors/paper", "detectors/posterior", "detectors/sums"),
+)
 _REMOVE = f"""
 import os
 os.chdir('/')
@@ -47,12 +53,27 @@ def board_files(board: Board, target: Target, seconds: float, samples: int) -> d
     images = ("heap", "text", ()), ("text", "text", scripts), ("radar", "ti-mmwave", scripts)
     for folder, sensor, linked_in in images:
         files |= compile_units(folder, linked(False, sensor, cold, False, linked_in).units, target)
+    files |= _library_files(samples, target.arch is not None)
+    for name in ("bench_library", "baseline"):
+        files[f"library/{name}.mpy"] = compile_source(f"{name}.py", source(name), target)
     return {f"{FOLDER}/{name}": data for name, data in files.items()}
+
+
+def _library_files(samples: int, viper: bool) -> dict[str, bytes]:
+    """What the paper's detector loads. It is source, as `mip` installs it."""
+    sources, files = firmware_sources(False), {"library/samples": b"%d" % samples}
+    for path in (f"skynode/{name}.py" for name in _LIBRARY):
+        files[f"library/{path}"] = (
+            sources[path] if viper else without_viper(sources[path])
+        ).encode()
+    return files
 
 
 def run_stage(transport: SerialTransport, stage: str, timeout: float) -> list[str]:
     transport.enter_raw_repl(timeout_overall=timeout)
     code = f"import os; os.chdir('/{FOLDER}'); import bench; bench.main('/{FOLDER}', '{stage}')"
+    if stage == "library":
+        code = f"import os; os.chdir('/{FOLDER}/library'); import bench_library as b; b.main('.')"
     return execute(transport, code, timeout).splitlines()
 
 
@@ -74,16 +95,22 @@ def on_unix_port(samples: int) -> tuple[str, Results]:
     with tempfile.TemporaryDirectory() as name:
         folder, script = Path(name), runtimes.SCRIPTS / "bench.py"
         write_files(folder, stage_files(1, samples) | desktop_file()[0])
+        write_files(folder, _library_files(samples, runtimes.has_viper()))
         write_files(folder, {LOOPBACK.name: LOOPBACK.read_bytes()})
-        results = _gather(
-            lambda stage: runtimes.run("micropython", script, folder, name, stage, heap="1M")
-        )
+
+        def run(stage: str) -> list[str]:
+            if stage == "library":
+                library = script.with_name("bench_library.py")
+                return runtimes.run("micropython", library, folder, f"{name}/library", heap="1M")
+            return runtimes.run("micropython", script, folder, name, stage, heap="1M")
+
+        results = _gather(run)
     return "the MicroPython unix port (64-bit, so its bytes are not a board's)", results
 
 
 def _gather(run: Callable[[str], Iterable[str]]) -> Results:
     results = {}
-    for stage in STAGES:
+    for stage in (*STAGES, "library"):
         log.info("stage: %s", stage)
         results[stage] = next(json.loads(line[1:]) for line in run(stage) if line.startswith("="))
     results["parts"] |= {key: results["record"][key] for key in ("record", "plain_record")}

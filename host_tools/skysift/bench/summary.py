@@ -34,6 +34,13 @@ def facts(results: Results, samples: int) -> list[str]:
         f"Heap after start-up: {results['heap']['heap']:,} bytes",
         f"A track's state: {early} bytes after 10 samples, {late} after {samples:,}",
     ]
+    if library := results.get("library"):
+        early, late = library["heaps"]
+        lines += [
+            f"The library's heap: {early:,} bytes after 10 samples, {late:,} after {samples:,}",
+            f"The library's add: {library['add']:.3g} µs, against {library['float_sums']:.3g} µs "
+            "for plain float sums",
+        ]
     if not results["text"]["wired"]:
         return [*lines, "Lines were read from memory, and no load was run: TX is not wired to RX."]
     for name, stage in ((title, results[key]) for key, title in _LOADS.items()):

@@ -29,7 +29,7 @@ from skynode.tracking.verdict import COUNTERS, Judge
 
 from ..desktop import runtimes
 from ..errors import SkysiftError
-from ..models import KnottedModel, Model, RecurrentModel
+from ..models import KnottedModel, Model, Radar2Model
 from ..tracks import BEARING, COURSE, SPEED, TIME, Floats
 from . import replay
 from .unrolled import layer_source
@@ -125,7 +125,7 @@ def _answers(
         try:
             for folder, size in _batches(order | {"model": model.for_node()}, tracks, Path(name)):
                 large = not runtime and size > worth and runtimes.has_viper()
-                if large and isinstance(model, RecurrentModel):
+                if large and isinstance(model, Radar2Model):
                     (folder / "layer.py").write_text(layer_source(model), encoding="utf-8")
                 if large or runtime == "micropython":
                     runs.append(
@@ -181,7 +181,7 @@ def feed(follower: Judge, speeds: Floats) -> Iterator[tuple[int, Any, int]]:
 
 def looks(model: Model, tracks: Iterable[Floats], stride: int = 1) -> Looks:
     """Every `stride`th step. Any radar model of the same format gives the same."""
-    width, parts = 3 + (INPUTS if isinstance(model, RecurrentModel) else FEATURES), []
+    width, parts = 3 + (INPUTS if isinstance(model, Radar2Model) else FEATURES), []
     seen = 0
     with _answers("features", model, tracks) as paths:
         for path in paths:

@@ -7,15 +7,15 @@ nor room for the code. A property-based test holds it to the firmware's loop, ex
 from collections.abc import Iterator
 from itertools import zip_longest
 
-from skynode.detectors.recurrent import BIAS_BYTES, MOST
+from skynode.detectors.radar2 import BIAS_BYTES, MOST
 
-from ..models import RecurrentModel
+from ..models import Radar2Model
 
 _HALF = 28  # Bits. No row's sum reaches 2**26.
 _LIFT = 1 << _HALF - 1  # Keeps the lower half from borrowing from the upper.
 
 
-def layer_source(model: RecurrentModel) -> str:
+def layer_source(model: Radar2Model) -> str:
     """A module whose `layer` can take the place of the detector's."""
     lines = [
         "from skynode.compat import micropython, ptr32",

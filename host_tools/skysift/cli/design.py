@@ -1,4 +1,4 @@
-"""Commands that need no data: constants, simulate, error, plan and report."""
+"""Commands that need no data: constants, export, simulate, error, plan and report."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from ..errors import log
+from ..errors import SkysiftError, log
 from . import common
 from .common import FILE, POSITIVE, SHARE, percent, print_json
 from .simulate import simulate
@@ -52,6 +52,31 @@ def constants(samples: int | None, output: Path | None, as_json: bool, **keys: A
         print_json(summary)
     elif str(output) != "-":
         print("\n".join(f"{key} = {value:.8g}" for key, value in summary.items()))
+
+
+@click.command()
+@click.argument("model")
+@common.confidence
+@click.option("-o", "--output", type=FILE, default="-", help="The file to copy to the board.")
+def export(model: str, confidence: float, output: Path) -> None:
+    """Write the constants that a board loads, for Detector.load.
+
+    MODEL is a model file, `radar`, `paper` or `field`.
+    """
+    from ..models import load_model
+    from ..settings.config import compact
+
+    loaded = load_model(model)
+    if output.exists() and Path(model).exists() and output.samefile(model):
+        raise SkysiftError(f"{output}: that is the model itself. Give another name.")
+    loaded.warn_if_unreachable(confidence)
+    constants = loaded.for_node()
+    with common.output_to(output) as file:
+        file.write(compact({"model": constants, "confidence": confidence}).decode() + "\n")
+    if str(output) != "-":
+        log.info(
+            "wrote %s: model %s, with a period of %g s", output, constants["id"], loaded.period
+        )
 
 
 @click.command()
@@ -202,4 +227,4 @@ def report(model: str, output: Path, **settings: Any) -> None:
         print(path)
 
 
-COMMANDS = [constants, simulate, error, plan, report]
+COMMANDS = [constants, export, simulate, error, plan, report]

@@ -47,6 +47,9 @@ _RADAR_HELP = "A serial port, a file, -, tcp://HOST:PORT, udp:// or listen://ADD
     help="For --output: 6.3 is MicroPython 1.23 and later (1.24 on a C3), 6.2 is 1.22.",
 )
 @click.option("--timeout", type=POSITIVE, default=30.0, help="Seconds to wait for the board.")
+@click.option(
+    "--link/--no-link", default=True, help="Unlinked, tracebacks have the source's files and lines."
+)
 def flash(
     config: Path | None,
     port: str,
@@ -57,6 +60,7 @@ def flash(
     output: Path | None,
     mpy: str,
     timeout: float,
+    link: bool = True,
     **overrides: Any,
 ) -> None:
     """Install the firmware on a board, and MicroPython if it has none.
@@ -70,7 +74,7 @@ def flash(
 
     settings = load_config(config, **overrides)
     if output:
-        _write_bundle(settings, output, mpy)
+        _write_bundle(settings, output, mpy, link)
         return
     board = load_board(settings.board) if settings.board else None
 
@@ -86,7 +90,7 @@ def flash(
             if board:
                 settings.check_board(board)
             raise NeedsMicroPython("MicroPython is to be installed.", board)
-        health = flashing.flash(settings, port, timeout)
+        health = flashing.flash(settings, port, timeout, link)
     except NeedsMicroPython as lack:
         if lack.board is None or not (yes or install or image or drive or sys.stdin.isatty()):
             raise
@@ -96,7 +100,7 @@ def flash(
         deadline = time.monotonic() + timeout
         while True:
             try:
-                health = flashing.flash(settings, port, timeout)
+                health = flashing.flash(settings, port, timeout, link)
                 break
             except NeedsMicroPython:
                 if time.monotonic() > deadline:
@@ -108,7 +112,7 @@ def flash(
     print(printable("{node} is running: sensor {sensor}, model {model}".format(**health)))
 
 
-def _write_bundle(settings: "NodeConfig", folder: Path, mpy: str) -> None:
+def _write_bundle(settings: "NodeConfig", folder: Path, mpy: str, link: bool) -> None:
     from ..installing import bundle
     from ..settings import boards
 
@@ -117,7 +121,7 @@ def _write_bundle(settings: "NodeConfig", folder: Path, mpy: str) -> None:
     board = boards.load_board(settings.board)
     if mpy == "6.2" and board.since > (1, 22):
         raise SkysiftError(f"a {board.title} never ran MicroPython 1.22. Leave --mpy out.")
-    files = bundle.build_bundle(settings, board, bundle.Target(board.target_arch(mpy), mpy))
+    files = bundle.build_bundle(settings, board, bundle.Target(board.target_arch(mpy), mpy), link)
     settings.cautions(board, (1, 22) if mpy == "6.2" else (1, 28))
     bundle.write_bundle(folder, files)
     print(f"wrote {len(files)} files to {folder}. To put them on a board that runs MicroPython:")

@@ -13,8 +13,8 @@ from ..text import MAX_LINE, bounded_lines
 from ..tracks import Floats
 from .layout import Layout
 
-_ROWS, _CELLS = 2000, 400_000  # The most in a block that needs the csv module,
-_CHARACTERS = 1 << 14  # and about how many in one that does not.
+_ROWS, _CELLS = 2000, 400_000  # The most in a block that needs the csv module.
+_CHARACTERS = 1 << 14  # About how many characters any other block has.
 
 
 class Block(NamedTuple):

@@ -20,7 +20,7 @@ from ..errors import SkysiftError
 MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
 _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 _STR, _BYTES, _TUPLE = 5, 6, 10  # Kinds of constant in an .mpy file.
-_VIPER = "@micropython.viper"
+_MACHINE_CODE = re.compile(r"@micropython\.(viper|native)\b")
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
 
 
@@ -37,8 +37,8 @@ class Target:
 
 
 def without_viper(source: str) -> str:
-    """Viper functions become the plain Python that they also are. Every line keeps its number."""
-    return source.replace(_VIPER, "")
+    """Viper and native functions become the plain Python that they also are, on the same lines."""
+    return _MACHINE_CODE.sub("", source)
 
 
 @cache
@@ -55,7 +55,7 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
     else:  # The compiler knows these names itself, and importing them would only cost heap.
         source = _COMPAT.sub("", source).replace("if TYPE_CHECKING:", "if False:")
         source = source.replace("if not LINKED:", "if True:")
-    if _VIPER in source:  # Only machine code is tied to the minor version.
+    if _MACHINE_CODE.search(source):  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
     with tempfile.TemporaryDirectory() as folder:

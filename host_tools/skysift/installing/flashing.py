@@ -48,8 +48,8 @@ except Exception:
 _OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der")
 
 
-def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record:
-    """Return the node's first health record."""
+def flash(config: NodeConfig, port: str = "auto", timeout: float = 20, link: bool = True) -> Record:
+    """Return the node's first health record. Without `link`, the node runs the plain modules."""
     board = load_board(config.board) if config.board else None
     files = config.files()  # Every file is read and checked before the board is touched.
     if board:
@@ -59,7 +59,7 @@ def flash(config: NodeConfig, port: str = "auto", timeout: float = 20) -> Record
         identity = identify(transport, board)
         log.info("%s, MicroPython %s", identity.board.title, identity.version)
         config.cautions(identity.board, tuple(map(int, identity.version.split("."))))
-        files |= firmware_files(config, identity.board, identity.target)
+        files |= firmware_files(config, identity.board, identity.target, link)
         keep_tuned = config.model is None and config.confidence is None
         install(transport, files, keep_tuned, timeout)
         transport.exec(_FORGIVE)

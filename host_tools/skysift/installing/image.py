@@ -10,8 +10,10 @@ from ..settings.boards import BUNDLED
 from ..settings.config import NodeConfig, compact
 from .compiling import Target, compile_all, machine_code
 from .linking import Program, link
+from .linking.imports import USERS_PREFIX
 from .linking.pruning import bare
 from .linking.writing import source_of
+from .ours import OUR_MODULES
 from .sources import firmware_sources
 
 FOLDER = "skynode/linked"
@@ -19,7 +21,7 @@ FOLDER = "skynode/linked"
 # and run once a second for each track.
 _COLD = ("*.averager._close", "*.stages.counts")
 # These too, where IRAM or TLS leaves less room. They take about 2 ms more a step on an RP2040.
-_COOL = ("*.sight.describe", "*.recurrent.observe", "*.motion.*", "*.table.poll")
+_COOL = ("*.sight.describe", "*.radar2.observe", "*.motion.*", "*.slots.poll")
 _IRAM_HEADER = 12  # For each function: the port's link, the heap's header, and rounding.
 # What an ESP32's system heap must keep, if machine code is to have any of it.
 _KEEP = {"usb": 8_000, "mqtt": 24_000, "tls": 56_000}
@@ -28,6 +30,16 @@ import sys
 sys.path.insert(0, "{FOLDER}")
 %s
 from sky_node import Board, supervise
+"""
+_START_PLAIN = "from skynode.board import Board\nfrom skynode.supervisor import supervise"
+# This stands in for `skynode.sensors`, which imports a decoder by a computed name.
+_ONE_SENSOR = """
+SENSORS = {sensors!r}
+def load(name):
+    if name != {sensor!r}:
+        raise ValueError("unknown sensor")
+    from {module} import {decoder}
+    return {decoder}
 """
 _GUARD = '__import__("sky_loader").load("sky_node")'
 
@@ -41,13 +53,22 @@ def image_files(config: NodeConfig, target: Target, esp32: bool) -> dict[str, by
     if guarded:
         sizes = {unit: machine_code(files[f"{FOLDER}/{unit}.mpy"]) for unit in program.units}
         needs = {unit: sum(each) + _IRAM_HEADER * len(each) for unit, each in sizes.items() if each}
-        plain = {unit: _as_bytecode(program.units[unit]) for unit in needs}
+        plain = {unit: _as_bytecode(unit, program.units[unit]) for unit in needs}
         source = firmware_sources(False)["skynode/loader.py"]
         source += f"SIZES = {needs}\nKEEP = {_KEEP['tls' if tls else 'mqtt' if mqtt else 'usb']}"
-        files |= compile_units(loader.BYTECODE, plain, target)
+        files |= compile_units(loader.BYTECODE, plain, Target(None))
         files |= compile_units(FOLDER, {"sky_loader": source}, target)
-    files[startup.FUNCTIONS] = compact(program.functions)
-    files |= compile_all([("sky_start.py", _START % (_GUARD * guarded), target)], True)
+    return files | _starting(_START % (_GUARD if guarded else ""), program.functions, target)
+
+
+def plain_files(target: Target) -> dict[str, bytes]:
+    """What starts the modules as they are. It replaces the start of any image on the board."""
+    return _starting(_START_PLAIN, {}, target)
+
+
+def _starting(source: str, functions: dict[str, str], target: Target) -> dict[str, bytes]:
+    files = {startup.FUNCTIONS: compact(functions)}
+    files |= compile_all([("sky_start.py", source, target)], True)
     return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
 
 
@@ -68,14 +89,13 @@ def linked(
     """`scripts` are the names and sources of modules to link in, which use the firmware."""
     files = firmware_sources(network, sensor)
     sources = {name[:-3].replace("/", "."): text for name, text in files.items()}
-    kind = sensors.load(sensor)
-    module, decoder = kind.__module__, kind.__name__
-    sources["skynode.sensors.__init__"] = (
-        f"def load(name):\n if name != {sensor!r}: raise ValueError('unknown sensor')\n"
-        f" from {module} import {decoder}\n return {decoder}"
+    module, decoder = sensors.home_of(sensor)
+    sources["skynode.sensors.__init__"] = _ONE_SENSOR.format(
+        sensors=sensors.SENSORS, sensor=sensor, module=module, decoder=decoder
     )
-    del sources["skynode.compat"], sources["skynode.loader"]
-    return link(sources | dict(scripts), module, cold, guarded, [name for name, _ in scripts])
+    del sources["skynode.compat"], sources["skynode.loader"], sources["skynode.simple"]
+    own = [name for name in sources if name.startswith("skynode.") and name not in OUR_MODULES]
+    return link(sources | dict(scripts), module, cold, guarded, [name for name, _ in scripts], own)
 
 
 def compile_units(folder: str, units: Mapping[str, str], target: Target) -> dict[str, bytes]:
@@ -83,5 +103,7 @@ def compile_units(folder: str, units: Mapping[str, str], target: Target) -> dict
     return {f"{folder}/{name}": data for name, data in compiled.items()}
 
 
-def _as_bytecode(source: str) -> str:
+def _as_bytecode(unit: str, source: str) -> str:
+    if unit.startswith(USERS_PREFIX):  # It still imports what viper's words mean as bytecode.
+        return source
     return source_of(bare("", ast.parse(source), ["*"]))

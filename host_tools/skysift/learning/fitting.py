@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from ..errors import SkysiftError, held_messages, log, suggestion
 from ..files.options import ReadOptions
-from ..models import DEFAULT, KINDS, Model, RadarModel, RecurrentModel, load_model
+from ..models import DEFAULT, KINDS, Model, Radar1Model, Radar2Model, load_model
 from ..progress import counted
 from ..schema import validated
 from ..simulation import Floats
@@ -189,7 +189,7 @@ def learn(
         way: Any = on_sums if from_scratch or classes != ("bird", "drone") else recurrent
         examples = way.gather(sources, radars, widened, group, min_speed, seed)
         fitted, margins = way.fit(examples, load_model(DEFAULT) if way is recurrent else None, seed)
-        kind = RecurrentModel if way is recurrent else RadarModel
+        kind = Radar2Model if way is recurrent else Radar1Model
         model: Model = validated(kind, {"classes": classes} | keys | fitted, "learn")
         learned = _scored(model, examples, margins, sources)
         return replace(learned, scores=learned.scores | others, sources=given)

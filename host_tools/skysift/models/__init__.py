@@ -15,6 +15,8 @@ from .base import Positive as Positive
 from .networks import Byte as Byte
 from .networks import FieldModel as FieldModel
 from .networks import KnottedModel as KnottedModel
+from .networks import Radar1Model as Radar1Model
+from .networks import Radar2Model as Radar2Model
 from .networks import RadarModel as RadarModel
 from .networks import RecurrentModel as RecurrentModel
 from .quadratic import Ar1Model as Ar1Model
@@ -25,7 +27,7 @@ from .quadratic import Quadratic as Quadratic
 from .quadratic import Spread as Spread
 
 FORMAT = 1
-_SECOND_FORMATS: dict[str, type[Model]] = {"radar": RecurrentModel}
+_SECOND_FORMATS: dict[str, type[Model]] = {"radar": Radar2Model}
 BUILT_IN = Path(__file__).parents[1] / "builtin"
 BUILT_IN_NAMES = ("radar", "radar1", "paper", "field")
 DEFAULT = "radar"
@@ -35,7 +37,7 @@ KINDS: dict[str, type[Model]] = {
     "ar1": Ar1Model,
     "boundary": BoundaryModel,
     "field": FieldModel,
-    "radar": RadarModel,
+    "radar": Radar1Model,
 }
 ModelLike = Model | str | Path
 M = TypeVar("M", bound=Model)
@@ -69,6 +71,8 @@ def load_model(source: ModelLike) -> Model:
         ) from None
     if not isinstance(data, dict):
         raise SkysiftError(f"{source}: a model file holds one JSON object.")
+    if "kind" not in data and {"model", "confidence"} <= data.keys():
+        raise SkysiftError(f"{source}: this is an export for a board. Give the model that made it.")
     kind = str(data.get("kind"))
     check_format(data, FORMAT + (kind in _SECOND_FORMATS or kind not in KINDS), str(source))
     if kind not in KINDS:

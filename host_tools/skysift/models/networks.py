@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta
 
 from skynode.detectors.knots import KNOTS
+from skynode.detectors.model import RADAR_1, RADAR_2
 from skynode.detectors.motion import FEATURES
-from skynode.detectors.recurrent import BIAS_BYTES, BIAS_ZERO
+from skynode.detectors.radar2 import BIAS_BYTES, BIAS_ZERO
 from skynode.detectors.sight import INPUTS
 
 from .base import Model, Positive
@@ -40,7 +41,7 @@ class KnottedModel(Model, kw_only=True, frozen=True):
     drone_peaks: list[int] | None = None  # Quantiles of held-out drones' highest evidence.
 
     def node_constants(self) -> dict[str, Any]:
-        return self.as_dict("knots", *["suspect"] * bool(self.suspect))
+        return self.as_dict("knots", "suspect") if self.suspect else self.as_dict("knots")
 
     def largest_margin(self) -> float:
         return KNOTS[-1]
@@ -51,8 +52,11 @@ def _check_weights(weights: Iterable[int]) -> None:
         raise ValueError("a unit's weights must lie within ±127. Make the model again")
 
 
-class RadarModel(KnottedModel, kw_only=True, frozen=True):
-    """Format 1. Each unit is a bias, a weight for each feature, and an output weight."""
+class Radar1Model(KnottedModel, kw_only=True, frozen=True):
+    """Format 1, as in the built-in `radar1`.
+
+    Each unit is a bias, a weight for each feature, and an output weight.
+    """
 
     envelope: tuple[list[Byte], list[Byte]]
     offset: int
@@ -65,7 +69,7 @@ class RadarModel(KnottedModel, kw_only=True, frozen=True):
     def node_constants(self) -> dict[str, Any]:
         weights = bytes(weight + 128 for unit in self.units for weight in unit[1:-1])
         return KnottedModel.node_constants(self) | {
-            "detector": "radar",
+            "detector": RADAR_1,
             "offset": self.offset,
             "units": [value for unit in self.units for value in (unit[0], unit[-1])],
             "weights": b64encode(weights).decode(),
@@ -73,8 +77,11 @@ class RadarModel(KnottedModel, kw_only=True, frozen=True):
         }
 
 
-class RecurrentModel(KnottedModel, kw_only=True, frozen=True):
-    """Format 2. Each row is a bias, and then a weight for each thing that it weighs."""
+class Radar2Model(KnottedModel, kw_only=True, frozen=True):
+    """Format 2, as in the built-in `radar`.
+
+    Each row is a bias, and then a weight for each thing that it weighs.
+    """
 
     format: Literal[2] = 2  # type: ignore[assignment]
     units: list[list[int]]
@@ -101,8 +108,13 @@ class RecurrentModel(KnottedModel, kw_only=True, frozen=True):
             for bias, *row in self.rows()
         )
         return KnottedModel.node_constants(self) | {
-            "detector": "recurrent",
+            "detector": RADAR_2,
             "cells": len(self.gates),
             "units": len(self.units),
             "weights": b64encode(weights).decode(),
         }
+
+
+# Their released names.
+RadarModel = Radar1Model
+RecurrentModel = Radar2Model

@@ -17,6 +17,8 @@ from urllib.parse import urlsplit
 
 import serial
 
+from skynode.sensors import conditions
+
 from ..errors import SkysiftError, log
 from ..files.captures import recordings
 from ..files.captures.recordings import Piece
@@ -83,9 +85,7 @@ class Source:
         counters["bytes_dropped"] = self.dropped
         if self.dropped > self._reported:
             self._reported = self.dropped
-            health["sensor_note"] = (
-                "the radar sends faster than this computer reads: bytes were lost"
-            )
+            conditions.report(health, conditions.BYTES_LOST)
         if self.away and health.get("sensor_state") == "quiet":
             health["sensor_state"] = "no_bytes"
 

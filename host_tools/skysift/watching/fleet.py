@@ -9,6 +9,8 @@ from math import nan
 from queue import Empty, Queue
 from typing import Any
 
+from skynode.sensors.conditions import ADVICE, BLIND, DEGRADED
+
 from ..errors import log
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, Sequences, number
@@ -17,6 +19,7 @@ from ..links.versions import outdated
 from ..settings.config import MqttSettings
 from ..text import printable
 from .alerts import Alert, is_alert
+from .conditions import texts_of
 from .layout import Layout
 from .views import HISTORY as HISTORY
 from .views import NodeView as NodeView
@@ -26,7 +29,6 @@ MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
 _MAX_BACKLOG = 50_000
 _OPENING_SECONDS = 3  # In which a port empties its queue.
 _DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
-_RADAR_FAULTS = {"no_bytes": "no bytes from the radar", "no_frames": "bytes but no valid frames"}
 
 
 class Fleet:
@@ -121,14 +123,15 @@ class Fleet:
             return "silent", True
         if node.boot is None:
             return "not heard yet", True
-        if health.get("mode") == "safe":
-            return f"safe mode: {health.get('fault')}", True
-        radar = health.get("sensor_note") or _RADAR_FAULTS.get(str(health.get("sensor_state")))
-        if radar:
-            return str(radar), True
-        lost, broker = node.ledger.missing, health.get("mqtt", "connected")
-        other = health.get("fault") or (lost and f"{lost} alerts missing")
-        return str(other or ("ok" if broker == "connected" else f"MQTT: {broker}")), False
+        if causes := texts_of(health, BLIND):
+            return causes[0], True
+        troubles = texts_of(health, DEGRADED)
+        if node.ledger.missing:
+            troubles.append(f"{node.ledger.missing} alerts missing")
+        if health.get("mqtt", "connected") != "connected":
+            troubles.append(f"MQTT: {health['mqtt']}")
+        troubles += texts_of(health, ADVICE)
+        return troubles[0] if troubles else "ok", False
 
     def state(self, name: str) -> str:
         return self.trouble(name)[0]

@@ -3,17 +3,18 @@
 import ast
 from collections import defaultdict
 
-from .pruning import defined, prefixes, references
+from .pruning import defined, prefixes, read_in_body, references
 
 RELEASE = "release"  # `startup` calls it.
 
 
 def add_releases(units: dict[str, ast.Module], roots: set[str], start: str, starter: str) -> None:
     """`roots` may be called at any time. The function `start` and the unit `starter` run once."""
-    lines = [line for name, tree in units.items() if name != starter for line in tree.body]
+    lines = [line for tree in units.values() for line in tree.body]
     live = _reachable(lines, roots.union(*map(_handed_on, units.values())), start)
-    # A unit that is loaded later must still find what it imports.
-    live |= {a.name for line in lines if isinstance(line, ast.ImportFrom) for a in line.names}
+    for name, tree in units.items():  # A unit that is loaded later must still find its imports.
+        imports = (line for line in tree.body if isinstance(line, ast.ImportFrom))
+        live |= {alias.name for line in imports for alias in line.names if name != starter}
     for name, tree in units.items():
         functions = [
             line.name
@@ -61,6 +62,7 @@ def _reachable(lines: list[ast.stmt], roots: set[str], start: str) -> set[str]:
             needs[line.name].update(name for base in line.bases for name in references(base))
             for member in line.body:
                 needs[_key(line, member)].update(references(member))
+            todo += [f".{name}" for name in read_in_body(line)] + list(read_in_body(line))
         elif isinstance(line, ast.FunctionDef):
             needs[line.name].update(references(line))
         else:

@@ -4,28 +4,19 @@ The names in its own ROM cost nothing, so those are given out first. Attributes 
 looked up apart, and two attributes may share a name if no object can have both.
 """
 
-import array
 import ast
-import builtins
-import collections
-import hashlib
-import io
 import keyword
-import re
 import string
+from collections.abc import Collection, Iterator
 from itertools import product
 
+from .checking import probe_in
+from .imports import bound_by, imports_in
+from .micropython import NAMES
 from .pruning import defined, prefixes
 
-_TYPES = (
-    *(int, float, str, bytes, bytearray, memoryview, list, dict, set, OSError),
-    *(array.array, collections.deque, io.BytesIO, io.StringIO, re.Pattern, re.Match),
-)
-# What any module may ask of MicroPython's own objects and functions, or they of the program's.
-KNOWN = {name for kind in (*_TYPES, hashlib.sha256()) for name in dir(kind)} | {
-    *("any", "txdone", "sendbreak", "ioctl", "setblocking"),
-    *("key", "reverse", "default", "sep", "end", "file", "separators"),
-}
+KNOWN = set(NAMES)  # What any module may ask of MicroPython's objects, or they of the program's.
+# The names to give out first. Every port has them, and never asks an object of ours for one.
 _IN_ROM = """
     acos acosh asin asinh atan atan2 atanh ceil copysign cos cosh degrees erf erfc exp expm1 fabs
     floor fmod frexp gamma isclose isfinite isinf isnan ldexp lgamma log10 log2 modf radians sin
@@ -42,6 +33,15 @@ _IN_ROM = """
     INT8 INT16 INT32 INT64 FLOAT32 FLOAT64 BIG_ENDIAN LITTLE_ENDIAN NATIVE ARRAY PTR VOID BFUINT8
     BFUINT16 BFUINT32 BFINT8 BFINT16 BFINT32 BF_POS BF_LEN hline vline pixel fill fill_rect blit
     scroll ellipse poly FrameBuffer RGB565 MONO_VLSB MONO_HLSB MONO_HMSB GS2_HMSB GS4_HMSB GS8
+    ADC AUTO CancelledError DeflateIO FrameBuffer1 GZIP I2S LockType MVLSB Signal SoftI2C SoftSPI
+    TaskQueue UINT ULONG ULONGLONG USHORT VfsFat VfsLfs2 ViperTypeError ZLIB abs_tol rel_tol
+    allocate_lock argv baudrate bitstream bootloader buffering byteorder closure cmath coro
+    cur_task deepsleep deflate dht_readinto dict_view disable_irq enable_irq dupterm dupterm_notify
+    duty_ns duty_u16 execfile firstbit framebuf get_ident heap_lock heap_unlock isenabled kbd_intr
+    keepends libc_ver lightsleep lookahead maxsize mem16 mem8 mem_info memaddr mkfs mosi newline
+    nodename opt_level ph_key polarity progsize ps1 ps2 python_compiler qstr_info read_u16 readsize
+    sck scl sda soft_reset stack_size stack_use start_new_thread sysname time_pulse_us uctypes usys
+    version_info readfrom readfrom_into readfrom_mem readfrom_mem_into writeto writeto_mem writevto
 """
 _PAIRS = map("".join, product(string.ascii_letters, repeat=2))
 _STOCK = [*_IN_ROM.split(), *(pair for pair in _PAIRS if not keyword.iskeyword(pair))]
@@ -58,83 +58,128 @@ def asked_of_others(tree: ast.AST) -> set[str]:
     return {name for name in found if not name.startswith("_")}
 
 
-def shorten(units: dict[str, ast.Module], keep: set[str]) -> dict[str, str]:
-    """Rename in place. Return, by its new name, what each method or function was called."""
+def shorten(
+    units: dict[str, ast.Module], keep: set[str], taken: Collection[str] = ()
+) -> dict[str, str]:
+    """Rename in place. Return, by its new name, what each method or function was called.
+
+    The names in `keep` stay. Those that are `taken` by code outside the units are not given out.
+    """
     nodes = [node for tree in units.values() for node in ast.walk(tree)]
-    imports = (n for n in nodes if isinstance(n, ast.Import | ast.ImportFrom))
-    foreign = {a.name for n in imports if getattr(n, "module", 0) not in units for a in n.names}
-    calls = (node for node in nodes if isinstance(node, ast.Call) and node.args)
-    ours = (call for call in calls if getattr(call.args[0], "id", None) not in foreign)
-    probes = [name for name in map(_probed, ours) if name]
-    used = [node for node in nodes if isinstance(node, ast.Attribute)]
-    dynamic = ("__", *prefixes(units.values()))
-    keep = keep | {n.attr for n in used if getattr(n.value, "id", None) in foreign}
-    keep |= {str(n.value) for n in nodes if isinstance(n, ast.Constant) and n not in probes}
-    keep |= {
-        name for node in nodes if (name := getattr(node, "name", "") or "").startswith(dynamic)
-    }
-
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    methods = [m.name for each in classes for m in each.body if isinstance(m, ast.FunctionDef)]
-    owners = _owners(classes)
-    for name in {str(probe.value) for probe in probes} & set(owners):
-        owners[name] = {each.name for each in classes}  # It may be asked of any object.
-    unusable = keep | {node.attr for node in used} | set(owners)
+    probes = set(filter(None, map(probe_in, nodes)))
+    constants = [node for node in nodes if isinstance(node, ast.Constant)]
+    imported = {bound_by(a) for tree in units.values() for i in imports_in(tree) for a in i.names}
+    spelt = {getattr(node, key, None) for node in nodes for key in ("id", "attr", "name", "arg")}
+    unusable = {*spelt, *imported, *taken, *(constant.value for constant in constants)}
     stock = [name for name in _STOCK if name not in unusable]
-    # Each method gets a name of its own, so that a traceback can be read back.
-    attributes = dict(zip(dict.fromkeys(m for m in methods if m not in keep), stock, strict=False))
-    for name in sorted(owners, key=lambda name: -len(owners[name])):
-        if name not in keep and name not in attributes and not name.startswith(dynamic):
-            near = {new for other, new in attributes.items() if owners[other] & owners[name]}
-            attributes[name] = next(new for new in stock if new not in near)
-    functions = {attributes[name]: name for name in methods if name in attributes}
 
-    arguments = {node.arg for node in nodes if isinstance(node, ast.arg)}
-    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
-    unusable = keep | arguments | foreign | {n.id for n in nodes if isinstance(n, ast.Name)}
-    tops = [line for tree in units.values() for line in tree.body if defined(line)]
-    plain = [
-        line.name for line in tops if isinstance(line, ast.FunctionDef) and line.name not in keep
-    ]
-    stock = [name for name in _STOCK if name not in unusable]
+    # A string may become a name, as in a namedtuple. That of a probe is renamed with its attribute.
+    keep = keep | {str(constant.value) for constant in constants if constant not in probes}
+    attributes, methods = _name_attributes(nodes, keep, ("__", *prefixes(units.values())), stock)
+    functions = {attributes[name]: name for name in methods}
+
+    # Each function gets a name that no method has, so that a traceback can be read back.
+    tops = [line for tree in units.values() for line in tree.body if defined(line) not in keep]
+    plain = [line.name for line in tops if isinstance(line, ast.FunctionDef)]
     variables = dict(zip(plain, (name for name in stock if name not in functions), strict=False))
     functions |= {new: old for old, new in variables.items()}
     stock = [name for name in stock if name not in variables.values()]
-    others = [str(defined(line)) for line in tops] + sorted(arguments & keywords - foreign)
-    for name in others:
-        if name not in keep and name not in variables and not hasattr(builtins, name):
+    renamable = _own_keywords(nodes, tops, methods) - keep - imported
+    for name in (*filter(None, map(defined, tops)), *sorted(renamable)):
+        if name not in variables:
             variables[name] = stock.pop(0)
+
+    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword) and node.arg}
     for tree in units.values():
-        _Renamer(attributes, variables, keywords, stock).visit(tree)
+        _Renamer(attributes, variables, {*keywords, *taken}, stock).visit(tree)
     return functions
+
+
+def _own_keywords(nodes: list[ast.AST], tops: list[ast.stmt], methods: list[str]) -> set[str]:
+    """The keywords that are only ever given to functions of ours, and so name their parameters."""
+    functions = {line.name for line in tops if isinstance(line, ast.FunctionDef)}
+    classes = (line for line in tops if isinstance(line, ast.ClassDef))
+    functions |= {each.name for each in classes if "__init__" in _members(each)}
+    attributes = (node for node in nodes if isinstance(node, ast.Attribute))
+    never_replaced = {*methods} - {a.attr for a in attributes if isinstance(a.ctx, ast.Store)}
+    own, foreign = set[str](), set[str]()
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
+        name, method = getattr(call.func, "id", None), getattr(call.func, "attr", None)
+        found = own if name in functions or method in never_replaced else foreign
+        found.update(str(each.arg) for each in call.keywords)
+    return own - foreign
+
+
+def _name_attributes(
+    nodes: list[ast.AST], keep: set[str], dynamic: tuple[str, ...], stock: list[str]
+) -> tuple[dict[str, str], list[str]]:
+    """The new name of each attribute, and which of them are methods. No two methods share one."""
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    owners = {
+        name: families
+        for name, families in _owners(classes, nodes).items()
+        if name not in keep and not name.startswith(dynamic)
+    }
+    members = (member for each in classes for member in each.body)
+    defs = (member.name for member in members if isinstance(member, ast.FunctionDef))
+    methods = [name for name in dict.fromkeys(defs) if name in owners]
+    attributes = dict(zip(methods, stock, strict=False))
+    for name in sorted(owners, key=lambda name: -len(owners[name])):
+        if name not in attributes:
+            near = {new for other, new in attributes.items() if owners[other] & owners[name]}
+            attributes[name] = next(new for new in stock if new not in near)
+    return attributes, methods
 
 
 def _is_own(node: ast.AST) -> bool:
     return isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "self"
 
 
-def _probed(node: ast.AST) -> ast.Constant | None:
-    """The name in `getattr(thing, "name")`, or in `hasattr`."""
-    if isinstance(node, ast.Call) and getattr(node.func, "id", None) in ("getattr", "hasattr"):
-        return node.args[1] if isinstance(node.args[1], ast.Constant) else None
-    return None
+def _on_any_object(nodes: list[ast.AST], own: set[ast.AST]) -> Iterator[str]:
+    """The attributes that are probed for or set from outside a class, perhaps on any object."""
+    for node in nodes:
+        if probe := probe_in(node):
+            yield str(probe.value)
+        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+            if node not in own:
+                yield node.attr
+        elif isinstance(node, ast.Try) and "AttributeError" in ast.unparse(node):
+            yield from (part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute))
 
 
-def _owners(classes: list[ast.ClassDef]) -> dict[str, set[str]]:
-    """For each attribute, the families of classes that have it, each by its first ancestor."""
+def _owners(classes: list[ast.ClassDef], nodes: list[ast.AST]) -> dict[str, set[str]]:
+    """For each attribute, the families of classes that may have it, each by its first ancestor."""
     parents = {each.name: ast.unparse(each.bases[0]) for each in classes if each.bases}
     names, owners = {each.name for each in classes}, dict[str, set[str]]()
+    own: set[ast.AST] = set()
     for each in classes:
         root = each.name
         while parents.get(root) in names:
             root = parents[root]
-        own = (n.attr for n in ast.walk(each) if isinstance(n, ast.Attribute) and _is_own(n))
-        for name in filter(None, (*map(defined, each.body), *own)):
+        found = [n for n in ast.walk(each) if isinstance(n, ast.Attribute) and _is_own(n)]
+        own.update(found)
+        for name in (*_members(each), *(node.attr for node in found)):
             owners.setdefault(name, set()).add(root)
+    for name in owners.keys() & _on_any_object(nodes, own):
+        owners[name] = names
     return owners
 
 
+def _members(owner: ast.ClassDef) -> list[str]:
+    """The names that a class's body defines."""
+    names = []
+    for line in owner.body:
+        if isinstance(line, ast.FunctionDef):
+            names.append(line.name)
+        elif isinstance(line, ast.Assign):
+            parts = (part for target in line.targets for part in ast.walk(target))
+            names += [part.id for part in parts if isinstance(part, ast.Name)]
+    return names
+
+
 class _Renamer(ast.NodeVisitor):
+    """After merging, no local name is also a top-level one, so one table serves for both."""
+
     def __init__(
         self,
         attributes: dict[str, str],
@@ -148,26 +193,29 @@ class _Renamer(ast.NodeVisitor):
 
     def visit_ClassDef(self, node: ast.ClassDef) -> None:
         node.name = self._names.get(node.name, node.name)
-        members = filter(None, map(defined, node.body))
-        self._within(
-            node, self._names | {name: self._attributes.get(name, name) for name in members}
-        )
+        members = {name: self._attributes.get(name, name) for name in _members(node)}
+        self._visit_with(self._variables, node.bases)
+        self._visit_with(self._variables | members, node.body)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> None:
-        """Arguments that no call names are renamed afresh in each function."""
+        """Parameters that no call names are renamed afresh in each outermost function."""
         node.name = self._names.get(node.name, node.name)
         if self._in_function:
             self.generic_visit(node)
             return
-        arguments = (each.arg for each in ast.walk(node) if isinstance(each, ast.arg))
-        unnamed = dict.fromkeys(name for name in arguments if name not in self._keywords)
+        parts = [*node.decorator_list, *ast.iter_child_nodes(node.args)]
+        parameters = [part for part in parts if isinstance(part, ast.arg)]
+        self._visit_with(self._names, [part for part in parts if part not in parameters])
+        unnamed = (each.arg for each in parameters if each.arg not in self._keywords)
         self._in_function = True
-        self._within(node, self._variables | dict(zip(unnamed, self._spare, strict=False)))
+        names = self._variables | dict(zip(unnamed, self._spare, strict=False))
+        self._visit_with(names, [*parameters, *node.body])
         self._in_function = False
 
-    def _within(self, node: ast.AST, names: dict[str, str]) -> None:
+    def _visit_with(self, names: dict[str, str], nodes: Collection[ast.AST]) -> None:
         before, self._names = self._names, names
-        self.generic_visit(node)
+        for node in nodes:
+            self.visit(node)
         self._names = before
 
     def generic_visit(self, node: ast.AST) -> None:
@@ -175,6 +223,8 @@ class _Renamer(ast.NodeVisitor):
             node.id = self._names.get(node.id, node.id)
         elif isinstance(node, ast.arg):
             node.arg = self._names.get(node.arg, node.arg)
+        elif isinstance(node, ast.ExceptHandler) and node.name:
+            node.name = self._names.get(node.name, node.name)
         elif isinstance(node, ast.Attribute):
             node.attr = self._attributes.get(node.attr, node.attr)
         elif isinstance(node, ast.keyword) and node.arg:
@@ -183,6 +233,6 @@ class _Renamer(ast.NodeVisitor):
             node.name = self._variables.get(node.name, node.name)
         elif isinstance(node, ast.Global):
             node.names = [self._variables.get(name, name) for name in node.names]
-        elif probe := _probed(node):
+        elif probe := probe_in(node):
             probe.value = self._attributes.get(str(probe.value), probe.value)
         super().generic_visit(node)

@@ -16,7 +16,7 @@ from skynode.detectors.knots import KNOTS
 
 from ...classification import engine
 from ...files.tracks import read_file
-from ...models import RecurrentModel, revised, save_model
+from ...models import Radar2Model, revised, save_model
 from ...simulation.measured import MeasuredRadar, sightings
 from ...tracks import Floats
 from .. import cuts, flights
@@ -45,7 +45,7 @@ def _peaks(weights: network.Weights, tracks: list[Floats]) -> Floats:
 
 def _model(
     weights: network.Weights, knots: list[int], birds: list[Floats], others: list[Floats]
-) -> RecurrentModel:
+) -> Radar2Model:
     """`birds` are the peaks of one-minute tracks, from sources that their network has not seen."""
     shares = np.concatenate([np.full(len(peaks), 1 / len(peaks)) for peaks in birds])
     levels = 1 - np.array([_ALERTS_AN_HOUR, _SUSPECTS_AN_HOUR]) / 60
@@ -62,7 +62,7 @@ def _trained(examples: Examples, left_out: int) -> network.Weights:
     return training.train(examples, examples.source != left_out, 0)
 
 
-def build(shared: Path) -> dict[str, RecurrentModel]:
+def build(shared: Path) -> dict[str, Radar2Model]:
     """By the name of the source that each leaves out. `radar` leaves out none."""
     files: Any = {name: sorted(shared.glob(f"flights/{name}_*.csv")) for name in ("bird", "drone")}
     sources = flights.load(files, None, 1)

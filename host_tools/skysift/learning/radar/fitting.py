@@ -12,7 +12,7 @@ from autograd.tracer import getval
 from skynode.detectors.knots import KNOTS
 from skynode.detectors.sight import INPUTS
 
-from ...models import RecurrentModel
+from ...models import Radar2Model
 from ...progress import counted
 from ...tracks import Floats
 from ..flights import Source
@@ -22,7 +22,7 @@ from .knots import Scorer
 from .network import Weights
 
 STRETCHES_A_SOURCE = 2000
-BLANK = RecurrentModel(
+BLANK = Radar2Model(
     knots=[round(256 * knot) for knot in KNOTS],
     units=[[0] * (INPUTS + 3)],
     gates=[[0, 0]] * 2,
@@ -66,7 +66,7 @@ def _moved(start: Weights, examples: Examples, chosen: Any, stop: int, seed: int
     return found
 
 
-def fit(examples: Examples, start: RecurrentModel, seed: int) -> tuple[dict[str, Any], Floats]:
+def fit(examples: Examples, start: Radar2Model, seed: int) -> tuple[dict[str, Any], Floats]:
     """The keys of a model, and each stretch's held-out margin at about 30 s, or NaN."""
     scorer, first = Scorer(examples), network.weights_of(start)
     fold = folds(examples, examples.has_sources_to_spare())

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from skynode.detectors import sight
-from skynode.detectors.recurrent import EVIDENCE_STEP, EVIDENCE_ZERO, LEAST_GATE
+from skynode.detectors.radar2 import EVIDENCE_STEP, EVIDENCE_ZERO, LEAST_GATE
 
-from ...models import RecurrentModel
+from ...models import Radar2Model
 from ...tracks import Floats
 from .examples import CAUTION, WILD, Examples, even_over_time
 
@@ -64,7 +64,7 @@ def rounded(weights: Weights) -> dict[str, Any]:
     return keys | {"output": keys["output"][0]}
 
 
-def weights_of(keys: RecurrentModel | dict[str, Any]) -> Weights:
+def weights_of(keys: Radar2Model | dict[str, Any]) -> Weights:
     keys = keys if isinstance(keys, dict) else keys.as_dict()
     weights = {}
     for layer, lift in _LIFTS.items():

@@ -8,7 +8,7 @@ import numpy as np
 from skynode.detectors.knots import KNOTS
 from skynode.detectors.motion import FEATURES
 
-from ...models import RadarModel
+from ...models import Radar1Model
 from ...progress import counted
 from ...tracks import Floats
 from ..flights import Source
@@ -26,7 +26,7 @@ from . import network as sums_network
 from .network import Network
 
 STRETCHES_A_SOURCE = 5000
-BLANK = RadarModel(
+BLANK = Radar1Model(
     knots=[round(256 * knot) for knot in KNOTS],
     envelope=([0] * FEATURES, [255] * FEATURES),
     offset=0,
@@ -83,7 +83,7 @@ def held_out(
     return evidence, networks
 
 
-def fit(examples: Examples, start: RadarModel | None, seed: int) -> tuple[dict[str, Any], Floats]:
+def fit(examples: Examples, start: Radar1Model | None, seed: int) -> tuple[dict[str, Any], Floats]:
     """The keys of a model, and each stretch's held-out margin at about 30 s, or NaN.
 
     From a `start`, the held-out tracks choose how far the weights may move away from it.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skynode.detectors.motion import FEATURES
-from skynode.detectors.radar import ENVELOPE_SHIFT, MAX_OUTPUT
+from skynode.detectors.radar1 import ENVELOPE_SHIFT, MAX_OUTPUT
 
-from ...models import RadarModel
+from ...models import Radar1Model
 from ...tracks import Floats
 
 UNITS = 24
@@ -29,7 +29,7 @@ class Network:
     offset: float
 
     @classmethod
-    def of(cls, model: RadarModel) -> "Network":
+    def of(cls, model: Radar1Model) -> "Network":
         units = np.array(model.units, float)
         size = np.maximum(np.linalg.norm(units[:, 1:-1], axis=1) * _SCALE, 1e-9)
         # Give each unit as much size going in as coming out, as a fit would leave it.

@@ -1,0 +1,13 @@
+"""A sample's place as fields of a record. Only a node that is asked for samples loads this."""
+
+from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+
+
+def place(reach: int, bearing: int, course: int = NO_COURSE) -> bytes:
+    """The `range`, `bearing` and `course` fields, where they are known."""
+    fields = b"" if reach == NO_RANGE else b',"range":%d.%02d' % (reach // 100, reach % 100)
+    if bearing != NO_BEARING:
+        fields += b',"bearing":%.2f' % (bearing / 100)
+    if course != NO_COURSE:
+        fields += b',"course":%d.%02d' % (course // 100, course % 100)
+    return fields

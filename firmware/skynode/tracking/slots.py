@@ -1,0 +1,241 @@
+"""Who is who: a fixed number of slots, each with a track's name, place and state.
+
+When all slots are taken, a new track replaces the one that has been silent longest, if that one
+has missed two reports, or else the one that is most like a bird. If every track is too young for
+that, or may be a drone, the new one's samples are refused and counted.
+
+What the user is told of a track is decided in `table`.
+"""
+
+from array import array
+
+from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
+from ..sensors.base import NO_COURSE
+from ..ticks import TICKS_MASK
+from .verdict import STALE
+
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .verdict import Judge
+
+ROUNDS = const(3)  # Of a radar that sends its targets in turn, before one is missed.
+
+# The words start with these, and go on with a row for each slot that has been used.
+NOW = const(0)  # Whoever feeds the table sets this first.
+_TIMEOUT = const(1)
+_INTERVAL = const(2)
+_USED = const(3)  # How many slots have ever held a track.
+_CURSOR = const(4)  # The slot that `poll` last looked at.
+_HINT_MASK = const(5)
+FIRST_ROW = const(6)
+
+# A row.
+_KEY = const(0)  # A hash of the name, above _SIZE_BITS for its size. It is 0 in a free slot.
+_SEEN = const(1)  # The node's time of the last sample.
+REPORTED = const(2)  # The node's time of the last record.
+RANGE = const(3)  # In cm, plus 1. It is 0 if unknown.
+BEARING = const(4)  # In hundredths of a degree, less NO_BEARING.
+COURSE = const(5)  # In hundredths of a degree, plus 1. It is 0 if unknown.
+TOLD = const(6)  # The table's bits. A track that has any is not given up while it is heard.
+ROW_WORDS = const(7)
+
+HELD_BACK = const(1)  # With this bit in TOLD, the table considers the track after every sample.
+_SIZE_BITS = const(6)
+_NO_BEARING = const(-36001)  # As in `sensors.base`: viper folds only this module's constants.
+_STALE_FIRST = const(1 << 26)  # More than a follower finds any track spare.
+
+
+class Slots:
+    def __init__(self, timeout_ms: int, interval_ms: int, slots: int) -> None:
+        """With 0 `slots`, there are as many as each model has room for."""
+        self.timeout_ms, self._slots = timeout_ms, slots
+        self.words = array("i", bytes(4 * FIRST_ROW))
+        self.words[_INTERVAL] = interval_ms
+        self.refused = self.round_ms = 0
+
+    def consider(self, slot: int, news: int) -> None:
+        """The follower has news of this track, or it is held back."""
+        raise NotImplementedError
+
+    def report(self, slot: int, reason: bytes, margin: "float | None") -> None:
+        """A record of this track is due."""
+        raise NotImplementedError
+
+    def ending(self, slot: int, reason: bytes) -> None:
+        """This track is about to lose its slot."""
+        raise NotImplementedError
+
+    def fell_silent(self, slot: int) -> None:
+        """This track is about to end, because the radar has stopped reporting it."""
+        raise NotImplementedError
+
+    def follow(self, follower: "Judge") -> None:
+        """Change the model. Tracks in progress end under the old one."""
+        self.close_all(b"retuned")
+        slots, hint_count = self._slots or follower.slots, 64
+        while hint_count < 4 * slots:
+            hint_count *= 2
+        # All is allocated first, so that a want of memory leaves the old model running.
+        blank, words = follower.new_state(), self.words[:FIRST_ROW]
+        hints, names, states = array("H", bytes(2 * hint_count)), [b""] * slots, [None] * slots
+        words[_USED], words[_HINT_MASK] = 0, hint_count - 1
+        self.follower, self._blank, self.words, self.names = follower, blank, words, names
+        self._offer = type(follower).offer  # MicroPython finds an attribute sooner than a method.
+        self._hints = hints  # By hash, the slot last found for it.
+        self.states: list[Any] = states  # Each is made when its slot is first used.
+        self.expect(self.round_ms)
+
+    def expect(self, round_ms: int) -> None:
+        """The radar now takes this long to go round its targets."""
+        self.round_ms = round_ms
+        timeout = max(self.timeout_ms, ROUNDS * round_ms)
+        self.follower.end_tracks_after(timeout)
+        self.words[_TIMEOUT] = max(timeout, 3 * self.follower.period)
+
+    def take(self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
+        """Accept a sensor's sample, as `sensors.base` describes it."""
+        return self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
+
+    @micropython.viper
+    def take_course(
+        self, name: object, size: int, time: int, speed: int, reach: int, bearing: int, course: int
+    ) -> int:
+        words = ptr32(self.words)
+        letters = ptr8(name)
+        key = 0
+        i = 0
+        while i < size:
+            key = (key * 33 + letters[i]) & 0xFFFFFF
+            i += 1
+        key = (key << _SIZE_BITS) + size + 1
+
+        # Search the slots for the name, from the one that is hinted at.
+        hints = ptr16(self._hints)
+        hint = (key >> _SIZE_BITS) & words[_HINT_MASK]
+        slot = hints[hint]
+        left = words[_USED]
+        while left:
+            if words[FIRST_ROW + slot * ROW_WORDS + _KEY] == key:
+                known = ptr8(self.names[slot])
+                i = 0
+                while i < size and known[i] == letters[i]:
+                    i += 1
+                if i == size:
+                    break
+            slot = slot + 1 if slot + 1 < words[_USED] else 0
+            left -= 1
+        if left == 0:
+            slot = int(self._admit(key, name, size))
+            if slot < 0:
+                return 0
+            words = ptr32(self.words)  # They may have grown, and moved.
+        hints[hint] = slot
+
+        row = FIRST_ROW + slot * ROW_WORDS
+        if time < 0:
+            time = words[NOW]
+        while True:  # If the sample proves its track stale, it is offered again to a new one.
+            news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
+            if news == 0 or news != int(STALE):  # The first test is only for speed.
+                break
+            self.close(slot, b"timeout")
+            self._open_in(slot, key)
+        words[row + _SEEN] = words[NOW]
+        words[row + RANGE] = reach + 1
+        words[row + BEARING] = bearing - _NO_BEARING
+        words[row + COURSE] = course + 1
+        if news or words[row + TOLD] & HELD_BACK:
+            self.consider(slot, news)
+        return 0
+
+    @micropython.viper
+    def poll(self) -> int:
+        """Make at most one record, so that sensor bytes never wait long. Return 1 if it did."""
+        words = ptr32(self.words)
+        now = words[NOW]
+        slot = words[_CURSOR]
+        left = words[_USED]
+        while left:
+            left -= 1
+            slot = slot + 1 if slot + 1 < words[_USED] else 0
+            row = FIRST_ROW + slot * ROW_WORDS
+            if words[row + _KEY]:
+                silent = (now - words[row + _SEEN]) & int(TICKS_MASK)
+                waited = (now - words[row + REPORTED]) & int(TICKS_MASK)
+                words[_CURSOR] = slot
+                if silent >= words[_TIMEOUT] and int(self._timed_out(slot, silent)):
+                    return 1
+                if words[_INTERVAL] > 0 and waited >= words[_INTERVAL] and silent < waited:
+                    self.report(slot, b"update", None)
+                    return 1
+        words[_CURSOR] = words[_USED]
+        return 0
+
+    def end(self, name: "Any", size: int) -> None:
+        """The radar has lost this target, and may give its name to another."""
+        for slot in self.in_use():
+            if self.names[slot] == bytes(name[:size]):
+                self.close(slot, b"lost")
+
+    def close(self, slot: int, reason: bytes) -> None:
+        self.ending(slot, reason)
+        self.words[FIRST_ROW + slot * ROW_WORDS + _KEY] = 0
+
+    def close_all(self, reason: bytes) -> None:
+        for slot in self.in_use():
+            self.close(slot, reason)
+
+    def in_use(self) -> "list[int]":
+        words, slots = self.words, range(self.words[_USED])
+        return [slot for slot in slots if words[FIRST_ROW + slot * ROW_WORDS + _KEY]]
+
+    def live(self) -> int:
+        return len(self.in_use())
+
+    def _timed_out(self, slot: int, silent: int) -> int:
+        if silent < self.follower.patience(self.states[slot]):
+            return 0
+        self.fell_silent(slot)
+        self.close(slot, b"timeout")
+        return 1
+
+    def _admit(self, key: int, name: "Any", size: int) -> int:
+        """Give a new track a slot, or return -1."""
+        slot = self._vacancy()
+        if slot < 0:
+            self.refused += 1
+        else:
+            self.names[slot] = bytes(name[:size])
+            self._open_in(slot, key)
+        return slot
+
+    def _open_in(self, slot: int, key: int) -> None:
+        words, row = self.words, FIRST_ROW + slot * ROW_WORDS
+        if len(words) == row:
+            words.extend(array("i", bytes(4 * ROW_WORDS)))
+        if self.states[slot] is None:
+            self.states[slot] = self.follower.new_state()
+        self.states[slot][:] = self._blank
+        words[row + _KEY], words[row + REPORTED], words[row + TOLD] = key, words[NOW], 0
+        words[_USED] = max(words[_USED], slot + 1)
+
+    def _vacancy(self) -> int:
+        """A free slot, or one that this makes free, or -1."""
+        words, follower = self.words, self.follower
+        for slot in range(len(self.states)):
+            if slot == words[_USED] or not words[FIRST_ROW + slot * ROW_WORDS + _KEY]:
+                return slot
+        chosen, most_spare = -1, 0
+        for slot, state in enumerate(self.states):
+            row = FIRST_ROW + slot * ROW_WORDS
+            silent = (words[NOW] - words[row + _SEEN]) & TICKS_MASK
+            if silent > 2 * follower.pace(state):
+                spare = _STALE_FIRST + silent
+            else:
+                spare = 0 if words[row + TOLD] else follower.spare(state)
+            if spare > most_spare:
+                chosen, most_spare = slot, spare
+        if chosen >= 0:
+            self.close(chosen, b"evicted")
+        return chosen

@@ -1,0 +1,28 @@
+"""The firmware's own modules, which the linker may translate. Any other is a user's."""
+
+_BY_PACKAGE = {
+    "skynode": """
+        __init__ board commands compat feed health loader memory node simple startup store
+        supervisor taps ticks tuning
+    """,
+    "skynode.detectors": """
+        __init__ field gate knots logs model motion paper posterior radar1 radar2 sight stages
+        sums
+    """,
+    "skynode.net": """
+        __init__ alerts client discovery log lookup mqtt network signed sockets summary wifi
+    """,
+    "skynode.reporting": """
+        __init__ adapter alarm fields form outbox places records rules serial speller uart_port
+    """,
+    "skynode.sensors": """
+        __init__ associate base clocks conditions fixed frames kld7 ld2451 lines nmea ops24x
+        ship stamps text ti_mmwave ttm
+    """,
+    "skynode.tracking": """
+        __init__ averager follower slots strain table verdict
+    """,
+}
+OUR_MODULES = frozenset(
+    f"{package}.{name}" for package, names in _BY_PACKAGE.items() for name in names.split()
+)
