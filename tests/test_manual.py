@@ -14,7 +14,7 @@ from tests.rigs.shared import ROOT
 
 PAGES = {
     page.relative_to(ROOT).as_posix(): page.read_text(encoding="utf-8")
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+    for page in [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 }
 WORKED = [name for name, text in PAGES.items() if "```console" in text]
 # A block, with the line of prose before it.
