@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = const(30)  # Failed allocations before a restart.
 _FORGIVEN_S = const(10)  # One failed allocation is forgiven after this long.
-_ENOUGH = const(10)  # As many records as can come between two checks, so that shedding keeps up.
+_BETWEEN_CHECKS = const(10)  # This many records can come between two checks, so as many must go.
 _SAID_S = const(60)  # Health tells of a shortage for this long.
 
 
@@ -26,26 +26,24 @@ class Memory:
         """After a collection. An ESP32 must shed early, or its heap takes what Wi-Fi needs."""
         is_short = getattr(self._board, "short_of_memory", None)
         if is_short and is_short():
-            self._shed(FINAL)
+            self._shed(FINAL, _BETWEEN_CHECKS)
 
     def recover(self) -> bool:
         """After a MemoryError. Return False when shedding has not helped, and a restart is due."""
         forgiven = (self.uptime - self._failed_at) // _FORGIVEN_S
         self._failed_at += forgiven * _FORGIVEN_S
         self._failures = max(0, self._failures - forgiven) + 1
-        self._shed(ALERT)
+        self._shed(ALERT, 1)
         return self._failures < _PATIENCE
 
-    def _shed(self, highest: int) -> None:
-        """Give up the records of the lowest ranks, up to `highest`. Alerts are the last resort."""
+    def _shed(self, highest: int, wanted: int) -> None:
+        """Give up at least so many records, of the lowest ranks first, and none above `highest`."""
         self._shortages += 1
         self._say_until = self.uptime + _SAID_S
-        shed = 0
         for rank in range(highest + 1):
             for outbox in self.outboxes:
-                if shed >= _ENOUGH or (shed and rank == ALERT):
-                    return
-                shed += outbox.shed(rank)
+                while wanted > 0 and (shed := outbox.shed(rank)):
+                    wanted -= shed
 
     def describe(self, health: "dict[str, Any]", counters: "dict[str, int]") -> None:
         counters["memory_shortages"] = self._shortages

@@ -26,6 +26,7 @@ _NO_COURSE = const(-1)
 _NO_BEARING = const(-36001)
 _FULL = const(2)
 
+_OFF_MEAN = const(5 * _SPEED_SCALE)  # Deviations do not average this much.
 _LONGEST_START_S = const(30)  # A track's first reports are never further apart than this.
 
 _BAD_SPEED = (
@@ -35,7 +36,7 @@ _BAD_SPEED = (
 _BAD_ANGLE = "%s %r is not a number of degrees within +-360. Convert it, or give None if unknown"
 _BAD_TIME = "t %r is not a number of seconds that a float can hold. Count from the track's start"
 _NOT_SECONDS = (
-    "t is in seconds, but it has risen by %g since the track's first sample. "
+    "t is in seconds, but it has risen by %g since the last sample. "
     "Divide milliseconds by 1000, or call reset() when a new track starts"
 )
 _NOT_EXPORTED = "%s is not an exported model (%s). Make one with: skysift export MODEL -o FILE"
@@ -64,6 +65,8 @@ class Detector:
                 raise ValueError("a, b, c, z0 and z1 must be numbers, as skysift constants prints")
         self._model = paper.from_published(a, b, c, z0, z1)
         self._block = array("i", [0])
+        if not _is_within(mean, 200):
+            raise ValueError("mean must be a speed in m/s. If it is unknown, use Detector.load")
         self._mean = _speed_units(mean)
         self._classes = ["bird", "drone"]
         self._threshold = _threshold(confidence)
@@ -123,12 +126,19 @@ class Detector:
     @property
     def decided(self) -> bool:
         """Whether the confidence is reached. A speed that has never changed decides nothing."""
-        return abs(self.margin) >= self._threshold and sums.has_varied(self._state)
+        sure = abs(self.margin) >= self._threshold
+        return sure and sums.has_varied(self._state) and not self._is_off_mean()
 
     @property
     def warning(self) -> "str | None":
-        """Why the track may stay undecided, in the words of a node's records."""
+        """Why the track may stay undecided."""
+        if self._is_off_mean():
+            return "off_mean"
         return "stuck" if self.n > 2 and not sums.has_varied(self._state) else None
+
+    def _is_off_mean(self) -> bool:
+        """Speeds that are given in place of deviations would make any target a certain bird."""
+        return self.n > 0 and abs(sums.mean(self._state) - self._mean) > _OFF_MEAN
 
 
 class _Exported(Detector):
@@ -148,6 +158,8 @@ class _Exported(Detector):
                 raise ValueError("it is a laptop's model file")
             wanted = confidence or exported["confidence"]
             self._follower = follower_for(exported["model"], wanted, watch=False)
+        except OSError as error:  # MicroPython's own does not name the file.
+            raise OSError(error.errno, "%s cannot be read. Is it on the board?" % path)
         except (ValueError, KeyError, TypeError) as error:
             raise ValueError(_NOT_EXPORTED % (path, error))
         self._classes = self._follower.classes
@@ -156,7 +168,7 @@ class _Exported(Detector):
     def reset(self) -> None:
         self._state = self._follower.new_state()
         self._ticks = 0
-        self._first_t: float | None = None
+        self._early_t: float | None = None  # The last time, until they have shown their unit.
         self._in_seconds = False  # The track's times have shown that they are.
 
     def add(
@@ -182,11 +194,13 @@ class _Exported(Detector):
             self.reset()
 
     def _ticks_at(self, t: float) -> int:
-        if self._first_t is None:
-            self._first_t = t
-        elif not self._in_seconds and t > self._first_t:
-            if t - self._first_t > max(_LONGEST_START_S, 0.005 * self._follower.period):
-                raise ValueError(_NOT_SECONDS % (t - self._first_t))
+        if self._early_t is None:
+            self._early_t = t
+        elif not self._in_seconds and t > self._early_t:
+            rise, self._early_t = t - self._early_t, t  # If this is a real gap, the next will pass.
+            five_periods = 5 * self._follower.period / 1000
+            if rise > max(_LONGEST_START_S, five_periods):
+                raise ValueError(_NOT_SECONDS % rise)
             self._in_seconds = True
         whole = int(t)  # Taken apart, because a board's float cannot hold a day in ms.
         return whole * 1000 + round((t - whole) * 1000)
@@ -202,13 +216,13 @@ class _Exported(Detector):
 
     @property
     def decided(self) -> bool:
-        _, telling, _ = self._follower.standing(self._state)
-        return telling and self._follower.sure(self.margin)
+        _, shows_enough, _ = self._follower.standing(self._state)
+        return shows_enough and self._follower.sure(self.margin)
 
     @property
     def warning(self) -> "str | None":
-        _, _, warning = self._follower.standing(self._state)
-        return warning.decode() if warning else None
+        n, _, warning = self._follower.standing(self._state)
+        return warning.decode() if n and warning else None
 
 
 def _speed_units(speed: float) -> int:

@@ -164,10 +164,12 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     feed = Feed(board, sensor, table, options.get("baud") or sensor.baud, buffer)
     node.alarm = Alarm(table, alarm.get("hold_ms", 30000), _alarm_pin(board, config))
 
-    node.ports[0].reports = config["usb"]
+    (console,) = node.ports
+    console.reports = config["usb"]
     if config["uart_baud"]:
-        node.ports.append(Serial(board.spare_port(config["uart_baud"])))
-        node.recorder.destinations.append(node.ports[1])
+        spare = Serial(board.spare_port(config["uart_baud"]))
+        node.ports.append(spare)
+        node.recorder.destinations.append(spare)
     slots = slots or (SLOTS if mqtt else follower.slots)  # MQTT leaves no heap for longer queues.
     for port in node.ports:
         # Room for every track to decide and end at once, or just to end if the heap is tight.

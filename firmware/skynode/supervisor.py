@@ -38,7 +38,7 @@ def supervise(board: "Hardware") -> None:
         raise
     except Exception as error:
         state["crashes"] += 1
-        state["crash"] = _explain(error)
+        state["crash"] = _explain(error, type(error).__name__)
     try:
         node.health.memory.reserve = None
         _remember(node, state, True)
@@ -97,11 +97,11 @@ def _remember(node: "Node", state: "dict[str, Any]", expected: bool) -> None:
         pass  # A worn or full drive must not stop the node.
 
 
-def _explain(error: Exception) -> str:
+def _explain(error: Exception, kind: str) -> str:
     """The end of the traceback, which names the place and the cause."""
     print_exception = getattr(sys, "print_exception", None)
     if print_exception is None:
-        return "%s: %s" % (type(error).__name__, error)
+        return "%s: %s" % (kind, error)
     try:
         text = io.StringIO()
         print_exception(error, text)

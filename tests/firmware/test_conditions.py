@@ -88,6 +88,16 @@ def test_a_note_that_a_users_own_part_writes_still_means_blind(tmp_path):
     assert board.health()["blind"] and watched(board.records("health")[-1])[0] == "the dome is iced"
 
 
+def test_later_advice_does_not_hide_such_a_note():
+    record = {"sensor_note": "the transmitter is off"}
+    conditions.report(record, conditions.NO_POSITION)
+    assert conditions.is_blind(record)
+
+
+def test_the_watcher_believes_a_node_that_is_blind_for_a_reason_it_cannot_read():
+    assert watched(health(0, blind=True, conditions=[{"code": "x", "severity": "fatal"}]))[1]
+
+
 def test_a_fault_is_degraded_and_safe_mode_is_blind():
     assert watched(health(0, fault="flash is full")) == ("flash is full", False)
     assert watched(health(0, mode="safe", fault="no model")) == ("safe mode: no model", True)

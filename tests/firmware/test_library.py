@@ -112,9 +112,20 @@ def test_milliseconds_are_refused_but_a_later_gap_is_not(cli):
     detector.add(12, t=5000)
     with pytest.raises(ValueError, match="Divide milliseconds"):
         detector.add(12.1, t=5050)
-    for t in (5001, 5100):
+    with pytest.raises(ValueError, match="Divide milliseconds"):
+        detector.add(12.1, t=5100)
+    for t in (5101, 5200):
         detector.add(12.1, t=t)
     assert detector.n == 3
+
+
+def test_speeds_in_place_of_deviations_decide_nothing():
+    forgetful, told = Detector(**TABLE_I), Detector(**TABLE_I, mean=12)
+    for speed in (12.1, 11.8, 12.2) * 10:
+        forgetful.add(speed)
+        told.add(speed)
+    assert (forgetful.decided, forgetful.warning) == (False, "off_mean")
+    assert (told.label, told.decided, told.warning) == ("drone", True, None)
 
 
 @pytest.mark.parametrize(
@@ -214,3 +225,8 @@ def test_the_manuals_programs_run(cli, installed):
     blocks = (ROOT / "docs/library.md").read_text().split("```python\n")[1:]
     printed = [installed("-c", block.partition("```")[0])[0] for block in blocks]
     assert printed[0] == "drone True" and printed[1].startswith("drone 4.")
+
+
+def test_a_missing_file_is_named(installed):
+    program = "from skynode.simple import Detector\ntry: Detector.load('absent.json')\n"
+    assert "absent.json" in installed("-c", program + "except OSError as error: print(error)")[0]

@@ -124,6 +124,19 @@ def run():
     other.Queue()
     try: return Box().ratio
     except AttributeError: return hasattr(Box(), "rank"), getattr(other.Queue(4), "rank")""",
+    "an attribute that is missing": """
+class Box:
+    def __init__(self): self.width = 1
+def ratio_of(thing): return thing.ratio
+def run():
+    try: return ratio_of(other.Queue()), ratio_of(Box())
+    except Exception: return Box().width""",
+    "a local that is only declared": """
+size = 4
+def run():
+    size: int
+    try: return size
+    except NameError: return 0""",
     "a property": """
 class Dial:
     @property
@@ -166,6 +179,9 @@ REFUSED = {
     "keywords from a dict": "def run():\n    return other.Queue(**{'rank': 1})  # Here.",
     "keywords into a dict": "def run(**given):  # Here.\n    return given",
     "a hook": "class Proxy:\n    def __getattr__(self, name): pass  # Here.",
+    "a class's name by another road": "def run(error):\n    return type(error).__name__  # Here.",
+    "a class that is handed on": "def run(x):\n    kind = type(x)  # Here.\n    return kind()",
+    "a parent that is handed on": "class A:\n    def f(self):\n        return super()  # Here.",
     "a float const": "HALF = const(0.5)  # Here.",
     "async": "async def run():  # Here.\n    pass",
 }
@@ -174,7 +190,9 @@ PRINT = "\nimport json\nprint(json.dumps(run()))"
 
 def linked(case):
     sources = {"skynode.__init__": "", "skynode.other": OTHER, "skynode.case": HEAD + case}
-    return link(sources, "none", (), scripts=["skynode.case"]).units
+    # The linker keeps the names that a script uses, so the case must not be the script.
+    sources["script"] = "from skynode import case\ndef run(*given): return case.run(*given)"
+    return link(sources, "none", (), scripts=["script"]).units
 
 
 def answer(folder, files, module):
@@ -188,12 +206,12 @@ def test_it_keeps_the_meaning_of(case, tmp_path):
     compat = firmware_sources(False)["skynode/compat.py"]
     plain = {"__init__": "", "compat": compat, "other": OTHER, "case": HEAD + KEPT[case]}
     expected = answer(tmp_path, {f"skynode/{n}": t for n, t in plain.items()}, "skynode.case")
-    assert answer(tmp_path / "linked", linked(KEPT[case]), "sky_case") == expected
+    assert answer(tmp_path / "linked", linked(KEPT[case]), "sky_script") == expected
 
 
 def test_what_is_only_for_a_linked_node_stays(tmp_path):
     case = "def run():\n if not LINKED:\n  return 0\n else:\n  return 1, LINKED and 2"
-    assert answer(tmp_path, linked(case), "sky_case") == [1, 2]
+    assert answer(tmp_path, linked(case), "sky_script") == [1, 2]
 
 
 def test_a_pins_method_keeps_its_name_although_one_of_ours_shares_it():

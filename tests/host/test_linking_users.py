@@ -129,6 +129,23 @@ def test_one_that_computes_a_name_runs_unlinked_and_flash_says_why(tmp_path, fir
 
 
 @pytest.mark.parametrize(
+    ("line", "links"),
+    [
+        ("import neopixel, ujson", True),
+        ("if __name__ == '__main__': pass", True),
+        ("def show(dir): print(dir)", True),
+        ("import my_helper", False),
+        ("from .absent import x", False),
+        ("import builtins", False),
+        ("from .records import *", False),
+        ("def again(x): return type(x)()", False),
+    ],
+)
+def test_only_what_the_linker_can_see_through_is_linked(firmware_with, line, links):
+    assert is_linked(firmware_with({"skynode/reporting/mine.py": DESTINATION + line})) == links
+
+
+@pytest.mark.parametrize(
     ("added", "link", "words"),
     [({"skynode/reporting/mine.py": REFLECTS}, True, "line 29.*not fit"), ({}, False, "not fit")],
 )

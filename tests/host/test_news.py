@@ -198,10 +198,19 @@ def test_a_restart_neither_repeats_a_blind_spot_nor_forgets_it(night):
     assert night.titles == ["The watch is blind", "The watch is back"]
 
 
-@pytest.mark.parametrize(("kind", "facts"), [("hover", {"for": 60}), ("blind", {})])
+@pytest.mark.parametrize(
+    ("kind", "facts"), [("hover", {"for": 60}), ("blind", {}), ("gap", {"since": 1e18})]
+)
 def test_an_event_that_cannot_be_worded_blocks_no_other(night, kind, facts):
     night.spool.add(kind, night.now, facts)
     night.alert()
     night.run(1)
     assert night.titles == ["Drone at roof"] and f"cannot read ({kind})" in night.last
     assert not night.spool
+
+
+def test_nor_does_it_leave_an_all_clear_as_the_title(night):
+    night.spool.add("clear", night.now, {"nodes": ["roof"], "causes": []})
+    night.spool.add("alert", night.now, {})
+    night.run(1)
+    assert night.titles == ["Unreadable news"] and "all clear" not in night.last

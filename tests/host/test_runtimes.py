@@ -17,10 +17,11 @@ def test_a_large_file_gets_the_same_records_without_viper(cli, tmp_path, flags):
         pytest.skip("the MicroPython unix port has no wheel for this platform")
     cli("simulate", "--tracks", 10, "--samples", 120, "-o", "tracks.csv")
     assert len((tmp_path / "tracks.csv").read_text().splitlines()) > 2000
-    shutil.copy(ROOT / "tests/scripts/no_viper.py", tmp_path / "micropython_unix.py")
+    (port := tmp_path / "port").mkdir()
+    shutil.copy(ROOT / "tests/scripts/no_viper.py", port / "micropython_unix.py")
 
     def python(*words):
-        options = {"env": os.environ | {"PYTHONPATH": str(tmp_path)}, "text": True}
+        options = {"env": os.environ | {"PYTHONPATH": str(port)}, "text": True}
         return subprocess.check_output([sys.executable, *words], **options)
 
     asked = "from skysift.desktop import runtimes; print(runtimes.has_viper())"

@@ -92,3 +92,17 @@ def test_it_outlives_a_damaged_note(start, state, damage):
     (state / "model.json").write_bytes(damage)
     (state / "tuned.json").write_bytes(tuning("field"))
     assert start() == start() == TUNED
+
+
+def test_even_one_wrong_digit_is_damage(start, state):
+    start()
+    (state / "tuned.json").write_bytes(tuning("field"))
+    note = state / "model.json"
+    note.write_bytes(note.read_bytes().replace(b"0.99", b"0.89"))
+    assert start() == TUNED
+
+
+def test_a_users_model_in_the_state_folder_is_not_overwritten(cli, start, state):
+    cli("constants", "-o", state / "model.json")
+    assert "overwrite" in cli("node", "--radar", "radar", "--state", state, ok=False).err
+    assert load_model(state / "model.json").kind == "physics"

@@ -43,6 +43,22 @@ _CALM = const(1)  # After an energy's Σ log comes the sum of how far it was bel
 _EXCESS = const(2)  # The third is the sum of how far it was above _WILD.
 _END = const(32)
 
+# The energies of a window: the mean squares of its last step, its last two, and so on.
+_LAST_STEP = const(0)
+_LAST_TWO = const(1)
+_ALL_STEPS = const(2)
+_ALL_BENDS = const(3)
+_WINDOW_SPREAD = const(4)
+_ENERGIES = const(5)
+
+# The first features are of the whole span. The rest are the means of the words from _LOGS on.
+_SPREAD = const(0)
+_MEAN_STEP = const(1)
+_MEAN_BEND = const(2)
+_MEAN_RISE = const(3)
+_DURATION = const(4)
+_OF_SPAN = const(5)
+
 _ZERO = const(1 << 22)
 _STEADY = const(8 * 64 + 16)  # The energy of 0.18 m/s, as 64 log2 of (cm/s)².
 _WILD = const(12 * 64 + 16)  # The energy of 0.7 m/s.
@@ -104,23 +120,25 @@ def observe(state: ptr32, speed: int, scratch: ptr32) -> int:
         return state[_STEPS]
 
     steps = step * step + b * b
-    scratch[0] = step * step
-    scratch[1] = steps >> 1
-    scratch[2] = (steps + c * c + d * d + e * e) // _WINDOW_STEPS
-    scratch[3] = (bend * bend + (b - c) * (b - c) + (c - d) * (c - d) + (d - e) * (d - e)) >> 2
+    scratch[_LAST_STEP] = step * step
+    scratch[_LAST_TWO] = steps >> 1
+    scratch[_ALL_STEPS] = (steps + c * c + d * d + e * e) // _WINDOW_STEPS
+    scratch[_ALL_BENDS] = (
+        bend * bend + (b - c) * (b - c) + (c - d) * (c - d) + (d - e) * (d - e)
+    ) >> 2
     b += step  # Now they are distances from the newest speed.
     c += b
     d += c
     e += d
     total = step + b + c + d + e
     squares = step * step + b * b + c * c + d * d + e * e
-    scratch[4] = (squares - total * total // WINDOW) // WINDOW
-    logs(scratch, 5)
+    scratch[_WINDOW_SPREAD] = (squares - total * total // WINDOW) // WINDOW
+    logs(scratch, _ENERGIES)
 
     state[_WINDOWS] = state[_WINDOWS] + 1
     i = 0
     at = _LOGS
-    while i < 5:
+    while i < _ENERGIES:
         energy = scratch[i]
         state[at] = state[at] + energy
         if energy < _STEADY:
@@ -142,16 +160,16 @@ def describe(state: ptr32, features: ptr32) -> int:
     total = state[_TOTAL] - _ZERO
     mean = total // (steps + 1)
     squares = state[_SQUARES] - mean * (2 * total - mean * (steps + 1))
-    features[0] = squares // (steps + 1)
-    features[1] = state[_STEP_SQUARES] // steps
-    features[2] = state[_BEND_SQUARES] // steps
-    features[3] = state[_RISE_SQUARES] // steps
-    features[4] = windows * windows * windows
-    logs(features, 5)
+    features[_SPREAD] = squares // (steps + 1)
+    features[_MEAN_STEP] = state[_STEP_SQUARES] // steps
+    features[_MEAN_BEND] = state[_BEND_SQUARES] // steps
+    features[_MEAN_RISE] = state[_RISE_SQUARES] // steps
+    features[_DURATION] = windows * windows * windows
+    logs(features, _OF_SPAN)
     share = 16384 // windows
-    i = 5
+    i = _OF_SPAN
     while i < FEATURES:
-        features[i] = (state[_LOGS - 5 + i] * share) >> 14
+        features[i] = (state[_LOGS - _OF_SPAN + i] * share) >> 14
         i += 1
     return 1
 

@@ -17,6 +17,9 @@ from .stages import RACING as RACING
 from .stages import STIRRING as STIRRING
 from .stages import stage as stage
 
+_BEND_SIGNAL = const(0)
+_STEP_SIGNAL = const(1)
+_GAP_SIGNALS = const(2)  # The three gaps follow from here.
 _SIGNALS = const(5)
 
 # One axis.
@@ -41,6 +44,8 @@ _SLOW_SHARE = const(_PACE + 2)
 _COURSE_SHARE = const(_PACE + 3)
 WORDS = const(2 * _AXIS + 4)
 
+_PACE_FEATURE = const(0)
+_STEPS_FEATURE = const(1)
 _AXIS_FEATURES = const(3 * _SIGNALS + 3)
 FEATURES = const(2 * _AXIS_FEATURES + 5)
 NO_TURN = const(1 << 20)
@@ -71,8 +76,10 @@ def _add(state: ptr32, axis: int, step: int, scratch: ptr32) -> int:
         state[axis + _COUNT] = count
     span = count if count < _MEMORY else _MEMORY
 
-    scratch[0] = (step + _ZERO - state[axis + _STEP]) * (step + _ZERO - state[axis + _STEP])
-    scratch[1] = step * step
+    scratch[_BEND_SIGNAL] = (step + _ZERO - state[axis + _STEP]) * (
+        step + _ZERO - state[axis + _STEP]
+    )
+    scratch[_STEP_SIGNAL] = step * step
     state[axis + _STEP] = step + _ZERO
     state[axis + _DRIFT] += (16 * step + _ZERO - state[axis + _DRIFT] + (span >> 1)) // span
     quicker = 0
@@ -82,7 +89,7 @@ def _add(state: ptr32, axis: int, step: int, scratch: ptr32) -> int:
         gap -= (gap + (1 << i)) >> (i + 1)
         state[axis + _GAPS + i] = gap + _ZERO
         signal = (gap - quicker + 8) >> 4  # At most 4 x _MAX_STEP, so 16 x its square fits.
-        scratch[2 + i] = signal * signal
+        scratch[_GAP_SIGNALS + i] = signal * signal
         quicker = gap
         i += 1
     i = 0
@@ -101,7 +108,9 @@ def _add(state: ptr32, axis: int, step: int, scratch: ptr32) -> int:
         i += 1
 
     lately = state[axis + _LATELY]
-    lately += (32 * (scratch[1] + scratch[3]) - lately) // (count if count < 4 else 4)
+    lately += (32 * (scratch[_STEP_SIGNAL] + scratch[_GAP_SIGNALS + 1]) - lately) // (
+        count if count < 4 else 4
+    )
     state[axis + _LATELY] = lately
     calmest = state[axis + _CALMEST]
     wildest = state[axis + _WILDEST]
@@ -144,10 +153,10 @@ def describe(state: ptr32, features: ptr32) -> int:
     axes = 2 if state[_ACROSS + _COUNT] >= _MIN_STEPS else 1
 
     # First come those that still need their logarithm taken. An unknown axis is all zeros.
-    features[0] = state[_PACE] * state[_PACE]
-    features[1] = steps * steps * 16
+    features[_PACE_FEATURE] = state[_PACE] * state[_PACE]
+    features[_STEPS_FEATURE] = steps * steps * 16
     side = 0
-    at = 2
+    at = _STEPS_FEATURE + 1
     while side < 2:
         axis = _ALONG + side * _AXIS
         drift = (state[axis + _DRIFT] - _ZERO + 8) >> 4

@@ -6,6 +6,9 @@ For n deviations y from the mean speed, with S0 = Σ y[i]² and S1 = Σ y[i] y[i
     threshold = z0 + n z1                               (the paper's z)
     margin    = statistic - threshold                   (class 2 if it is above 0)
 
+The paper writes S0 and S1 as k_f R_yy(0) and k_f R_yy(1). The laptop works out a, b, c and z from
+k, m and q, in host_tools/skysift/models/physics.py.
+
 In a board's 32-bit floats, a S0 and b S1 would nearly cancel. So in place of S1, `sums` keeps
 
     D = Σ (y[i+1] - y[i])² = 2 S0 - 2 S1 - (y_first² + y_last²)

@@ -30,7 +30,7 @@ EVIDENCE_STEP = const(8)
 
 # The detector's words of a track's state, which follow the averager's.
 _STEPS = const(20)  # Steps so far, up to _ENOUGH, and a bit for whether they have had a course.
-_PACE = const(21)  # The recent milliseconds a step, above the last row's answer in _ANSWER_BITS.
+_PACE = const(21)  # (The recent milliseconds a step << _ANSWER_BITS) | the last row's answer.
 _PACKED = const(22)  # The memory of `sight` and then the cells, two of 15 bits to a word.
 
 _INPUTS = const(17)  # As in `sight`: viper folds only this module's constants.

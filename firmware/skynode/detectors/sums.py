@@ -85,10 +85,10 @@ def centred(
     All cancellation happens here, in exact integers, before anything becomes a float.
     """
     n = state[_N]
-    mean = state[_MEAN]
+    whole = state[_MEAN]
     rest = state[_REST]
-    total = mean * n + rest
-    centre = mean if on_mean else BIAS + known
+    total = whole * n + rest
+    centre = whole if on_mean else BIAS + known
     squares = _join(state, _SQUARES) - centre * (2 * total - centre * n)
     fraction = rest / n if on_mean else 0.0
     return (
@@ -98,6 +98,11 @@ def centred(
         state[_FIRST] - centre - fraction,
         state[_LAST] - centre - fraction,
     )
+
+
+def mean(state: ptr32) -> int:
+    """Rounded down."""
+    return state[_MEAN] - BIAS
 
 
 def has_varied(state: ptr32) -> bool:

@@ -23,8 +23,8 @@ _SETTLE_MS = const(15000)
 _LATE_MS = const(1500)  # An acknowledgement that takes longer may never come.
 _OLD_S = const(5)
 _BATCH = const(8)
-_BURST = const(120)  # To spare the flash, only this many writes of less than a batch are in hand.
-_WRITE_S = const(60)  # One more write comes to hand after this long.
+_BURST = const(120)  # To spare the flash, small writes have a budget of this many.
+_WRITE_S = const(60)  # The budget regains one write after this many seconds.
 _ENOSPC = const(28)
 
 

@@ -51,10 +51,10 @@ class Rules:
         self._measures.pop(name, None)
 
     def describe(self, health: "dict[str, Any]") -> None:
-        if self.unplaced:
-            conditions.report(health, conditions.NO_POSITION)
         if self._lacking:
             conditions.report(health, conditions.NO_MEASURE, self._lacking)
+        if self.unplaced:
+            conditions.report(health, conditions.NO_POSITION)
         self.unplaced, self._lacking = False, None
 
     def allow(self, speed: int, reach: int, bearing: int, name: bytes = b"") -> bool:

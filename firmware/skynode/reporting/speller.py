@@ -14,7 +14,7 @@ WHOLE = const(0)
 HUNDREDTHS = const(2)
 STRING = const(13)  # Bytes, which are put in quotes. They must be escaped already.
 JSON = const(14)  # Bytes, which are written as they are.
-NUMBER = const(15)  # The same, or a whole number above DECIMALS_BITS that count its decimals.
+NUMBER = const(15)  # Such bytes, or (digits << DECIMALS_BITS) | the count of decimals.
 DECIMALS_BITS = const(4)
 
 _QUOTE = const(0x22)

@@ -68,6 +68,7 @@ def text_of(condition: "Condition") -> str:
 
 def report(health: "Health", condition: "Condition", *details: object) -> None:
     """List a condition of the radar or its tracks. The last one is also the `sensor_note`."""
+    _list_note(health)
     health["sensor_note"] = _list(health, condition, *details)["text"]
 
 
@@ -76,9 +77,7 @@ def complete(health: "Health") -> None:
 
     For the record of a node from before there were conditions, that is all of them.
     """
-    listed = [entry["text"] for entry in health.setdefault("conditions", [])]
-    if health.get("sensor_note") and health["sensor_note"] not in listed:
-        _list(health, RADAR_FAULT, health["sensor_note"])
+    _list_note(health)
     if health.get("sensor_state") == "no_bytes":
         _list(health, NO_BYTES)
     elif health.get("sensor_state") == "no_frames":
@@ -93,9 +92,16 @@ def is_blind(health: "Health") -> bool:
     return BLIND in [entry["severity"] for entry in health["conditions"]]
 
 
+def _list_note(health: "Health") -> None:
+    """A user's code may write `sensor_note` itself, and that means blind."""
+    listed = [entry["text"] for entry in health.setdefault("conditions", [])]
+    if health.get("sensor_note") and health["sensor_note"] not in listed:
+        _list(health, RADAR_FAULT, health["sensor_note"])
+
+
 def _list(health: "Health", condition: "Condition", *details: object) -> "dict[str, str]":
     code, severity, text = condition
     entry = {"code": code, "severity": severity, "text": text % details}
-    if entry not in health.setdefault("conditions", []):
+    if entry not in health["conditions"]:
         health["conditions"].append(entry)
     return entry

@@ -121,7 +121,7 @@ class Ops24x(Lines):
         elif len(fields) > 2:  # Several speeds, the strongest first.
             return min(places) == max(places) > 0 and self._speeds(fields, unit, time)
         else:
-            self.note = text_of(TWO_NUMBERS)
+            self.note = self.note or text_of(TWO_NUMBERS)  # Any other note is graver.
         if fields[-1].lstrip("-").find(".") < 1:  # Hex mode, or the tail of a line.
             return 0
         if unit in _RANGES:

@@ -58,7 +58,8 @@ class Ship:
                 self.note = text_of(RELATIVE_COURSES)
             elif motion and (course != NO_COURSE or not speed):
                 north, east = _vector(speed, course)
-                north, east = north + motion[0], east + motion[1]
+                own_north, own_east = motion
+                north, east = north + own_north, east + own_east
                 speed = round(sqrt(north * north + east * east))
                 course = round(atan2(east, north) / _RADIANS) % _CIRCLE
         return (

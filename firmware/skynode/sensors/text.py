@@ -17,7 +17,9 @@ _NONE = const(-1)
 _NO_BEARING = const(-36001)
 _CIRCLE = const(36000)
 
-# The columns after the track's name and the time. The last is the bearing.
+# The columns. The last is the bearing.
+_NAME_COLUMN = const(0)
+_TIME_COLUMN = const(1)
 _SPEED_COLUMN = const(2)
 _COURSE_COLUMN = const(3)
 _RANGE_COLUMN = const(4)
@@ -59,8 +61,8 @@ class Text(Lines):
         if speed > _MAX_SPEED or (speed < 0 and speed < int(self.slowest)):
             return 0
         time = _NONE
-        if last >= _SPEED_COLUMN and ends[1] > ends[0] + 1:
-            time = int(read(line, ends[0] + 1, ends[1], 3, 1))
+        if last >= _SPEED_COLUMN and ends[_TIME_COLUMN] > ends[_NAME_COLUMN] + 1:
+            time = int(read(line, ends[_NAME_COLUMN] + 1, ends[_TIME_COLUMN], 3, 1))
             if time < 0:
                 return 0
         course = _NONE
@@ -81,7 +83,7 @@ class Text(Lines):
                 else:
                     bearing = value
 
-        size = ends[0]
+        size = ends[_NAME_COLUMN]
         if last == 0:
             line[0] = _DIGIT_0  # A bare speed belongs to track "0".
             size = 1

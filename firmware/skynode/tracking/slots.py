@@ -31,7 +31,7 @@ _HINT_MASK = const(5)
 FIRST_ROW = const(6)
 
 # A row.
-_KEY = const(0)  # A hash of the name, above _SIZE_BITS for its size. It is 0 in a free slot.
+_KEY = const(0)  # (The name's hash << _SIZE_BITS) + its size + 1. It is 0 in a free slot.
 _SEEN = const(1)  # The node's time of the last sample.
 REPORTED = const(2)  # The node's time of the last record.
 RANGE = const(3)  # In cm, plus 1. It is 0 if unknown.
@@ -43,7 +43,7 @@ ROW_WORDS = const(7)
 HELD_BACK = const(1)  # With this bit in TOLD, the table considers the track after every sample.
 _SIZE_BITS = const(6)
 _NO_BEARING = const(-36001)  # As in `sensors.base`: viper folds only this module's constants.
-_STALE_FIRST = const(1 << 26)  # More than a follower finds any track spare.
+_STALE_FIRST = const(1 << 26)  # It exceeds any `Judge.spare`, so silent tracks make room first.
 
 
 class Slots:

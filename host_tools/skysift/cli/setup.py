@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -78,6 +79,8 @@ def flash(
         return
     board = load_board(settings.board) if settings.board else None
 
+    put_on_board = flashing.flash if link else partial(flashing.flash, link=False)
+
     def consent(warning: str) -> None:
         log.info("%s", warning)
         if not yes and not (sys.stdin.isatty() and click.confirm("Go on?", err=True)):
@@ -90,7 +93,7 @@ def flash(
             if board:
                 settings.check_board(board)
             raise NeedsMicroPython("MicroPython is to be installed.", board)
-        health = flashing.flash(settings, port, timeout, link)
+        health = put_on_board(settings, port, timeout)
     except NeedsMicroPython as lack:
         if lack.board is None or not (yes or install or image or drive or sys.stdin.isatty()):
             raise
@@ -100,7 +103,7 @@ def flash(
         deadline = time.monotonic() + timeout
         while True:
             try:
-                health = flashing.flash(settings, port, timeout, link)
+                health = put_on_board(settings, port, timeout)
                 break
             except NeedsMicroPython:
                 if time.monotonic() > deadline:

@@ -47,7 +47,8 @@ class Watch:
             if n["health"].get("sensor_state") == "quiet" and not n["blind"]
         ]
         notes += [f"{n['name']}: {lack}" for n in nodes if (lack := outdated(n["health"]))]
-        notes += [f"{skipped} malformed records skipped"] * bool(skipped)
+        if skipped:
+            notes.append(f"{skipped} malformed records skipped")
         shown = sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]
         return {
             "now": now,

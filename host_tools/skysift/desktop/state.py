@@ -1,7 +1,8 @@
 """A computer node's state folder, in which a tuning lasts until the user chooses otherwise.
 
 The folder's model.json notes what the node was last started with. Its model alone cannot show a
-change of mind, because an upgrade may improve a built-in model. So it also has the key `chosen`.
+change of mind, because an upgrade may improve a built-in model. So it also has the key `chosen`,
+and an `id` that is a hash of the rest.
 """
 
 import json
@@ -42,13 +43,21 @@ class _Start:
 def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
     """Write the node's files, but for its secrets, and retire a tuning that is overruled."""
     note = json.loads(files["model.json"]) | {"chosen": _chosen(config)}
+    note["id"] = fingerprint(note)
     public = {name: data for name, data in files.items() if name != "config.json"}
     try:
+        _spare_users_model(folder / "model.json")
         if (folder / "tuned.json").exists():
             _review_tuning(folder, _start_in(note))
         write_files(folder, public | {"model.json": compact(note)})
     except OSError as error:
         raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
+
+
+def _spare_users_model(path: Path) -> None:
+    """`skysift constants -o model.json` may have written to the same folder."""
+    if path.is_file() and b'"kind":' in path.read_bytes():
+        raise SkysiftError(f"{path}: the node would overwrite this model. Give another --state.")
 
 
 def _chosen(config: NodeConfig) -> str:
@@ -62,18 +71,22 @@ def _review_tuning(folder: Path, now: _Start) -> None:
     try:
         before = _start_in(json.loads(note.read_bytes()))
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        log.warning("%s is missing or damaged, so what tune set stays in use", note)
+        cure = "To use the configured model instead, remove tuned.json"
+        log.warning("%s is missing or damaged, so what tune set stays in use. %s", note, cure)
         return
     if now.changes(before):
         retired = (folder / "tuned.json").replace(folder / "tuned.json.old")
         log.info("the model or confidence has changed, so what tune set is moved to %s", retired)
+    else:
+        log.info("keeping the model and confidence set by tune")
 
 
 def _start_in(note: Any) -> _Start:
-    """Raise an error if the note is damaged. A model's id ends in a hash of its other keys."""
+    """Raise an error if the note is damaged. In an earlier release's, only the model has a hash."""
     model, confidence, chosen = note["model"], note["confidence"], note.get("chosen")
     whole = model["id"].endswith(fingerprint(model))
-    known = chosen in (None, _DEFAULT, _FILE, *BUILT_IN_NAMES)
-    if not (whole and known and 0.5 < confidence < 1):
+    if note.keys() != {"model", "confidence"}:
+        whole = note["id"] == fingerprint(note)
+    if not (whole and 0.5 < confidence < 1):
         raise ValueError("damaged")
     return _Start(chosen, model["id"], confidence)

@@ -19,9 +19,9 @@ _CHARACTERS = 1 << 14  # About how many characters any other block has.
 
 class Block(NamedTuple):
     columns: Sequence[Sequence[str]]
-    lines: Floats  # For each row: where it starts,
-    spans: Floats  # how many lines it takes,
-    kept: NDArray[np.bool_]  # and False for a comment.
+    lines: Floats  # The line on which each row starts.
+    spans: Floats  # How many lines each row takes.
+    kept: NDArray[np.bool_]  # False for each row that is a comment.
 
 
 def blocks(text: IO[str], layout: Layout, source: str) -> Iterator[Block]:

@@ -67,9 +67,12 @@ def firmware_files(
     try:
         return files | image_files(config, target, board.is_esp32)
     except Unlinkable as refusal:
+        cure = "docs/contributing/linker.md says what it takes"
         if too_large:
-            raise SkysiftError(f"{refusal} {too_large} Change that line.") from None
-        log.warning("%s The node will run unlinked, which takes more memory and time", refusal)
+            raise SkysiftError(f"{refusal} {too_large} Change that line: {cure}.") from None
+        log.warning(
+            "%s So the node gets the plain modules, which take more memory. %s", refusal, cure
+        )
         return files | plain_files(target)
 
 

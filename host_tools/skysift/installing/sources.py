@@ -12,10 +12,10 @@ from .trimming import trimmed
 _HOST_ONLY = ("hardware.py", "moved.py", "cpython.py")
 _CLIENT = ("_wire", "client")  # The parts of chumicro-mqtt that a node imports.
 # A node gives each client one open socket that never waits, and throws both away at any failure.
-# It subscribes before it is connected, and only then publishes, at QoS 1. So these do nothing,
+# It subscribes before it is connected, and only then publishes, at QoS 1. So these do nothing.
 _IDLE = {"_force_non_blocking", "_drain_pre_connect_queue", "_drain_callback_markers"}
 _IDLE |= {"_evict_rejected_subscription", "on_disconnect", "on_subscribe"}
-# and these tests, by function, always come out the same.
+# For the same reasons, these tests always come out the same. They are listed by function.
 _FAILED, _NO_SOCKET = (f"self.state == ProtocolState.{s}" for s in ("FAILED", "AWAITING_TRANSPORT"))
 _SETTLED = {
     "__init__": {

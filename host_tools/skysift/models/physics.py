@@ -1,4 +1,8 @@
-"""From two AR(1) processes to the detector's constants. docs/maths/method.md derives them."""
+"""From two AR(1) processes to the constants of the paper's Theorem 2.
+
+A class with gain k and mass m, in gusts of intensity q and sampled every T seconds, is the process
+with alpha = q / (2 k m) and rho = exp(-k T / m). docs/maths/method.md derives the rest.
+"""
 
 from dataclasses import dataclass
 from math import log

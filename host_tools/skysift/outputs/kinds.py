@@ -73,7 +73,7 @@ def _still_blind(event: Event) -> str:
 
 
 def _unknown(event: Event, now: float) -> str:
-    return f"There was news {when(event.time, now)} that this skysift cannot read ({event.kind})."
+    return f"There was news that this skysift cannot read ({event.kind}). Look at the watch."
 
 
 def _drones(alerts: Sequence[Event]) -> Headline:
@@ -101,23 +101,24 @@ def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
 
 
 KINDS = {
-    "alert": Kind(_alert, _drones, urgency=6, room=1200, is_alarm=True, relieved_by="clear"),
+    "alert": Kind(_alert, _drones, urgency=7, room=1200, is_alarm=True, relieved_by="clear"),
     "missed": Kind(
-        _missed, _always("A drone alert was missed", "failure"), urgency=5, is_alarm=True
+        _missed, _always("A drone alert was missed", "failure"), urgency=6, is_alarm=True
     ),
     "blind": Kind(
         _blind,
         _always("The watch is blind", "failure"),
-        urgency=4,
+        urgency=5,
         is_state=True,
         relieved_by="recovery",
     ),
-    "suspect": Kind(_suspect, _suspects, urgency=3, room=400),
+    "suspect": Kind(_suspect, _suspects, urgency=4, room=400),
     "clear": Kind(_clear, _good_news("All clear"), urgency=2, is_state=True),
     "recovery": Kind(_recovery, _good_news("The watch is back"), urgency=2, is_state=True),
     "gap": Kind(_gap, _always("The watch was interrupted", "warning"), urgency=1),
 }
-UNKNOWN = Kind(_unknown, _always("News from the watch", "warning"), urgency=0)
+# It may be bad news, so it outranks good news and cancels an all-clear.
+UNKNOWN = Kind(_unknown, _always("Unreadable news", "warning"), urgency=3, is_alarm=True)
 
 
 def kind_of(event: Event) -> Kind:
@@ -125,6 +126,7 @@ def kind_of(event: Event) -> Kind:
     try:
         kind = KINDS[event.kind]
         kind.sentence(event, event.time)
-    except (LookupError, TypeError):
+        kind.headline([event])
+    except (LookupError, TypeError, ValueError, OverflowError, OSError):
         return UNKNOWN
     return kind

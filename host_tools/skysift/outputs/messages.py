@@ -55,7 +55,7 @@ def _still_true(events: Sequence[Event]) -> list[Event]:
 
 
 def _track(event: Event) -> tuple[object, ...]:
-    return tuple(event.facts["record"].get(key) for key in ("node", "boot", "track"))
+    return tuple(str(event.facts["record"].get(key)) for key in ("node", "boot", "track"))
 
 
 def _headline(events: Sequence[Event]) -> Headline:

@@ -86,7 +86,7 @@ class Webhook(Courier):
         self.wake()
 
     def choose(self, waiting: list[Event], closing: bool) -> list[Event]:
-        """People get a backlog as one message. A program gets a long one so, if it limits us."""
+        """People get a backlog as one message. Programs get single alerts, unless they limit us."""
         if self._style == "json" and self._limited and len(waiting) > _LONG_BACKLOG:
             return waiting[:_MOST_AT_ONCE]
         if self._style in ("json", "json-each"):

@@ -36,10 +36,13 @@ class Ledger:
 
     def count(self, boot: int, latest: int, heard: bool) -> None:
         """Note that alert `latest` exists, and whether it has just been heard."""
-        first = 1 if self._boots and boot > max(self._boots) else latest + (not heard)
-        entry = self._boots.setdefault(boot, [first, first - 1, 0])
-        entry[1] = max(entry[1], latest)
-        entry[2] += heard and latest >= entry[0]
+        first = latest if heard else latest + 1
+        if self._boots and boot > max(self._boots):
+            first = 1  # The node has restarted under our watch, so we are owed all of its alerts.
+        first, last, count = self._boots.get(boot, [first, first - 1, 0])
+        if heard and latest >= first:
+            count += 1
+        self._boots[boot] = [first, max(last, latest), count]
         if len(self._boots) > 20:
             first, last, count = self._boots.pop(next(iter(self._boots)))
             self._lost_earlier += max(0, last - first + 1 - count)

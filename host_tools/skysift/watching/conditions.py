@@ -1,8 +1,16 @@
 """A health record's conditions, by the node's own rule, from firmware of any release."""
 
-from skynode.sensors.conditions import complete
+from skynode.sensors.conditions import BLIND, complete
 
 from ..links.records import Record
+
+
+def why_blind(health: Record) -> str | None:
+    """The node's own word counts too: later firmware may have grounds that we cannot read."""
+    causes = texts_of(health, BLIND)
+    if causes:
+        return causes[0]
+    return "the node says that it is blind" if health.get("blind") is True else None
 
 
 def texts_of(health: Record, severity: str) -> list[str]:

@@ -9,7 +9,7 @@ from math import nan
 from queue import Empty, Queue
 from typing import Any
 
-from skynode.sensors.conditions import ADVICE, BLIND, DEGRADED
+from skynode.sensors.conditions import ADVICE, DEGRADED
 
 from ..errors import log
 from ..links.mqtt_link import MqttLink
@@ -19,7 +19,7 @@ from ..links.versions import outdated
 from ..settings.config import MqttSettings
 from ..text import printable
 from .alerts import Alert, is_alert
-from .conditions import texts_of
+from .conditions import texts_of, why_blind
 from .layout import Layout
 from .views import HISTORY as HISTORY
 from .views import NodeView as NodeView
@@ -123,8 +123,8 @@ class Fleet:
             return "silent", True
         if node.boot is None:
             return "not heard yet", True
-        if causes := texts_of(health, BLIND):
-            return causes[0], True
+        if cause := why_blind(health):
+            return cause, True
         troubles = texts_of(health, DEGRADED)
         if node.ledger.missing:
             troubles.append(f"{node.ledger.missing} alerts missing")

@@ -52,7 +52,8 @@ class Layout:
             ]
         motion = [] if course is None else [f"heading {self._direction(course)}"]
         motion += [] if speed is None else [f"at {speed:.0f} m/s"]
-        facts += [" ".join(motion)] * bool(motion)
+        if motion:
+            facts.append(" ".join(motion))
         facts += [f"in {self._name(zone)}" for zone in self._around(record)]
         return ", ".join(facts)
 

@@ -8,8 +8,9 @@ import ast
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from . import program, users
+from . import users
 from .checking import check
+from .codebase import Codebase
 from .imports import PREFIX, USERS_PREFIX, imports_in
 from .imports import Unlinkable as Unlinkable
 from .merging import merge
@@ -29,7 +30,7 @@ _UNITS = {
     "startup": ("startup",),
     "net": ("net.network",),
     "averager": ("tracking.averager",),
-    "recurrent": ("detectors.radar2",),
+    "recurrent": ("detectors.radar2",),  # Released programs load it by this name.
 }
 _EXPORTS = {
     "skynode.board": ("Board",),
@@ -65,7 +66,7 @@ def link(
     for name, tree in trees.items():
         check(name, bare(name, tree, cold, linked=not added))
     exports = _EXPORTS | dict.fromkeys(list(scripts)[:1], ("run",))
-    whole = program.Program(trees, exports, guarded, added)
+    whole = Codebase(trees, exports, guarded, added)
     heads = {unit: [f"skynode.{name}" for name in names] for unit, names in _UNITS.items()}
     units = merge(whole, heads | {"sensor": [sensor]})
     users_units, wants = users.attach(whole)

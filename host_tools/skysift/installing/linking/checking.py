@@ -1,6 +1,6 @@
 """The Python that the linker can translate. Anything else is refused, with its file and line.
 
-These checks see one module, after `pruning.bare`. `program` makes those that need them all.
+These checks see one module, after `pruning.bare`. `merging` makes those that need them all.
 """
 
 import ast
@@ -12,7 +12,7 @@ from .micropython import MODULES
 _STATEMENTS = (
     *(ast.Assign, ast.AugAssign, ast.Expr, ast.Delete, ast.Pass, ast.Import, ast.ImportFrom),
     *(ast.If, ast.For, ast.While, ast.Break, ast.Continue, ast.With, ast.Try, ast.Raise),
-    *(ast.Assert, ast.FunctionDef, ast.Return),
+    *(ast.AnnAssign, ast.Assert, ast.FunctionDef, ast.Return),
 )
 _EXPRESSIONS = (
     *(ast.Constant, ast.Name, ast.Attribute, ast.Subscript, ast.Slice, ast.Starred, ast.Call),
@@ -56,16 +56,29 @@ def probe_in(node: ast.AST) -> ast.Constant | None:
     return None
 
 
-def _is_error_name(node: ast.AST) -> bool:
-    """The linker keeps the names of exceptions, and of no other classes."""
-    return isinstance(node, ast.Attribute) and ast.unparse(node) == "type(error).__name__"
+def error_names(tree: ast.Module) -> Iterator[ast.AST]:
+    """Each `type(error).__name__` of a caught error. The linker keeps no other class's name."""
+    for handler in (node for node in ast.walk(tree) if isinstance(node, ast.ExceptHandler)):
+        wanted = f"type({handler.name}).__name__"
+        attributes = (node for node in ast.walk(handler) if isinstance(node, ast.Attribute))
+        yield from (node for node in attributes if ast.unparse(node) == wanted)
+
+
+def loose_classes(tree: ast.Module) -> Iterator[tuple[ast.AST, str]]:
+    """What `type` or `super` gives may be asked for an attribute or compared, but not handed on."""
+    for node in ast.walk(tree):
+        if not isinstance(node, ast.Attribute | ast.Compare):
+            for part in ast.iter_child_nodes(node):
+                if isinstance(part, ast.Call) and ast.unparse(part.func) in ("type", "super"):
+                    yield part, f"this use of `{ast.unparse(part)}`"
 
 
 def _faults(tree: ast.Module) -> Iterator[tuple[ast.AST, str]]:
     classes = [line for line in tree.body if isinstance(line, ast.ClassDef)]
     imports = (node for node in ast.walk(tree) if isinstance(node, ast.Import))
     modules = {alias.name for line in imports for alias in line.names if alias.name in MODULES}
-    excused: set[ast.AST] = {*classes}
+    excused: set[ast.AST] = {*classes, *error_names(tree)}
+    yield from loose_classes(tree)
     for node in ast.walk(tree):  # A call comes before the name that it calls.
         if isinstance(node, ast.Call) and _is_safe_look_up(node, modules):
             excused.add(node.func)
@@ -95,7 +108,7 @@ def _unknown(node: ast.AST) -> str | None:
     if isinstance(node, ast.Name) and (node.id in REFLECTION | LOOK_UPS or node.id[:2] == "__"):
         return f"this use of `{node.id}`"
     if isinstance(node, ast.Attribute) and node.attr.startswith("__"):
-        return None if node.attr == "__init__" or _is_error_name(node) else f"`{node.attr}`"
+        return None if node.attr == "__init__" else f"`{node.attr}`"
     if isinstance(node, ast.FunctionDef | ast.Lambda) and _reads_keywords(node):
         return "a function that reads its `**` parameter"
     if isinstance(node, ast.alias) and node.name == "*":
@@ -128,8 +141,6 @@ def _unknown_call(call: ast.Call) -> str | None:
         return "`**` in a call"
     if _calls(call, "const") and any(isinstance(part, ast.List) for part in ast.walk(call)):
         return "a list in a `const`"
-    if _calls(call.func, "type"):
-        return "a call of a class that `type` has found"
     if _calls(call, "namedtuple") and isinstance(call.args[-1], ast.Constant):
         return "a namedtuple whose fields are in one string"
     return None

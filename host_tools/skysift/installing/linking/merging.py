@@ -5,11 +5,11 @@ import builtins
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
+from .codebase import Codebase
 from .imports import PREFIX as PREFIX
 from .imports import Import, bound_by, statement
 from .imports import Symbol as Symbol
 from .micropython import MODULES
-from .program import Program
 
 
 def merged(
@@ -19,10 +19,10 @@ def merged(
     guarded: bool,
 ) -> dict[str, ast.Module]:
     """The units of a program that has no module of a user's."""
-    return merge(Program(trees, exports, guarded, {}), heads)
+    return merge(Codebase(trees, exports, guarded, {}), heads)
 
 
-def merge(program: Program, heads: Mapping[str, Sequence[str]]) -> dict[str, ast.Module]:
+def merge(program: Codebase, heads: Mapping[str, Sequence[str]]) -> dict[str, ast.Module]:
     """`heads` gives the modules that each unit starts from. Any other is a unit by itself."""
     for unit, modules in heads.items():
         for module in modules:
@@ -39,7 +39,7 @@ def merge(program: Program, heads: Mapping[str, Sequence[str]]) -> dict[str, ast
 class _Rewriter(ast.NodeTransformer):
     """`meanings` has every top-level name of the program so far, so that no two can clash."""
 
-    def __init__(self, program: Program, module: str, meanings: dict[str, Symbol]) -> None:
+    def __init__(self, program: Codebase, module: str, meanings: dict[str, Symbol]) -> None:
         self._program, self._module, self._meanings = program, module, meanings
         self._scope = self._outer = program.scopes[module]
         self._depth = 0  # Of functions.

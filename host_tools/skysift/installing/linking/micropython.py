@@ -13,3 +13,10 @@ _MODULES = """
     uctypes vfs
 """
 MODULES = frozenset(_MODULES.split())
+
+# What else a stock image has. A user's module may import these, which know nothing of our names.
+_LIBRARIES = """
+    _thread aioble apa106 asyncio btree cryptolib dht ds18x20 espnow neopixel ntptime onewire
+    requests tls umqtt urequests
+"""
+STOCK_LIBRARIES = frozenset([*_LIBRARIES.split(), *(f"u{name}" for name in MODULES)])

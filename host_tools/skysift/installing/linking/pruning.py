@@ -19,6 +19,7 @@ def is_viper(node: ast.AST) -> bool:
 class _Bare(ast.NodeTransformer):
     def __init__(self, module: str, tree: ast.Module, cold: Collection[str], linked: bool) -> None:
         self._module, self._cold, self._native = module, cold, False
+        self._in_function = False
         nodes = list(ast.walk(tree))
         own = {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)}
         own |= {node.arg for node in nodes if isinstance(node, ast.arg)}
@@ -58,8 +59,9 @@ class _Bare(ast.NodeTransformer):
         return ast.Pass() if isinstance(node.value, ast.Constant) else self.generic_visit(node)
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
-        if node.value is None:
-            return ast.Pass()
+        if node.value is None:  # In a function, it still makes its name local.
+            node.annotation = ast.Constant(0)
+            return node if self._in_function else ast.Pass()
         return ast.copy_location(ast.Assign([node.target], self.visit(node.value)), node)
 
     def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
@@ -71,8 +73,9 @@ class _Bare(ast.NodeTransformer):
             for argument in ast.walk(node.args):
                 if isinstance(argument, ast.arg):
                     argument.annotation = None
+        nested, self._in_function = self._in_function, True
         self.generic_visit(node)
-        self._native = around
+        self._native, self._in_function = around, nested
         return node
 
     def visit_Call(self, node: ast.Call) -> ast.AST:

@@ -1,13 +1,13 @@
 """Rename what the program defines: MicroPython keeps every new name that it reads, for ever.
 
 The names in its own ROM cost nothing, so those are given out first. Attributes and variables are
-looked up apart, and two attributes may share a name if no object can have both.
+looked up apart, and two attributes may share a name if no object can be asked for both.
 """
 
 import ast
 import keyword
 import string
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from itertools import product
 
 from .checking import probe_in
@@ -135,18 +135,6 @@ def _is_own(node: ast.AST) -> bool:
     return isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "self"
 
 
-def _on_any_object(nodes: list[ast.AST], own: set[ast.AST]) -> Iterator[str]:
-    """The attributes that are probed for or set from outside a class, perhaps on any object."""
-    for node in nodes:
-        if probe := probe_in(node):
-            yield str(probe.value)
-        elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
-            if node not in own:
-                yield node.attr
-        elif isinstance(node, ast.Try) and "AttributeError" in ast.unparse(node):
-            yield from (part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute))
-
-
 def _owners(classes: list[ast.ClassDef], nodes: list[ast.AST]) -> dict[str, set[str]]:
     """For each attribute, the families of classes that may have it, each by its first ancestor."""
     parents = {each.name: ast.unparse(each.bases[0]) for each in classes if each.bases}
@@ -160,7 +148,9 @@ def _owners(classes: list[ast.ClassDef], nodes: list[ast.AST]) -> dict[str, set[
         own.update(found)
         for name in (*_members(each), *(node.attr for node in found)):
             owners.setdefault(name, set()).add(root)
-    for name in owners.keys() & _on_any_object(nodes, own):
+    asked = {node.attr for node in nodes if isinstance(node, ast.Attribute) and node not in own}
+    asked |= {str(probe.value) for probe in map(probe_in, nodes) if probe}
+    for name in asked & owners.keys():  # What is not asked of `self` may be asked of any object.
         owners[name] = names
     return owners
 

@@ -7,13 +7,13 @@ import ast
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from .checking import HOOKS, LOOK_UPS, REFLECTION, has_plain_name
+from .checking import HOOKS, LOOK_UPS, REFLECTION, error_names, has_plain_name, loose_classes
+from .codebase import Codebase
 from .imports import Import, Unlinkable, bound_by, imports_in, statement, targets
-from .program import Program
+from .micropython import MODULES, STOCK_LIBRARIES
 from .pruning import prefixes
 
-# What a node asks of a destination or a port. A user's may inherit these from a library.
-_INTERFACES = {"put", "speller", "describe", "grain"}
+_PLAIN = {"skynode.compat", "skynode.simple"}  # Ours that are never linked, and need no unit.
 _REVEALING = {"__dict__", "__name__", "__qualname__", "__module__", "__file__", "__class__"}
 
 
@@ -45,13 +45,13 @@ def reached(
     return found
 
 
-def attach(program: Program) -> tuple[dict[str, ast.Module], Wants]:
+def attach(program: Codebase) -> tuple[dict[str, ast.Module], Wants]:
     """Their units. Ours must have been merged."""
     units, wants = {}, Wants()
     for module, tree in program.users.items():
         for node, what in _faults(tree):
             raise program.refusal(module, node, what)
-        wants.names.update(_mentions(tree), _INTERFACES)
+        wants.names.update(_mentions(tree))
         wants.prefixes.update(prefixes([tree]))
         units[program.unit_of(module)] = _Importer(program, module, wants).visit(tree)
     return units, wants
@@ -61,13 +61,16 @@ def _faults(tree: ast.Module) -> Iterator[tuple[ast.AST, str]]:
     """The ways to reach a name of ours without mentioning it."""
     calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
     plain = {call.func for call in calls if has_plain_name(call)}
-    caught = (node.name for node in ast.walk(tree) if isinstance(node, ast.ExceptHandler))
-    harmless = {"__name__ == '__main__'", *(f"type({name}).__name__" for name in caught)}
+    plain.update(error_names(tree))  # type: ignore[arg-type]
+    yield from loose_classes(tree)
+    stored = (n for n in ast.walk(tree) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store))
+    own = {node.id for node in stored} | {n.arg for n in ast.walk(tree) if isinstance(n, ast.arg)}
+    called = {getattr(call.func, "id", None) for call in calls}
     for node in ast.walk(tree):  # An expression comes before its parts.
         name = getattr(node, "id", None)
-        if isinstance(node, ast.Compare | ast.Attribute) and ast.unparse(node) in harmless:
-            plain.update(ast.walk(node))  # type: ignore[arg-type]
-        if node in plain:
+        if isinstance(node, ast.Compare) and ast.unparse(node) == "__name__ == '__main__'":
+            plain.add(node.left)
+        if node in plain or name in own - called:
             continue
         if name in REFLECTION | _REVEALING | LOOK_UPS:
             yield node, f"this use of `{name}`"
@@ -90,7 +93,7 @@ def _mentions(tree: ast.Module) -> Iterator[str]:
 
 
 class _Importer(ast.NodeTransformer):
-    def __init__(self, program: Program, module: str, wants: Wants) -> None:
+    def __init__(self, program: Codebase, module: str, wants: Wants) -> None:
         self._program, self._module, self._wants = program, module, wants
         self._nodes = list(ast.walk(program.users[module]))
 
@@ -107,6 +110,12 @@ class _Importer(ast.NodeTransformer):
             if source in program.users:
                 lines += [*program.guards(source), statement(alias, program.unit_of(source), name)]
             elif source not in program.trees:
+                if (
+                    source.partition(".")[0] not in MODULES | STOCK_LIBRARIES
+                    and source not in _PLAIN
+                ):
+                    what = f"`{source}`, which is neither built in nor in this node's skynode"
+                    raise program.refusal(self._module, node, what)
                 lines.append(statement(alias, source, name))
             elif name:
                 lines += self._bind(bound_by(alias), source, name, node)

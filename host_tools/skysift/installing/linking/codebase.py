@@ -10,7 +10,7 @@ from .imports import PREFIX, USERS_PREFIX, Import, Symbol, Unlinkable, bound_by,
 Scope = dict[str, Symbol | None]  # None for a name that is local, or is not the program's.
 
 
-class Program:
+class Codebase:
     """`trees` are our modules, and `users` those that a user has added.
 
     In both, a package's name ends in `.__init__`. In a `Symbol`, it does not.
