@@ -67,7 +67,7 @@ def examples(folder):
 
 @each_release
 def test_its_manuals_examples_run(release, tmp_path):
-    """One that needs a board or a broker is only parsed, so that it reaches no port or host."""
+    """One that needs a board or names a URL is only parsed, so that it reaches no port or host."""
     folder, failed, count = unpack(release, tmp_path, "README.md", "docs"), {}, 0
     for name, command in GIVEN.items():
         (folder / name).parent.mkdir(exist_ok=True)
@@ -88,7 +88,9 @@ def test_its_manuals_examples_run(release, tmp_path):
     hold_to_the_list(release, "examples", failed)
 
 
-NEEDS_A_NODE = r"skysift (monitor|tune|record|dashboard|bench|flash(?!.*--output))\b"
+NEEDS_A_NODE = (
+    r"skysift (monitor|tune|record|dashboard|bench|doctor|notify|flash(?!.*--output))\b|.*://"
+)
 PARSE_ONLY = """
 import click, socket, skysift.cli
 click.Command.invoke = socket.getaddrinfo = lambda *args: None
@@ -135,10 +137,14 @@ def load(package, folder):
 
 
 def see_through_imports(module):
-    """griffe does not compare a class or a function that its module now imports from elsewhere."""
+    """griffe does not compare a class or a function that is now imported, or has a second name."""
     for name, member in list(module.members.items()):
         if not member.is_alias and member.is_module:
             see_through_imports(member)
+        elif not member.is_alias and member.is_attribute:
+            named = module.members.get(str(member.value))
+            if named and not named.is_alias and named.is_class:
+                module.members[name] = named
         elif member.is_alias and member.target_path.startswith(f"{module.package.name}."):
             with suppress(griffe.AliasResolutionError):  # It reads no tuple of constants.
                 if member.is_class or member.is_function:
