@@ -17,7 +17,7 @@ from tests.rigs.shared import ROOT, SHARED, shared
 
 pytestmark = pytest.mark.releases
 each_release = pytest.mark.parametrize("release", RELEASES)
-PRODUCT = "firmware", "host_tools", "boards"
+PRODUCT = "firmware", "host_tools", "boards", "docs"
 PACKAGES = {"skynode": "firmware", "skysift": "host_tools"}
 PATH = f"{os.path.dirname(sys.executable)}{os.pathsep}{os.environ['PATH']}"
 
@@ -48,7 +48,7 @@ def test_its_own_tests_pass(release, tmp_path):
     folder = unpack(release, tmp_path / "tree", "tests")
     for name in PRODUCT:
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+    for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
     failed = failures(folder, "--numprocesses=4", "--dist=worksteal")
     if any(not any(matches(name, p) for p in listed(release, "tests")) for name in failed):
