@@ -11,6 +11,7 @@ from skynode.simple import Detector
 detector = Detector.load("detector.json")
 uart = UART(1, 115200, tx=Pin(4), rx=Pin(5), timeout=2000, timeout_char=20)
 led = Pin(25, Pin.OUT)  # On a Pico W, this is Pin("LED", Pin.OUT).
+lit = False
 
 while True:
     line = uart.readline() or b""
@@ -19,6 +20,7 @@ while True:
     try:
         detector.add(float(line.decode()))
     except ValueError:  # Silence, or a line that is not a speed.
-        led.value(not led.value())
+        lit = not lit
     else:
-        led.value(detector.decided and detector.label == "drone")
+        lit = detector.decided and detector.label == "drone"
+    led.value(lit)

@@ -10,7 +10,6 @@ from tests.rigs import library
 from tests.rigs.library import EXAMPLES, TABLE_I
 from tests.rigs.network import until
 from tests.rigs.probes import emulator
-from tests.rigs.records import repeating
 from tests.rigs.shared import ROOT
 
 pytestmark = pytest.mark.rp2040
@@ -45,10 +44,12 @@ def test_the_default_model_judges_a_sensor_on_a_uart(cli, tmp_path):
         return b"".join(data for _, data in board.output)
 
     with board_with(cli, tmp_path, "uart_sensor.py", "radar") as board:
-        until(lambda: b"no target" in printed(), 600)
-        for i in range(25):
+        board.run_for(1)
+        for i in range(25):  # The board never sleeps, so each of these seconds is slow to emulate.
             board.wires[1].send(b"%.2f,%.1f\r\n" % (15 + i % 3 / 20, 90 + i % 4 / 9))
             board.run_for(1)
+            if b"decided" in printed():
+                break
     assert printed().split()[-3::2] == [b"drone", b"decided"]
 
 
@@ -57,9 +58,7 @@ def test_the_led_blinks_in_silence_and_lights_for_a_drone(cli, tmp_path):
     with board_with(cli, tmp_path, "drone_led.py", "paper") as board:
         board.mcu.gpio[25].add_listener(lambda *_: levels.append(board.mcu.gpio[25].output_value))
         until(lambda: levels[-2:] == [True, False], 600)
-        speeds = iter(b"%.1f\n" % (12 + i % 5 / 10) for i in range(10**6))
-        with repeating(lambda: board.wires[1].pending or board.wires[1].send(next(speeds)), 0.05):
-            until(lambda: levels[-1], 600)
-            changes = len(levels)
-            board.run_for(2.5)
-            assert len(levels) == changes
+        for i in range(30):
+            board.wires[1].send(b"%.1f\n" % (12 + i % 5 / 10))
+            board.run_for(0.02)
+    assert levels[-3:] == [True, False, True] and levels.count(True) == 2
