@@ -37,7 +37,8 @@ def facts(results: Results, samples: int) -> list[str]:
     if library := results.get("library"):
         early, late = library["heaps"]
         lines += [
-            f"The library's heap: {early:,} bytes after 10 samples, {late:,} after {samples:,}",
+            f"The library's heap: {early:,} bytes after 10 samples, "
+            f"{late:,} after {library['samples']:,}",
             f"The library's add: {library['add']:.3g} µs, against {library['float_sums']:.3g} µs "
             "for plain float sums",
         ]

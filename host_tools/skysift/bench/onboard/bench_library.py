@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _CALLS = 200
+_MOST_SAMPLES = 10000  # More would keep an emulator busy for long.
 
 
 def _in_use() -> int:
@@ -32,22 +33,23 @@ def main(folder: str) -> None:
     """The folder holds the library's source, and how many samples to weigh it after."""
     sys.path.insert(0, folder)
     with open(folder + "/samples") as file:
-        samples = int(file.read())
+        samples = min(int(file.read()), _MOST_SAMPLES)
     empty = _in_use()
     from skynode.simple import Detector
 
     detector = Detector(a=-2.3008415, b=-1.0202149, c=-0.8495792, z0=-0.407606, z1=-0.6910063)
     heaps = [0, 0]
     for i, count in enumerate((10, samples)):
-        while detector.n < count:
-            detector.add((detector.n * 7919 & 4095) / 4096 - 0.5)
+        for k in range(detector.n, count):
+            detector.add(0.37 if k & 2 else -0.21)
         assert detector.p_error <= 0.5
         heaps[i] = _in_use() - empty
 
     from baseline import FloatSums
 
     times = _microseconds(detector), _microseconds(FloatSums())
-    print('\n={"heaps": %s, "add": %f, "float_sums": %f}' % (heaps, times[0], times[1]))
+    found = '"samples": %d, "heaps": %s' % (samples, heaps)
+    print('\n={%s, "add": %f, "float_sums": %f}' % (found, times[0], times[1]))
 
 
 if __name__ == "__main__":
