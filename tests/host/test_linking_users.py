@@ -141,6 +141,7 @@ def test_one_that_computes_a_name_runs_unlinked_and_flash_says_why(tmp_path, fir
         ("def again(x): return type(x)()", False),
     ],
 )
+@pytest.mark.slow
 def test_only_what_the_linker_can_see_through_is_linked(firmware_with, line, links):
     assert is_linked(firmware_with({"skynode/reporting/mine.py": DESTINATION + line})) == links
 
@@ -154,6 +155,7 @@ def test_it_is_refused_where_the_modules_do_not_fit(firmware_with, added, link, 
         firmware_with(added, "esp32", link, Target("xtensawin"), **NETWORK)
 
 
+@pytest.mark.slow
 def test_no_link_replaces_the_start_of_an_image_that_is_still_there(cli, tmp_path, firmware_with):
     cli("flash", "--board", "pico", "-o", "bundle")
     cli("flash", "--board", "pico", "-o", "bundle", "--no-link")
