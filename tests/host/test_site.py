@@ -13,6 +13,7 @@ from skysift.tracks import SPEED, TIME
 from tests.rigs import scene
 
 
+@pytest.mark.slow
 def test_label_finds_the_drone_and_no_bird_and_no_other_flight(cli, tmp_path):
     flight = max(scene.flown("drone_amovfly"), key=lambda track: np.sum(track[:, SPEED] > 3))
     tracks = scene.recording(flight, "rotating", np.random.default_rng(0))
@@ -53,6 +54,7 @@ def test_learn_starts_from_the_built_in_model_and_beats_it_on_a_strange_radar(tm
     assert gains[1] > gains[0] + 0.1
 
 
+@pytest.mark.slow
 def test_a_calibrated_threshold_holds_on_other_days(cli, tmp_path):
     """At this site a tenth of the tracks are as steady as drones."""
 
@@ -88,6 +90,7 @@ def test_a_drone_among_the_birds_does_not_silence_the_learned_model(tmp_path):
     assert scores["alerts"] > scores["tracks"] / 2  # A threshold above every "bird" gives none.
 
 
+@pytest.mark.slow
 def test_calibrate_sets_the_suspect_threshold_too(cli, tmp_path):
     """A quarter of this site's tracks are steady enough to be suspected."""
     days = [
