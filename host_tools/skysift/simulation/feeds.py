@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import SkysiftError
-from ..tracks import TIME, Floats
+from ..tracks import HEIGHT, TIME, Floats
 from . import sky
 from .sky import START
 
 Row = list[float]
 Report = tuple[Row, int]  # And the target's number.
 _NAUTICAL_MILE = 1852
+_ALTITUDE_STEP = 25 * 0.3048
 _RADAR = b"\0\1"  # Its SAC and SIC.
 _PAUSE = 5  # Seconds of empty sky between two scenes.
 
@@ -27,14 +28,18 @@ def _block(category: int, record: bytes) -> bytes:
 
 
 def asterix_block(number: int, row: Row, status: str = "T") -> bytes:
-    """Category 048, with items 010, 140, 020, 040, 161, 200 and 170. `L` ends the track."""
+    """Category 048, with items 010, 140, 020, 040, 161, 200, 170 and any 110. `L` ends it."""
     if number > 4095:
         raise SkysiftError("ASTERIX has 4,095 track numbers. Ask for fewer tracks.")
-    seconds, speed, course, reach, bearing = np.nan_to_num(row).tolist()
+    seconds, speed, course, reach, bearing = np.nan_to_num(row[:HEIGHT]).tolist()
     place = min(round(reach / _NAUTICAL_MILE * 2**8), 0xFFFF), round(bearing / 360 * 2**16) % 2**16
     velocity = round(abs(speed) / _NAUTICAL_MILE * 2**14), round(course / 360 * 2**16) % 2**16
     items = _RADAR + _ticks(seconds) + b"\x20" + struct.pack(">5H", *place, number, *velocity)
-    return _block(48, b"\xf1\x16" + items + (b"\x21\x80" if status == "L" else b"\x20"))
+    items += b"\x21\x80" if status == "L" else b"\x20"
+    if len(row) > HEIGHT and np.isfinite(row[HEIGHT]):  # As an altitude, for a radar at sea level.
+        altitude = struct.pack(">H", round(row[HEIGHT] / _ALTITUDE_STEP) % 2**14)
+        return _block(48, b"\xf1\x17\x08" + items + altitude)
+    return _block(48, b"\xf1\x16" + items)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ class MeasuredRadar:
         places, velocity = _PLACER.truth(flight, times, rng)
         velocity = velocity + self._errors[rows] * places / np.abs(places)
         course, bearing = (np.angle(vector, deg=True) % 360 for vector in (velocity, places))
-        return as_track(times, np.abs(velocity), course, np.abs(places), bearing)
+        track = as_track(times, np.abs(velocity), course, np.abs(places), bearing)
+        return _PLACER.measured(track, flight, rng)
 
 
 def _centred(errors: Vectors) -> Vectors:

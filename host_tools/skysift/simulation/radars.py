@@ -12,7 +12,19 @@ from scipy.signal import lfilter
 
 from ..errors import SkysiftError, suggestion
 from ..schema import Schema, validated
-from ..tracks import SPEED, TIME, Floats, Vectors, as_track, path_of, velocity_of
+from ..tracks import (
+    HEIGHT,
+    RCS,
+    SPEED,
+    TIME,
+    Floats,
+    Vectors,
+    as_track,
+    has_measures,
+    path_of,
+    velocity_of,
+    with_measures,
+)
 from .trackers import alpha_beta, kalman
 
 Size = Annotated[float, Meta(ge=0, le=100)]
@@ -49,6 +61,9 @@ class Radar(Schema, frozen=True, kw_only=True):
     course_step: Size = 0.0
     course: bool = True
     lag: bool = True
+    height: bool = True
+    height_noise: Size = 0.0
+    rcs_noise: Size = 0.0
 
     def __post_init__(self) -> None:
         if self.near > self.far:
@@ -59,7 +74,17 @@ class Radar(Schema, frozen=True, kw_only=True):
         times = self._scans(flight[:, TIME], rng)
         if len(times) <= _CONFIRMATION:
             return np.empty((0, flight.shape[1]))
-        return self.report(times, *self.truth(flight, times, rng), rng)
+        return self.measured(self.report(times, *self.truth(flight, times, rng), rng), flight, rng)
+
+    def measured(self, track: Floats, flight: Floats, rng: np.random.Generator) -> Floats:
+        """The track, with its flight's height and size as this radar gives them, if it has any."""
+        if not has_measures(flight):
+            return track
+        height, rcs = (
+            rng.normal(np.interp(track[:, TIME], flight[:, TIME], flight[:, column]), noise)
+            for column, noise in ((HEIGHT, self.height_noise), (RCS, self.rcs_noise))
+        )
+        return with_measures(track, height if self.height else np.nan, rcs)
 
     def truth(
         self, flight: Floats, times: Floats, rng: np.random.Generator
@@ -154,6 +179,8 @@ RADARS: dict[str, dict[str, Any]] = {
         "doppler_noise": 0.2,
         "agility": 1.0,
         "missed": 0.03,
+        "height_noise": 4.0,
+        "rcs_noise": 2.0,
     },
     "rotating": {
         "tracker": "alpha-beta",
@@ -168,6 +195,8 @@ RADARS: dict[str, dict[str, Any]] = {
         "spread": 0.55,
         "bursts": 0.5,
         "jumps": 0.02,
+        "height_noise": 4.0,
+        "rcs_noise": 2.0,
     },
     "marine": {
         "tracker": "alpha-beta",
@@ -179,6 +208,7 @@ RADARS: dict[str, dict[str, Any]] = {
         "bearing_noise": 0.3,
         "speed_step": 0.0514,
         "course_step": 0.1,
+        "height": False,
     },
     "radial": {
         "tracker": "radial",
@@ -189,6 +219,7 @@ RADARS: dict[str, dict[str, Any]] = {
         "far": 100.0,
         "doppler_noise": 0.1,
         "speed_step": 0.061,
+        "height": False,
     },
 }
 

@@ -34,7 +34,7 @@ def made_up(
 
 def cells(row: list[float]) -> list[str]:
     """What follows a track's name in the plain track file. An unknown value is empty."""
-    places = (f"{row[i]:.2f}" if row[i] == row[i] else "" for i in (COURSE, RANGE, BEARING))
+    places = (f"{value:.2f}" if value == value else "" for value in row[COURSE:])
     return [f"{row[TIME]:.3f}", f"{row[SPEED]:.4f}", *places]
 
 
