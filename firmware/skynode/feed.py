@@ -1,6 +1,6 @@
 """The way from the radar's UART, through its decoder, into the track table."""
 
-from .compat import TYPE_CHECKING, const
+from .compat import LINKED, TYPE_CHECKING, const
 from .sensors import conditions
 from .ticks import ticks_add
 from .tracking.table import NOW
@@ -31,9 +31,11 @@ class Feed:
         sensor.deliver_to(table)
         sensor.attach(board.spare_uart(115200) if sensor.needs_spare_uart else self.uart)
 
-    def make_room(self, chunk: int, buffer: int) -> None:
-        """For a computer, which reads more at a time, and can hold more."""
-        self._chunk, self._buffer = bytearray(chunk), buffer
+    if not LINKED:
+
+        def make_room(self, chunk: int, buffer: int) -> None:
+            """For a computer, which reads more at a time, and can hold more."""
+            self._chunk, self._buffer = bytearray(chunk), buffer
 
     def listen_at(self, baud: int) -> None:
         self.uart = self._board.radar(baud, self.sensor.parity, self._buffer)

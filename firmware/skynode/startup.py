@@ -25,6 +25,7 @@ CONFIG_FORMAT = const(1)
 FUNCTIONS = "skynode/linked/functions.json"  # What the linked firmware's were called.
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
+_FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.
 _RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
@@ -155,8 +156,9 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     slots = config.get("tracks") or 0
     if frugal:
         slots = min(slots or SLOTS, SLOTS)
+    timeout_ms, interval_ms = config["timeout_ms"], config["interval_ms"]
     table = Table(
-        follower, node.recorder, config["timeout_ms"], config["interval_ms"], slots, rules
+        follower, node.recorder, timeout_ms, interval_ms, slots, rules, config.get("paths")
     )
     decoder_named = getattr(board, "decoder", sensors.load)
     sensor = decoder_named(options["name"])(table.take, options)
@@ -197,7 +199,7 @@ def _connect(
     cramped = getattr(board, "cramped", False)
     frugal = frugal or (cramped and mqtt["tls"])
     _equip(node, config, frugal)
-    assert node.alarm
+    assert node.alarm and node.table
     node.health.memory.reserve = bytearray(_RESERVE)
     del held
     board.collect()  # If an ESP32's heap has had to grow again, this gives that back.
@@ -208,7 +210,8 @@ def _connect(
     if frugal:
         outbox.size = min(outbox.size, SLOTS + 4)
     if cramped:
-        outbox.healths = 2  # Each would split the last large gap in the heap.
+        node.table.most_waiting = _FEW_WAITING
+        outbox.healths = 1  # Each would split the last large gap in the heap.
 
 
 def load_tuning(node: Node) -> "tuple[dict[str, Any], Judge]":

@@ -6,8 +6,9 @@ from .compat import TYPE_CHECKING, const
 from .detectors.model import check
 from .reporting.places import place
 from .reporting.records import FINAL, ROUTINE, quote
-from .sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+from .sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE
 from .ticks import ticks_diff
+from .tracking.slots import NEXT_HEIGHT, NEXT_RCS
 
 if TYPE_CHECKING:
     from typing import Any
@@ -72,14 +73,20 @@ class SampleTap(Tap):
     def take_course(
         self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int, course: int
     ) -> int:
+        words = self.feed.table.words
+        height, rcs_db = words[NEXT_HEIGHT] + NO_MEASURE, words[NEXT_RCS] + NO_MEASURE
         self.feed.sink.take_course(name, size, time, speed, reach, bearing, course)
         track, ms = quote(bytes(name[:size])), self.feed.sensor.now if time < 0 else time
         if not self._batch:
             fields = b'"track":%s,"ms":%d,"speed":%.4f' % (track, ms, speed / 10000)
-            self.recorder.write("sample", ROUTINE, fields, place(reach, bearing, course))
+            known = place(reach, bearing, course, height, rcs_db)
+            self.recorder.write("sample", ROUTINE, fields, known)
             return 0
-        placed = reach != NO_RANGE or bearing != NO_BEARING
-        rest = b",%d,%d" % (reach, bearing) if placed else b""
+        rest = b""
+        if height != NO_MEASURE or rcs_db != NO_MEASURE:
+            rest = b",%d,%d,%d,%d" % (reach, bearing, height, rcs_db)
+        elif reach != NO_RANGE or bearing != NO_BEARING:
+            rest = b",%d,%d" % (reach, bearing)
         self._rows.append(b"[%s,%d,%d,%d%s]" % (track, ms, speed, course, rest))
         if len(self._rows) >= _ROWS_A_RECORD:
             self.flush()

@@ -87,7 +87,7 @@ def test_bad_lines_are_counted_and_skipped(board):
         b"a,x,3",
         b"9" * 500,
         b"\xff\0",
-        b"a,1,2,3,4,5,6",
+        b"a,1,2,3,4,5,6,7,8",
         b"a,1,2,361",
     ]
     bad += [b",3", b"n" * 37 + b",3"]

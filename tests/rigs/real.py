@@ -1,5 +1,7 @@
 """The real radars' tracks in the reference material."""
 
+import csv
+
 import numpy as np
 
 from skysift.files.tracks import read_file
@@ -18,6 +20,24 @@ def drones():
     return {
         n: t for n, t in tracks.items() if np.ptp(t[:, TIME]) >= 20 and np.median(t[:, SPEED]) > 2
     }
+
+
+def every_drone(shortest=20):
+    """With heights and sizes, whether they move or not."""
+    files = (shared(f"radar/real_{name}.csv") for name in ("drones", "hovers"))
+    tracks = {n: t for path in files for n, t in read_file(path, measures=True).items()}
+    return {name: track for name, track in tracks.items() if np.ptp(track[:, TIME]) >= shortest}
+
+
+def scene():
+    """The tracks that are no known drone, with heights and sizes, and on one clock."""
+    path = shared("radar/real_others.csv")
+    with path.open(newline="") as file:
+        starts = {row["track"]: float(row["start"]) for row in csv.DictReader(file)}
+    tracks = read_file(path, measures=True)
+    for name, track in tracks.items():
+        track[:, TIME] += starts[name]
+    return list(tracks.values())
 
 
 def others():

@@ -28,6 +28,7 @@ SCRIPT = Path(__file__).parents[1] / "scripts" / "strict.py"
 MICROPYTHON = [sys.executable, "-m", "micropython_unix"]
 NETWORK = {"wifi": {"ssid": "x", "country": "GB"}, "mqtt": {"host": "127.0.0.1"}}
 XTENSA = Target("xtensawin")
+FLASH_BLOCKS = 212  # A Pico W has these for its files, and no other board has fewer.
 _BUILD = """
 import pickle, sys
 from skysift.installing.bundle import Target, compile_firmware
@@ -101,7 +102,7 @@ def live(folder, name, ms, events=(), native=True, firmware=None, world=(), **se
     config.check_board(board)
     files, sizes = firmware or _firmware(config, board, native)
     files = files | config.files() | {"board.json": compact(board.for_node())}
-    (folder / "flash").write_bytes(drive_image(files, 128, 4096))
+    (folder / "flash").write_bytes(drive_image(files, FLASH_BLOCKS, 4096))
     job = {"chip": board.chip, "wifi": board.wifi, "radar_uart": board.radar.uart, "ms": ms}
     job |= {"machine_code": sizes, "broker": False, "iram": 10416} | dict(world)
     (folder / "job.json").write_text(json.dumps(job))

@@ -297,7 +297,7 @@ class Flash:
         self._file.write(data)
 
     def ioctl(self, request, argument):
-        return {4: 128, 5: 4096}.get(request, 0)
+        return {4: self._file.seek(0, 2) // 4096, 5: 4096}.get(request, 0)
 
 
 NETWORK = stand_ins(World, ESP, take, release, tell)

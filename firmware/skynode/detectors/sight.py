@@ -7,6 +7,7 @@ the level and its leaky average. Sizes have no sign, so a flight and its mirror 
 """
 
 from ..compat import const, micropython, ptr32
+from .angles import sine as _sine
 from .logs import logs
 
 AXES = const(4)
@@ -31,17 +32,6 @@ _ALONG_SIGHT = const(2)
 _MAX_STEP = const(2000)
 _HISS = const(20)  # With the logarithm's own floor, nothing under 5 cm/s is trusted.
 _BRISK = const(600)  # Above this, speed says nothing: a fast drone is the threat.
-
-
-@micropython.viper
-def _sine(angle: int) -> int:
-    """Of hundredths of a degree, in 1/16384. It is a polynomial in x, the angle in quarters."""
-    angle = (angle + 5 * _QUARTER) % (4 * _QUARTER) - _QUARTER
-    if angle > _QUARTER:
-        angle = 2 * _QUARTER - angle
-    x = angle * 29826 >> 14
-    square = x * x >> 14
-    return x * (25733 - (square * (10539 - (square * 1191 >> 14)) >> 14)) >> 14
 
 
 @micropython.viper

@@ -3,6 +3,7 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING
+from ..reporting.records import RAISED_FIELD
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -28,7 +29,8 @@ class Summary:
 
     def _see_detection(self, detection: "Any") -> None:
         name, shown = detection.track, self._drone
-        alerted = self._suspects.pop(name, False) or bool(detection.alert)
+        raised = bool(detection.tail) and detection.tail.startswith(RAISED_FIELD)
+        alerted = self._suspects.pop(name, False) or raised or bool(detection.alert)
         if detection.suspect and detection.final != b"true":
             self._suspects[name] = alerted
         another_is_shown = shown and shown.track != name and self._suspects.get(shown.track)

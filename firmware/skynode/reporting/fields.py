@@ -1,6 +1,6 @@
-"""The fields of a detection record, in their order. This is the one place that lists them.
+"""The fields of a detection record, in their order. Only this and `story` list them.
 
-To add one, give it a row here and a value in `Recorder.track`. A test then asks for its place in
+To add one, give it a row in either, and a value in `Recorder.track`. A test then asks for its place in
 docs/records.md and among the CSV columns. A field whose value is None is left out of the record.
 """
 
@@ -9,7 +9,7 @@ from collections import namedtuple
 from ..compat import const
 from .speller import HUNDREDTHS, JSON, NUMBER, STRING, WHOLE
 
-_WITH_KEY = const(-1)  # The value is the whole field, from its comma on.
+_WITH_KEY = const(-1)  # The value is whole fields, each from its comma on.
 
 FIELDS = (
     ("seq", NUMBER),
@@ -29,7 +29,7 @@ FIELDS = (
     ("bearing", HUNDREDTHS),
     ("course", HUNDREDTHS),
     ("alert", WHOLE),
-    ("utc", _WITH_KEY),
+    ("tail", _WITH_KEY),  # Any of `raised`, the fields of `story`, and `utc`.
 )
 Detection = namedtuple("Detection", [name for name, _ in FIELDS])  # type: ignore[misc]
 

@@ -4,7 +4,7 @@ from json import dumps
 from math import exp
 
 from ..compat import LINKED, TYPE_CHECKING, const
-from ..sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+from ..sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE
 from .outbox import ALERT as ALERT
 from .outbox import DECISION as DECISION
 from .outbox import FINAL as FINAL
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 
 
 _HEAD = b'{"v":1,"type":"%s","node":%s,"boot":%d'
-_NEWS = (b"decided", b"suspect")
+RAISED_FIELD = b',"raised":true'
+_NEWS = (b"decided", b"suspect", b"stayed", b"continued")
 _MOST = const(50000000)  # The largest whole number that the speller takes as a NUMBER.
 _FARTHEST = const(999999999)
 
@@ -41,6 +42,7 @@ class Recorder:
         self.node, self.boot, self.destinations = node, boot, destinations
         self._name = dumps(node).encode()
         self.speller = Speller(_HEAD % (b"detection", self._name, boot) + blanks() + b"}")
+        self._story: Any = None
         self.seq = 0
         self.utc: Callable[[], bytes] = lambda: b""  # With a clock, it gives the whole field.
 
@@ -79,12 +81,34 @@ class Recorder:
         alert: "int | None",
         suspect: bool,
         p_error: "float | None" = None,
+        height: int = NO_MEASURE,
+        rcs_db: int = NO_MEASURE,
+        doing: "bytes | None" = None,
+        doing_for: "int | None" = None,
+        rule: "bytes | None" = None,
+        continues: "bytes | None" = None,
+        raised: bool = False,
     ) -> None:
         """As `detection`, with no verdict to allocate. The speed is in cm/s."""
         if p_error is None:  # A node gives it, from `detectors.posterior`. Older programs do not.
             odds = exp(-0.5 * abs(margin))
             p_error = odds / (1 + odds)
         rank = ROUTINE if reason == b"update" else DECISION if reason in _NEWS else FINAL
+        tail = RAISED_FIELD if raised else b""
+        if height != NO_MEASURE or rcs_db != NO_MEASURE or doing or rule or continues:
+            if self._story is None:
+                from .story import Story
+
+                self._story = Story()
+            story = (
+                None if height == NO_MEASURE else height,
+                None if rcs_db == NO_MEASURE else rcs_db,
+                doing,
+                doing_for,
+                rule,
+                continues and quote(continues)[1:-1],
+            )
+            tail += self._story.spell(story)
         detection = self._detection(
             seq=self.seq << DECIMALS_BITS if self.seq < _MOST else b"%d" % self.seq,
             track=name if name.isdigit() else quote(name)[1:-1],
@@ -103,7 +127,7 @@ class Recorder:
             bearing=None if bearing == NO_BEARING else bearing,
             course=None if course == NO_COURSE else course,
             alert=alert,
-            utc=self.utc() or None,
+            tail=tail + self.utc() or None,
         )
         self.seq += 1
         if alert:

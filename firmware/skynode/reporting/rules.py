@@ -4,7 +4,7 @@ from math import cos, pi, sin
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors import conditions
-from ..sensors.base import NO_BEARING, NO_RANGE
+from ..sensors.base import NO_BEARING, NO_MEASURE, NO_RANGE
 
 if TYPE_CHECKING:
     from typing import Any
@@ -35,6 +35,11 @@ class Rules:
         self._measures: dict[bytes, tuple[int | None, float | None, int]] = {}
         self._room = 2 * tracks
         self.unplaced = False
+        self.loiter: Any = None
+        if settings.get("loiter"):
+            from .loiter import Loiter
+
+            self.loiter = Loiter(settings["loiter"], self.zones_around)
         self._lacking: str | None = None  # What a limit needed, and a drone came without.
 
     def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
@@ -46,6 +51,10 @@ class Rules:
             count = min(count + 1, _ECHOES)
             mean = (mean or 0) + (rcs - (mean or 0)) / count
         self._measures[name] = before if height is None else height, mean, count
+
+    def gauge(self, name: "Any", size: int, height: int, rcs_db: int) -> None:
+        rcs = None if rcs_db == NO_MEASURE else 10 ** (rcs_db / 1000)
+        self.measure(name, size, None if height == NO_MEASURE else height, rcs)
 
     def end(self, name: bytes) -> None:
         self._measures.pop(name, None)
@@ -65,22 +74,37 @@ class Rules:
         if self._beyond(self._heights, height, "height") or self._beyond(self._sizes, rcs, "size"):
             return False
         watched = self._everywhere
-        for ignored, nearest, farthest, first, width, heights, corners in self._zones:
+        for zone in self._zones:
+            ignored, nearest, farthest, _, width, heights, corners = zone
             no_range = reach == NO_RANGE and (nearest > 0 or farthest >= 0 or corners)
             if no_range or (bearing == NO_BEARING and (width < _CIRCLE or corners)):
                 self.unplaced = True
                 watched = watched or not ignored
-            elif (
-                nearest <= max(reach, 0)
-                and (farthest < 0 or reach <= farthest)
-                and (bearing - first) % _CIRCLE <= width
-                and (not corners or _within(corners, reach, bearing))
-                and not self._beyond(heights, height, "height")
-            ):
+            elif self._holds(zone, reach, bearing, height):
                 if ignored and not (heights and height is None):
                     return False
                 watched = watched or not ignored
         return watched
+
+    def zones_around(self, reach: int, bearing: int, height: "int | None") -> int:
+        """A bit for each zone that a place is in, or 0 if an ignored one is among them."""
+        around = 0
+        for number, zone in enumerate(self._zones):
+            if self._holds(zone, reach, bearing, height):
+                if zone[_IGNORED] and not (zone[_HEIGHTS] and height is None):
+                    return 0
+                around |= 1 << number
+        return around
+
+    def _holds(self, zone: "list[Any]", reach: int, bearing: int, height: "int | None") -> bool:
+        _, nearest, farthest, first, width, heights, corners = zone
+        return (
+            nearest <= max(reach, 0)
+            and (farthest < 0 or reach <= farthest)
+            and (bearing - first) % _CIRCLE <= width
+            and (not corners or _within(corners, reach, bearing))
+            and not self._beyond(heights, height, "height")
+        )
 
     def _beyond(self, limit: "list[float] | None", value: "float | None", what: str) -> bool:
         if not limit:

@@ -11,9 +11,13 @@ A decoder calls `take(name, size, time, speed, reach, bearing)` for each sample:
 A decoder that knows the course calls `take_course`, which has it as a seventh argument, from 0 to
 36000 hundredths of a degree, or NO_COURSE. Speed is then the speed over the ground, without any
 climb. A decoder that is told that a target is gone calls `end(name, size)`. One whose
-targets come in turn calls `expect(ms)` with the time that a round takes. Where a rule needs them,
-`measure` is set, and `measure(name, size, height, rcs)` comes before the sample: in cm above the
-radar and in m², each or None.
+targets come in turn calls `expect(ms)` with the time that a round takes.
+
+A decoder that knows a target's height or size gives them just before the sample, by either of two
+calls. Each is None until somebody listens.
+
+    measure(name, size, height, rcs)    in cm above the radar and in m², each or None
+    gauge(name, size, height, rcs_db)   in cm and hundredths of a dB over 1 m², each or NO_MEASURE
 """
 
 from ..compat import TYPE_CHECKING, const
@@ -32,6 +36,7 @@ NO_TIME = const(-1)
 NO_RANGE = const(-1)
 NO_BEARING = const(-36001)
 NO_COURSE = const(-1)
+NO_MEASURE = const(-(1 << 24))
 _PAUSE_MS = const(300)  # Silence this long lies between frames, not within one.
 _COMMAND_MS = const(100)
 _PROBE_MS = const(2000)
@@ -47,6 +52,7 @@ class Sensor:
     mild: "tuple[conditions.Condition, ...]" = ()  # Any other `note` means that it is blind.
     probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
     measure: "Callable[[Any, int, int | None, float | None], None] | None" = None
+    gauge: "Callable[[Any, int, int, int], None] | None" = None
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         self.take, self.name = take, options.get("name")
@@ -61,7 +67,7 @@ class Sensor:
         self._bytes_at = self._frames_at = self._sent_at = -1
 
     def deliver_to(self, tracks: "Any") -> None:
-        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other two.
+        """`tracks` has a `take`, a `take_course` and an `end`, and perhaps the other three.
 
         A fast decoder calls `self.delivered_to.take_course`. To call a stored method with so
         many arguments, MicroPython searches the heap for room for them.
@@ -71,6 +77,7 @@ class Sensor:
         self.end = tracks.end  # type: ignore[method-assign]
         self.expect = getattr(tracks, "expect", self.expect)  # type: ignore[method-assign]
         self.measure = getattr(tracks, "measure", self.measure)
+        self.gauge = getattr(tracks, "gauge", self.gauge)
 
     def take_course(self, *sample: "Any") -> object:
         """Until `deliver_to`, there is only `take`."""

@@ -1,4 +1,7 @@
-"""Lines of `speed`, `track,speed` or `track,t,speed`, then any of `course,range,bearing`."""
+"""Lines of `speed`, `track,speed` or `track,t,speed`.
+
+The last may go on with any of `course,range,bearing,height,rcs_db`.
+"""
 
 from array import array
 
@@ -15,15 +18,19 @@ _MAX_SPEED = const(2000000)
 _MAX_NAME = const(36)
 _NONE = const(-1)
 _NO_BEARING = const(-36001)
-_CIRCLE = const(36000)
+_NO_MEASURE = const(-(1 << 24))
+_CIRCLE = const(36000)  # It limits hundredths of a dB too, so that a float can hold the area.
+_HIGHEST = const(10000000)
 
-# The columns. The last is the bearing.
+# The columns. The last is the cross-section.
 _NAME_COLUMN = const(0)
 _TIME_COLUMN = const(1)
 _SPEED_COLUMN = const(2)
 _COURSE_COLUMN = const(3)
 _RANGE_COLUMN = const(4)
-_COLUMNS = const(6)
+_BEARING_COLUMN = const(5)
+_HEIGHT_COLUMN = const(6)
+_COLUMNS = const(8)
 
 _SPACE = const(0x20)
 _COMMA = const(0x2C)
@@ -68,6 +75,8 @@ class Text(Lines):
         course = _NONE
         reach = _NONE
         bearing = _NO_BEARING
+        height = _NO_MEASURE
+        rcs = _NO_MEASURE
         while column < last:  # An empty cell is a value that the radar does not know.
             column += 1
             if ends[column] > ends[column - 1] + 1:
@@ -76,12 +85,18 @@ class Text(Lines):
                     if value < 0:
                         return 0
                     reach = value
+                elif column == _HEIGHT_COLUMN:
+                    if value > _HIGHEST or value < 0 - _HIGHEST:
+                        return 0
+                    height = value
                 elif value > _CIRCLE or value < 0 - _CIRCLE:
                     return 0
                 elif column == _COURSE_COLUMN:
                     course = value + _CIRCLE if value < 0 else value
-                else:
+                elif column == _BEARING_COLUMN:
                     bearing = value
+                else:
+                    rcs = value
 
         size = ends[_NAME_COLUMN]
         if last == 0:
@@ -91,5 +106,7 @@ class Text(Lines):
             size -= 1
         if size == 0 or size > _MAX_NAME:
             return 0
+        if last > _BEARING_COLUMN and self.gauge:
+            self.gauge(text, size, height, rcs)
         self.delivered_to.take_course(text, size, time, speed, reach, bearing, course)
         return 1

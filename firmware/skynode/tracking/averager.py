@@ -5,7 +5,7 @@ from array import array
 from ..compat import TYPE_CHECKING, const, micropython, ptr32
 from ..detectors import stages
 from ..detectors.knots import DOUBTS
-from ..ticks import HALF_TICKS, TICKS_MASK
+from ..ticks import HALF_TICKS, TICKS_MASK, ticks_diff
 from .verdict import GAPS, LEANING, OFF_RATE, REPEATED, SAMPLES, STALE, STUCK, SUSPICIOUS, Judge
 
 if TYPE_CHECKING:
@@ -57,6 +57,7 @@ _BRISK = const(50000)  # At 5 m/s, a track that has not yet flown is not called 
 _MAX_N = const(1 << 28)
 _HEARING = const(10)  # Averages that a track gets before it may have to make room.
 _BIRDLIKE = const(2 * 256)  # A track that leans this far to class 1 may have to make room.
+_PERCHING = const(3 * 256)  # One that leans this far and then stays is likelier to be a bird.
 _UNSURE = const(2 * 256)  # A track that has not flown is given more only if it has roamed.
 SUSPECT = 4.4  # The margin for a model that names none: a 10% chance of error.
 
@@ -195,6 +196,17 @@ class Averager(Judge):
 
     def suspects(self, state: ptr32) -> bool:
         return self._weighed(state) >= self._suspect and self.credible(state)
+
+    def doubts(self, state: ptr32) -> bool:
+        return self._weighed(state) <= -_PERCHING
+
+    def carry_on(self, state: ptr32, young: ptr32) -> None:
+        """The gap becomes one long step, as missed scans do, and does not end the track."""
+        if ticks_diff(young[_HEARD], state[_HEARD]) >= _GAP_MS:
+            state[_LAST_SPEED] = 0
+        state[_N] += young[_N] - 1
+        state[_HEARD] = (young[_HEARD] - young[_INTERVAL]) & TICKS_MASK
+        state[_REPORTS] = state[_SPEEDS] = state[_COURSES] = state[_SWINGS] = 0
 
     def spare(self, state: ptr32) -> int:
         if state[_N] < _HEARING:

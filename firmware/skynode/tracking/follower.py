@@ -115,6 +115,31 @@ class Follower(Judge):
     def speed(self, state: ptr32) -> int:
         return state[_SPEED] - _ZERO
 
+    def end_tracks_after(self, silence_ms: int) -> None:
+        """A gap only cuts the evidence."""
+
+    def carry_on(self, state: ptr32, young: ptr32) -> None:
+        """That sample will come after a gap, which is right."""
+
+    def pace(self, state: ptr32) -> int:
+        return self.period
+
+    def patience(self, state: ptr32) -> int:
+        return 3 * self.period
+
+    def credible(self, state: ptr32) -> bool:
+        return state[_MOVED] == 1
+
+    def suspects(self, state: ptr32) -> bool:
+        return False
+
+    def doubts(self, state: ptr32) -> bool:
+        """These models take a hover's noise for a bird's flight, so their doubt means nothing."""
+        return False
+
+    def spare(self, state: ptr32) -> int:
+        return 0
+
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
         n, warning = state[_N], None
         if state[_REPEATS] > self.detector.repeats or (n > 2 and not state[_MOVED]):

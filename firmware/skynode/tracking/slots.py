@@ -4,6 +4,8 @@ When all slots are taken, a new track replaces the one that has been silent long
 has missed two reports, or else the one that is most like a bird. If every track is too young for
 that, or may be a drone, the new one's samples are refused and counted.
 
+A track that has ended leaves its path and state in its slot for a while, in case it goes on under
+another name. That gives way to a new track before any live one does, and a suspect's does last.
 What the user is told of a track is decided in `table`.
 """
 
@@ -11,8 +13,9 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
-from ..ticks import TICKS_MASK
-from .verdict import STALE
+from ..ticks import HALF_TICKS, TICKS_MASK
+from .path import JUMPED, NOTABLE, WORDS, fix
+from .verdict import SAMPLES, STALE
 
 if TYPE_CHECKING:
     from typing import Any
@@ -28,7 +31,9 @@ _INTERVAL = const(2)
 _USED = const(3)  # How many slots have ever held a track.
 _CURSOR = const(4)  # The slot that `poll` last looked at.
 _HINT_MASK = const(5)
-FIRST_ROW = const(6)
+NEXT_HEIGHT = const(6)  # For the sample that is about to come, as a row has them.
+NEXT_RCS = const(7)
+FIRST_ROW = const(8)
 
 # A row.
 _KEY = const(0)  # (The name's hash << _SIZE_BITS) + its size + 1. It is 0 in a free slot.
@@ -37,25 +42,46 @@ REPORTED = const(2)  # The node's time of the last record.
 RANGE = const(3)  # In cm, plus 1. It is 0 if unknown.
 BEARING = const(4)  # In hundredths of a degree, less NO_BEARING.
 COURSE = const(5)  # In hundredths of a degree, plus 1. It is 0 if unknown.
-TOLD = const(6)  # The table's bits. A track that has any is not given up while it is heard.
-ROW_WORDS = const(7)
+TOLD = const(6)  # A track that has any of these bits is not given up while it is heard.
+HEIGHT = const(7)  # In cm, less NO_MEASURE. It is 0 if unknown.
+RCS = const(8)  # In hundredths of a dB, likewise.
+_FIXED_AT = const(9)  # The radar's time when the last two were set, and the path given a fix.
+ROW_WORDS = const(10)
 
-HELD_BACK = const(1)  # With this bit in TOLD, the table considers the track after every sample.
+# The bits of TOLD.
+HELD_BACK = const(1)  # A drone that the rules have not allowed yet. Every sample is considered.
+SUSPECTED = const(2)
+RAISED = const(4)  # It has alerted.
+RETUNED = const(8)  # It has alerted under another model, and waits for its name to come back.
+RULE = const(16)  # Times the number of the rule that raised its warning. The model's is 0.
+
+_FIX_MS = const(900)
+_FARTHEST_FIX = const(10000000)  # In cm. A path has no room for more.
 _SIZE_BITS = const(6)
 _NO_BEARING = const(-36001)  # As in `sensors.base`: viper folds only this module's constants.
 _STALE_FIRST = const(1 << 26)  # It exceeds any `Judge.spare`, so silent tracks make room first.
 
 
 class Slots:
+    path_words = WORDS
+    gap_ms = 0  # For how long a track may be lost, and still go on.
+    most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.
+    every_fix = False  # Whether `located` is called for fixes that are not notable too.
+
     def __init__(self, timeout_ms: int, interval_ms: int, slots: int) -> None:
         """With 0 `slots`, there are as many as each model has room for."""
         self.timeout_ms, self._slots = timeout_ms, slots
         self.words = array("i", bytes(4 * FIRST_ROW))
         self.words[_INTERVAL] = interval_ms
         self.refused = self.round_ms = 0
+        self.alerting = 0  # Open tracks that have alerted.
 
     def consider(self, slot: int, news: int) -> None:
         """The follower has news of this track, or it is held back."""
+        raise NotImplementedError
+
+    def located(self, slot: int) -> None:
+        """The track's path has a new fix."""
         raise NotImplementedError
 
     def report(self, slot: int, reason: bytes, margin: "float | None") -> None:
@@ -71,19 +97,33 @@ class Slots:
         raise NotImplementedError
 
     def follow(self, follower: "Judge") -> None:
-        """Change the model. Tracks in progress end under the old one."""
-        self.close_all(b"retuned")
+        """Change the model. Tracks in progress end under the old one, and keep their alerts."""
         slots, hint_count = self._slots or follower.slots, 64
         while hint_count < 4 * slots:
             hint_count *= 2
         # All is allocated first, so that a want of memory leaves the old model running.
         blank, words = follower.new_state(), self.words[:FIRST_ROW]
-        hints, names, states = array("H", bytes(2 * hint_count)), [b""] * slots, [None] * slots
-        words[_USED], words[_HINT_MASK] = 0, hint_count - 1
+        hints, names, kept = array("H", bytes(2 * hint_count)), [b""] * slots, 0
+        states: list[Any] = [None] * slots  # Each is made when its slot is first used.
+        paths: list[Any] = [None] * slots  # Each is made when its track first has a place.
+        for slot in range(words[_USED]):
+            at, was_open = FIRST_ROW + slot * ROW_WORDS, self.is_open(slot)
+            if was_open:
+                self.close(slot, b"retuned")
+            row = self.words[at : at + ROW_WORDS]
+            if row[TOLD] & RAISED and kept < slots:
+                if was_open:
+                    row[TOLD] |= RETUNED
+                words.extend(row)
+                names[kept], paths[kept] = self.names[slot], self.paths[slot]
+                states[kept] = follower.new_state()
+                kept += 1
+        words[_USED], words[_HINT_MASK], words[_CURSOR] = kept, hint_count - 1, 0
         self.follower, self._blank, self.words, self.names = follower, blank, words, names
+        self.states, self.paths = states, paths
+        self.earlier: dict[int, bytes] = {}  # By slot, the name of the track that it continues.
         self._offer = type(follower).offer  # MicroPython finds an attribute sooner than a method.
         self._hints = hints  # By hash, the slot last found for it.
-        self.states: list[Any] = states  # Each is made when its slot is first used.
         self.expect(self.round_ms)
 
     def expect(self, round_ms: int) -> None:
@@ -92,6 +132,7 @@ class Slots:
         timeout = max(self.timeout_ms, ROUNDS * round_ms)
         self.follower.end_tracks_after(timeout)
         self.words[_TIMEOUT] = max(timeout, 3 * self.follower.period)
+        self._hope_ms = self.gap_ms + self.words[_TIMEOUT]  # A track silent for this long is gone.
 
     def take(self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         """Accept a sensor's sample, as `sensors.base` describes it."""
@@ -132,21 +173,49 @@ class Slots:
             words = ptr32(self.words)  # They may have grown, and moved.
         hints[hint] = slot
 
-        row = FIRST_ROW + slot * ROW_WORDS
         if time < 0:
             time = words[NOW]
         while True:  # If the sample proves its track stale, it is offered again to a new one.
             news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
             if news == 0 or news != int(STALE):  # The first test is only for speed.
                 break
-            self.close(slot, b"timeout")
-            self._open_in(slot, key)
+            slot = int(self._supersede(slot, b"timeout"))
+            words = ptr32(self.words)
+        row = FIRST_ROW + slot * ROW_WORDS
         words[row + _SEEN] = words[NOW]
         words[row + RANGE] = reach + 1
         words[row + BEARING] = bearing - _NO_BEARING
         words[row + COURSE] = course + 1
+        if (time - words[row + _FIXED_AT]) & int(TICKS_MASK) >= _FIX_MS:
+            self._locate(slot, time, speed, news)
+        elif news or words[row + TOLD] & HELD_BACK:
+            self.consider(slot, news)
+        words = ptr32(self.words)
+        words[NEXT_HEIGHT] = words[NEXT_RCS] = 0
+        return 0
+
+    @micropython.viper
+    def _locate(self, slot: int, time: int, speed: int, news: int) -> int:
+        """What `take_course` does besides, about once a second."""
+        words = ptr32(self.words)
+        row = FIRST_ROW + slot * ROW_WORDS
+        words[row + _FIXED_AT] = time
+        words[row + HEIGHT] = words[NEXT_HEIGHT]
+        words[row + RCS] = words[NEXT_RCS]
+        reach = words[row + RANGE] - 1
+        bearing = words[row + BEARING] + _NO_BEARING
+        course = words[row + COURSE] - 1
+        found = 0
+        if reach >= 0 and reach <= _FARTHEST_FIX and bearing != _NO_BEARING:
+            path = self.paths[slot] or self._new_path(slot)
+            found = int(fix(path, time, speed, reach, bearing, course, words[NEXT_HEIGHT]))
+        if found == int(JUMPED):
+            self._jumped(slot, time, speed, reach, bearing, course)
+            return 0
         if news or words[row + TOLD] & HELD_BACK:
             self.consider(slot, news)
+        if (found == int(NOTABLE) or (found and self.every_fix)) and words[row + _KEY]:
+            self.located(slot)
         return 0
 
     @micropython.viper
@@ -187,8 +256,10 @@ class Slots:
             self.close(slot, reason)
 
     def in_use(self) -> "list[int]":
-        words, slots = self.words, range(self.words[_USED])
-        return [slot for slot in slots if words[FIRST_ROW + slot * ROW_WORDS + _KEY]]
+        return [slot for slot in range(self.words[_USED]) if self.is_open(slot)]
+
+    def is_open(self, slot: int) -> bool:
+        return self.words[FIRST_ROW + slot * ROW_WORDS + _KEY] != 0
 
     def live(self) -> int:
         return len(self.in_use())
@@ -200,13 +271,44 @@ class Slots:
         self.close(slot, b"timeout")
         return 1
 
+    def _supersede(self, slot: int, reason: bytes) -> int:
+        """End a track, and open another of the same name. Return its slot."""
+        key, name = self.words[FIRST_ROW + slot * ROW_WORDS + _KEY], self.names[slot]
+        self.close(slot, reason)
+        return self._admit(key, name, len(name))
+
+    def _jumped(
+        self, slot: int, time: int, speed: int, reach: int, bearing: int, course: int
+    ) -> None:
+        """The sample is another target's, so the track's last record gives no place."""
+        name, row = self.names[slot], FIRST_ROW + slot * ROW_WORDS
+        for word in (RANGE, BEARING, COURSE, HEIGHT, RCS):
+            self.words[row + word] = 0
+        self.close(slot, b"jumped")
+        self.follower.words[SAMPLES] -= 1  # The new track will count it.
+        self.take_course(name, len(name), time, speed, reach, bearing, course)
+
+    def _new_path(self, slot: int) -> "array[int]":
+        self.paths[slot] = path = array("i", bytes(4 * self.path_words))
+        return path
+
     def _admit(self, key: int, name: "Any", size: int) -> int:
         """Give a new track a slot, or return -1."""
+        words, name = self.words, bytes(name[:size])
+        for slot in range(words[_USED]):
+            row = FIRST_ROW + slot * ROW_WORDS
+            waiting = words[row + TOLD] & RETUNED and self._silence(row) < self._hope_ms
+            if waiting and self.names[slot] == name:
+                words[row + _KEY] = key
+                words[row + TOLD] ^= RETUNED
+                self.alerting += 1
+                return slot
         slot = self._vacancy()
         if slot < 0:
             self.refused += 1
+            words[NEXT_HEIGHT] = words[NEXT_RCS] = 0
         else:
-            self.names[slot] = bytes(name[:size])
+            self.names[slot] = name
             self._open_in(slot, key)
         return slot
 
@@ -217,19 +319,33 @@ class Slots:
         if self.states[slot] is None:
             self.states[slot] = self.follower.new_state()
         self.states[slot][:] = self._blank
-        words[row + _KEY], words[row + REPORTED], words[row + TOLD] = key, words[NOW], 0
+        self.paths[slot] = None
+        self.earlier.pop(slot, None)
+        words[row + _KEY], words[row + REPORTED] = key, words[NOW]
+        words[row + TOLD], words[row + _FIXED_AT] = 0, HALF_TICKS  # Far from when clocks start.
         words[_USED] = max(words[_USED], slot + 1)
 
     def _vacancy(self) -> int:
         """A free slot, or one that this makes free, or -1."""
         words, follower = self.words, self.follower
-        for slot in range(len(self.states)):
-            if slot == words[_USED] or not words[FIRST_ROW + slot * ROW_WORDS + _KEY]:
-                return slot
-        chosen, most_spare = -1, 0
+        chosen, most_spare, waiting = -1, 0, 0
+        for slot in range(words[_USED]):
+            row = FIRST_ROW + slot * ROW_WORDS
+            if not words[row + _KEY]:
+                silent, told = self._silence(row), words[row + TOLD]
+                if not (self.paths[slot] or told & RETUNED) or silent >= self._hope_ms:
+                    return slot
+                spare = 1 + silent + (0 if told else _STALE_FIRST)
+                if spare > most_spare:
+                    chosen, most_spare = slot, spare
+                waiting += 1
+        if words[_USED] < len(self.states) and waiting < self.most_waiting:
+            return words[_USED]
+        if waiting:
+            return chosen
         for slot, state in enumerate(self.states):
             row = FIRST_ROW + slot * ROW_WORDS
-            silent = (words[NOW] - words[row + _SEEN]) & TICKS_MASK
+            silent = self._silence(row)
             if silent > 2 * follower.pace(state):
                 spare = _STALE_FIRST + silent
             else:
@@ -239,3 +355,6 @@ class Slots:
         if chosen >= 0:
             self.close(chosen, b"evicted")
         return chosen
+
+    def _silence(self, row: int) -> int:
+        return (self.words[NOW] - self.words[row + _SEEN]) & TICKS_MASK

@@ -80,14 +80,15 @@ class Judge:
 
     def end_tracks_after(self, silence_ms: int) -> None:
         """A follower that keeps a track through any gap in the radar's clock ignores this."""
+        raise NotImplementedError
 
     def pace(self, state: ptr32) -> int:
         """Milliseconds from one of the track's reports to the next."""
-        return self.period
+        raise NotImplementedError
 
     def patience(self, state: ptr32) -> int:
         """No time-out ends the track after a shorter silence than this."""
-        return 3 * self.period
+        raise NotImplementedError
 
     def decision(self, state: ptr32) -> "float | None":
         """The margin, if the track is decided for a class that has not been announced yet."""
@@ -103,16 +104,23 @@ class Judge:
 
     def credible(self, state: ptr32) -> bool:
         """Whether the track shows enough for its margin to be a ground for any warning."""
-        _, telling, _ = self.standing(state)
-        return telling
+        raise NotImplementedError
 
     def suspects(self, state: ptr32) -> bool:
         """Whether the track is like enough to class 2, just now, to be shown before it is sure."""
-        return False
+        raise NotImplementedError
+
+    def doubts(self, state: ptr32) -> bool:
+        """Whether the track has flown so like class 1 that a stay is likelier to be a bird's."""
+        raise NotImplementedError
+
+    def carry_on(self, state: ptr32, young: ptr32) -> None:
+        """`state` is a lost track's. Make it ready for `young`'s last sample to be offered."""
+        raise NotImplementedError
 
     def spare(self, state: ptr32) -> int:
         """How readily a full table may give the track up while it is still heard. 0 is never."""
-        return 0
+        raise NotImplementedError
 
     def sure(self, margin: float) -> bool:
         return margin >= self.threshold or margin <= self._least

@@ -6,21 +6,22 @@ _BY_PACKAGE = {
         supervisor taps ticks tuning
     """,
     "skynode.detectors": """
-        __init__ field gate knots logs model motion paper posterior radar1 radar2 sight stages
-        sums
+        __init__ angles field gate knots logs model motion paper posterior radar1 radar2 sight
+        stages sums
     """,
     "skynode.net": """
         __init__ alerts client discovery log lookup mqtt network signed sockets summary wifi
     """,
     "skynode.reporting": """
-        __init__ adapter alarm fields form outbox places records rules serial speller uart_port
+        __init__ adapter alarm fields form loiter outbox places records rules serial speller
+        story uart_port
     """,
     "skynode.sensors": """
         __init__ associate base clocks conditions fixed frames kld7 ld2451 lines nmea ops24x
         ship stamps text ti_mmwave ttm
     """,
     "skynode.tracking": """
-        __init__ averager follower slots strain table verdict
+        __init__ averager follower joining path slots staying strain table verdict
     """,
 }
 OUR_MODULES = frozenset(

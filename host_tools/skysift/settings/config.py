@@ -11,7 +11,7 @@ from msgspec import Meta, field
 
 from skynode.reporting.outbox import ALERTS_KEPT
 from skynode.startup import CONFIG_FORMAT
-from skynode.tracking.table import TIMEOUT_MS
+from skynode.tracking.table import GAP_MS, TIMEOUT_MS
 
 from ..errors import SkysiftError, log, suggestion
 from ..files.captures.decoders import HOST_SENSORS, MEASURED_BY, names
@@ -136,6 +136,7 @@ class NodeConfig(Schema, frozen=True):
     alerts: AlertSettings | None = None
     alarm: AlarmSettings | None = None
     notify: NotifySettings | None = None
+    rejoin: Annotated[float, Meta(ge=0, le=30)] = GAP_MS / 1000
 
     def __post_init__(self) -> None:
         _check_shapes(self, "name")
@@ -211,6 +212,11 @@ class NodeConfig(Schema, frozen=True):
             options["heading"] = round(position.heading * 100) % 36000
         return options
 
+    def path_settings(self) -> dict[str, Any]:
+        """What the track table is told of staying and joining, where that is not its default."""
+        gap_ms, stays = round(1000 * self.rejoin), self.alerts.stays() if self.alerts else {}
+        return stays if gap_ms == GAP_MS else stays | {"gap_ms": gap_ms}
+
     def files(self) -> dict[str, bytes]:
         """The settings as a board reads them, with the secrets in the clear."""
         wifi, mqtt = self.wifi, self.mqtt
@@ -226,6 +232,7 @@ class NodeConfig(Schema, frozen=True):
         }
         config |= {"tracks": self.tracks} if self.tracks else {}
         config |= {"alerts": self.alerts.for_node(self.position)} if self.alerts else {}
+        config |= {"paths": paths} if (paths := self.path_settings()) else {}
         config |= {"alarm": self.alarm.for_node()} if self.alarm else {}
         if site := site_fields(self.position, self.alerts):
             config["site"] = "," + compact(site).decode()[1:-1]

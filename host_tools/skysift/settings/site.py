@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from msgspec import Meta, field, to_builtins
 
 from skynode import SPEED_SCALE
+from skynode.tracking.staying import ALOFT, ECHO_RADIUS
 
 from ..files import earth
 from ..schema import Schema
@@ -21,6 +22,7 @@ Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=180)]
 MAX_ZONES = 8
 MAX_CORNERS = 64
+MAX_ECHOES = 24
 _FARTHEST = 100_000
 
 
@@ -43,6 +45,7 @@ class Zone(Schema, frozen=True):
     polygon: list[tuple[Offset, Offset]] | None = None  # Towards bearings 90 and 0.
     coordinates: list[tuple[Latitude, Longitude]] | None = None
     height: tuple[Height, Height] | None = None
+    loiter: Annotated[float, Meta(ge=1, le=86400)] | None = None
 
     def __post_init__(self) -> None:
         outlines = [each for each in (self.polygon, self.coordinates) if each is not None]
@@ -55,6 +58,8 @@ class Zone(Schema, frozen=True):
             raise ValueError("a zone's range is [nearest, farthest]")
         if self.height and self.height[0] >= self.height[1]:
             raise ValueError("a zone's height is [lowest, highest]")
+        if self.loiter and self.ignore:
+            raise ValueError("nothing alerts in an ignored zone, so it cannot have a loiter")
         if self.bearing and self.bearing[0] == self.bearing[1]:
             raise ValueError("a zone's two bearings are the same. Leave them out for a full circle")
         if outlines and not _is_outline(outlines[0]):
@@ -88,7 +93,7 @@ class Zone(Schema, frozen=True):
         return [*sector, heights, corners or None] if heights or corners else sector
 
     def for_maps(self, position: Position | None) -> dict[str, Any]:
-        shape = _stated(polygon=self.corners(position), height=self.height)
+        shape = _stated(polygon=self.corners(position), height=self.height, loiter=self.loiter)
         return self.as_dict("name", "range", "bearing", "ignore") | shape
 
 
@@ -96,6 +101,18 @@ def _is_outline(corners: list[tuple[float, float]]) -> bool:
     from shapely import Polygon
 
     return 3 <= len(set(corners)) <= MAX_CORNERS and bool(Polygon(corners).is_valid)
+
+
+class FixedEcho(Schema, frozen=True):
+    range: Annotated[float, Meta(ge=0, le=_FARTHEST)]
+    bearing: Degrees
+    radius: Annotated[float, Meta(ge=1, le=1000)] = ECHO_RADIUS / 100
+    height: Height | None = None
+
+    def for_node(self) -> list[int | None]:
+        place = rect(100 * self.range, radians(self.bearing))
+        height = None if self.height is None else round(100 * self.height)
+        return [round(place.imag), round(place.real), round(100 * self.radius), height]
 
 
 class AlertSettings(Schema, frozen=True):
@@ -106,6 +123,9 @@ class AlertSettings(Schema, frozen=True):
     max_height: Height | None = None
     min_rcs: Area | None = None
     max_rcs: Area | None = None
+    staying: bool = True
+    aloft: Height = ALOFT / 100
+    fixed: Annotated[list[FixedEcho], Meta(max_length=MAX_ECHOES)] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         for what in ("speed", "height", "rcs"):
@@ -127,7 +147,16 @@ class AlertSettings(Schema, frozen=True):
         return [-1e9 if least is None else least * scale, 1e9 if most is None else most * scale]
 
     def limits(self) -> dict[str, float]:
-        return _stated(**self.as_dict() | {"min_speed": self.min_speed or None, "zones": None})
+        keys = (f"{end}_{what}" for what in ("speed", "height", "rcs") for end in ("min", "max"))
+        return _stated(**self.as_dict(*keys) | {"min_speed": self.min_speed or None})
+
+    def stays(self) -> dict[str, Any]:
+        """What a node is told of staying, where that is not its default."""
+        return _stated(
+            staying=None if self.staying else False,
+            aloft=None if 100 * self.aloft == ALOFT else round(100 * self.aloft),
+            fixed=[echo.for_node() for echo in self.fixed] or None,
+        )
 
     def needs(self) -> list[str]:
         """What the radar must give, beyond a place and a speed."""
@@ -136,10 +165,12 @@ class AlertSettings(Schema, frozen=True):
 
     def for_node(self, position: Position | None = None) -> dict[str, Any]:
         zones = [zone.for_node(position) for zone in self.zones]
+        loiter = [round(1000 * (zone.loiter or 0)) for zone in self.zones]
         return {"min_speed": round(self.min_speed * SPEED_SCALE), "zones": zones} | _stated(
             max_speed=self.max_speed and round(self.max_speed * SPEED_SCALE),
             height=self._limit("height", 100),
             rcs=self._limit("rcs", 1),
+            loiter=loiter if any(loiter) else None,
         )
 
 

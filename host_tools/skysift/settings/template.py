@@ -70,7 +70,7 @@ def node_toml(
         _line("hold", None, "30", "Seconds that it stays on after the drone has gone."),
         "",
         "# [alerts]",
-        _line("min_speed", None, "2", "In m/s."),
+        _line("min_speed", None, "2", "In m/s. It silences hovers too."),
         _line("max_speed", None, "40"),
         _line("zones", None, "[{ range = [0, 300], bearing = [270, 90] }]"),
         "",
