@@ -6,7 +6,7 @@ FLIGHTS := $(SHARED)/flights
 # The laptop's files that run under MicroPython.
 ONBOARD := host_tools/skysift/bench/onboard
 LOOPBACK := host_tools/skysift/desktop/loopback.py
-REPLAY := host_tools/skysift/classification/replay.py
+REPLAY := host_tools/skysift/classification/replay.py host_tools/skysift/classification/replay_table.py
 MODELS := build/radar
 RUNNABLE := .venv/runnable
 READY := .venv/ready
@@ -107,6 +107,7 @@ bench-host: $(READY)
 	$(BIN)/python -m tests.benchmarks.host
 
 bench-levels: $(MODELS)/radar.json
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.targets $(MODELS)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.errors $(MODELS)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.levels $(MODELS)
 
@@ -120,7 +121,7 @@ bench-field: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.field
 
 end-to-end: $(READY)
-	$(BIN)/pytest -m rp2040 -rP tests/board/test_end_to_end.py
+	$(BIN)/pytest -m rp2040 -rP --numprocesses 2 tests/board/test_end_to_end.py
 
 # The default model, and one without each source. One thread keeps the sums in one order.
 $(MODELS)/radar.json: $(wildcard host_tools/skysift/learning/radar/*.py) | $(READY)

@@ -214,3 +214,24 @@ def test_nor_does_it_leave_an_all_clear_as_the_title(night):
     night.spool.add("alert", night.now, {})
     night.run(1)
     assert night.titles == ["Unreadable news"] and "all clear" not in night.last
+
+
+def test_a_drone_that_stops_is_told_of_as_hovering_once_whatever_its_track_is_called(night):
+    hovering = {"raised": True, "suspect": True, "doing": "hovering", "doing_for": 15, "height": 40}
+    night.alert(raised=True)
+    night.run(20)
+    for names in ({"track": "t1"}, {"track": "t1"}, {"track": "t9", "continues": "t1"}):
+        night.hear(detection, alert=0, **PLACE | hovering | names)
+        night.run(20)
+    assert night.titles == ["Drone at roof", "A drone is hovering"]
+    assert "40 m up, hovering for 15 s" in night.last and night.fleet.tracks["roof", "t9"].alerted
+
+
+def test_an_alert_for_a_hover_says_so_and_needs_no_second_message(night):
+    hovering = {"raised": True, "doing": "hovering", "doing_for": 30, "rule": "hover"}
+    night.alert(label="bird", decided=False, margin=-1.0, **hovering)
+    night.hear(detection, track="t1", decided=False, **hovering)
+    night.run(60)
+    assert night.titles == ["Drone at roof"]
+    assert "hovering for 30 s" in night.last and "raised by the hover rule" in night.last
+    assert "bird" not in night.last and "chance" not in night.last

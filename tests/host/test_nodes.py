@@ -50,6 +50,7 @@ def test_the_demo_says_when_it_falls_back_to_cpython(cli, monkeypatch):
     monkeypatch.setattr("skysift.desktop.demo.has_micropython", lambda: False)
     run = cli("demo")
     assert "CPython" in run.err and run.out.count("ended") == 6
+    assert "hovering for 30 s, hover rule, ALERT" in run.out
     assert run.lines[-5] == "Drones: 3 alerted, 0 only suspected, 0 missed."
 
 

@@ -157,3 +157,17 @@ def test_serving_beyond_loopback_warns_unless_there_is_a_login(caplog, monkeypat
     monkeypatch.setattr("ipaddress.IPv4Address.is_loopback", False)
     serve(Fleet(), [], "127.0.0.1", 0, login=login)
     assert ("--login" in caplog.text) == (login is None)
+
+
+def test_a_hover_that_a_rule_has_raised_is_a_drone_on_the_page_whatever_its_label(page, tmp_path):
+    model = {"label": "bird", "decided": False, "margin": -1.0, "p_error": 0.38}
+    rule = {"rule": "hover", "doing": "hovering", "doing_for": 31, "raised": True, "suspect": True}
+    place = {"range": 240, "bearing": 0, "height": 42, "rcs_db": -18}
+    records = health(0, health_ms=60_000), detection(1, alert=1, **model | rule | place)
+    with dashboard(records, "--state", tmp_path) as url:
+        page.goto(url)
+        words = "▲ Drone at roof: 240 m north (0°), 42 m up, hovering for 31 s"
+        expect(page.locator("#threats div")).to_have_text(words, timeout=20_000)
+        for words in ("▲ drone", "raised by the hover rule", "likelier bird", "size -18 dB"):
+            expect(page.locator("#tracks article.two")).to_contain_text(words)
+        expect(page.locator("#alerts")).to_contain_text("possible drone at roof")

@@ -12,16 +12,18 @@ from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
 from ..models import Model, ModelLike, chosen_model, load_model
-from ..tracks import BEARING, RANGE, TIME, Floats, as_track
+from ..tracks import RANGE, TIME, Floats, as_track, places_of
 from . import engine
+from .told import Stage, Warnings
 
 Record = dict[str, Any]
 _WITNESSES = 5  # Tracks that show the rate of a file.
+_LATEST = "range", "bearing", "height", "rcs_db"  # A track's columns, from RANGE on.
 _WARNINGS = {
     "slow": "are sampled too slowly for the model, so they gather little or no evidence",
     "off_rate": "cannot be brought within a sixth of the model's period",
     "stuck": "end by repeating one speed, which is not counted as steadiness",
-    "at_rest": "never fly anywhere, so they stay undecided",
+    "at_rest": "never fly anywhere, so the model leaves them undecided",
     "no_course": "have no course, and speed alone misses most drones",
     "unfamiliar": "are unlike anything that the model was fitted to, so they stay undecided",
 }
@@ -38,7 +40,7 @@ def classify_file(
 ) -> list[Record]:
     """The final record of each track in a file. `-` is standard input."""
     loaded = chosen_model(model, deviations)
-    with open_tracks(path, options, loaded.period) as tracks:
+    with open_tracks(path, options, loaded.period, measures=True) as tracks:
         named = iter(tracks)
         if model is None and deviations:
             first = list(islice(named, _WITNESSES))
@@ -91,6 +93,14 @@ def _suited(paper: Model, tracks: list[Floats]) -> Model:
     return load_model("field")
 
 
+def _told(told: Warnings, placed: list[Record]) -> Record:
+    earlier = None if told.continues is None else placed[told.continues]["track"]
+    more = {"doing": told.doing, "doing_for": told.doing_for, "rule": told.rule}
+    more["continues"] = earlier
+    facts = {"alerted": told.alerted, "suspected": told.suspected}
+    return facts | {key: value for key, value in more.items() if value is not None}
+
+
 def _classify(
     model: Model,
     tracks: Iterable[tuple[str, Floats]],
@@ -99,16 +109,25 @@ def _classify(
     runtime: str | None,
 ) -> list[Record]:
     known: list[Record] = []
+    placed: list[Record] = []  # Only these can stay or be joined, so only these need the table.
 
-    def noted() -> Iterator[Floats]:
+    def noted(stage: Stage) -> Iterator[Floats]:
         for name, track in tracks:
-            place = zip(("range", "bearing"), track[-1, [RANGE, BEARING]].tolist(), strict=True)
-            known.append({"track": name} | {key: round(v, 2) for key, v in place if v == v})
+            last = zip(_LATEST, track[-1, RANGE:].tolist(), strict=False)
+            known.append({"track": name} | {key: round(v, 2) for key, v in last if v == v})
+            if np.isfinite(places_of(track)).any():
+                stage.add(track)
+                placed.append(known[-1])
             yield track
 
-    records, counts = engine.finals(
-        model, noted(), confidence=confidence, deviations=deviations, runtime=runtime
-    )
+    with Stage() as stage:
+        records, counts = engine.finals(
+            model, noted(stage), confidence=confidence, deviations=deviations, runtime=runtime
+        )
+        for facts, told in zip(
+            placed, stage.play(model, confidence, deviations, runtime), strict=True
+        ):
+            facts |= _told(told, placed)
     model.warn_if_unreachable(confidence)
     for record in records:
         record |= known[int(record["track"])]

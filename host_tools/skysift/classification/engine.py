@@ -10,11 +10,12 @@ import json
 import os
 import tempfile
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -83,6 +84,11 @@ def _words(track: Floats) -> bytes:
     return np.int32(len(track)).tobytes() + words.tobytes()
 
 
+def has_room(size: int) -> bool:
+    """Whether a batch with so many samples takes more."""
+    return size < _BATCH
+
+
 def _batches(
     order: dict[str, Any], tracks: Iterable[Floats], root: Path
 ) -> Iterator[tuple[Path, int]]:
@@ -94,15 +100,14 @@ def _batches(
         text = json.dumps(order | {"first": first}, ensure_ascii=False)
         (folder / "job.json").write_text(text, encoding="utf-8")
         with (folder / "tracks.bin").open("wb") as file:
-            while size < _BATCH and (track := next(waiting, None)) is not None:
+            while has_room(size) and (track := next(waiting, None)) is not None:
                 file.write(_words(track))
                 first, size = first + 1, size + len(track)
         yield folder, size
-        if size < _BATCH:
+        if has_room(size):
             return
 
 
-@contextmanager
 def _answers(
     job: str,
     model: Model,
@@ -110,29 +115,39 @@ def _answers(
     confidence: float = 0.99,
     deviations: bool = False,
     runtime: str | None = None,
-) -> Iterator[list[Path]]:
-    """The answers to each batch, in order."""
+) -> AbstractContextManager[list[Path]]:
     if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
         raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+    order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
+    order["model"] = model.for_node()
+    return answers_of(replay, model, lambda root: _batches(order, tracks, root), runtime)
+
+
+@contextmanager
+def answers_of(
+    script: ModuleType,
+    model: Model,
+    batches: Callable[[Path], Iterator[tuple[Path, int]]],
+    runtime: str | None,
+) -> Iterator[list[Path]]:
+    """Run `script` on each folder that `batches` makes within a given one. Yield the answers."""
     if runtime not in (None, "cpython", "micropython"):
         raise SkysiftError(f"no runtime {runtime!r}. Choose cpython or micropython.")
     # A network's steps cost CPython far more.
     worth = _WORTH_A_PROCESS // (10 if isinstance(model, KnottedModel) else 1)
-    order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
     answers, runs = [], []
     with tempfile.TemporaryDirectory(prefix="skysift") as name:
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_PROCESSES))
         try:
-            for folder, size in _batches(order | {"model": model.for_node()}, tracks, Path(name)):
+            for folder, size in batches(Path(name)):
                 large = not runtime and size > worth and runtimes.has_viper()
                 if large and isinstance(model, Radar2Model):
                     (folder / "layer.py").write_text(layer_source(model), encoding="utf-8")
                 if large or runtime == "micropython":
-                    runs.append(
-                        pool.submit(runtimes.run_from_source, Path(replay.__file__), folder)
-                    )
+                    source = Path(str(script.__file__))
+                    runs.append(pool.submit(runtimes.run_from_source, source, folder))
                 else:
-                    replay.main(str(folder))
+                    script.main(str(folder))
                 answers.append(folder / "answers.bin")
             for run in runs:
                 run.result()
@@ -141,7 +156,7 @@ def _answers(
         yield answers
 
 
-def _lines(paths: list[Path]) -> Iterator[bytes]:
+def lines_of(paths: list[Path]) -> Iterator[bytes]:
     return (line for path in paths for line in path.read_bytes().splitlines())
 
 
@@ -152,12 +167,14 @@ def finals(
     with _answers("finals", model, tracks, **settings) as paths:
         counts = (json.loads(path.with_name("counters.json").read_text()) for path in paths)
         totals = dict(zip(COUNTERS, map(sum, zip(*counts, strict=True)), strict=False))
-        return list(map(json.loads, replay.records(_lines(paths), model.for_node()["id"]))), totals
+        return list(
+            map(json.loads, replay.records(lines_of(paths), model.for_node()["id"]))
+        ), totals
 
 
 def outcomes(model: Model, tracks: Iterable[Floats], confidence: float = 0.99) -> list[Outcome]:
     with _answers("decisions", model, tracks, confidence) as paths:
-        return [Outcome(*json.loads(line)) for line in _lines(paths)]
+        return [Outcome(*json.loads(line)) for line in lines_of(paths)]
 
 
 def outcome(follower: Judge, track: Floats) -> Outcome:

@@ -51,6 +51,9 @@ sensor = click.option("--sensor", type=click.Choice(names()))
 seconds = click.option("--seconds", type=POSITIVE, help="Stop after this long, not at Ctrl-C.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
+all_columns = click.option(
+    "--all-columns", is_flag=True, help="Add the newer columns, such as height and rcs_db."
+)
 deviations = click.option("--deviations", is_flag=True, help="Speeds are already zero-mean.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, help="For the random numbers.")
 notify = click.option(
@@ -102,6 +105,8 @@ def reads_tracks(command: Command) -> Command:
         click.option("--time-column"),
         click.option("--speed-column"),
         click.option("--course-column", help="Or `none`, to judge by speed alone."),
+        click.option("--height-column", help="Metres above the radar. Or `none`."),
+        click.option("--rcs-column", help="Radar cross-section, in dB over 1 m². Or `none`."),
         click.option("--speed-from", type=click.Choice(list(SOURCES))),
         click.option("--speed-unit", type=click.Choice(list(SPEED_UNITS))),
         click.option("--time-unit", type=click.Choice(list(TIME_UNITS))),

@@ -93,7 +93,7 @@ def after_evaluate(
 
 
 def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path: Path) -> None:
-    """After zones it is a TOML comment, so that all from the first zone on can be pasted."""
+    """After zones or echoes it is a TOML comment, so that it can be pasted along with them."""
     guessed = not facts["drone_passes"] and facts["drones_found_after"] is not None
     passes = 100 if guessed else facts["drone_passes"]
 
@@ -107,7 +107,12 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
     sentences = [*now.sentences(), now.against(before, "the uncalibrated model")]
     if guessed:
         sentences.append("Those passes are from the model's own fit. --drone measures it on yours.")
-    if facts["lanes"]:
+    if facts["stay_suspects"]:
+        sentences.append(
+            "Staying also raised {stay_suspects} false warnings, of which {stay_alerts} were "
+            "alerts. No threshold changes those.".format(**facts)
+        )
+    if facts["lanes"] or facts["fixed_echoes"]:
         again = ["calibrate", *settings["recordings"], "--model", settings["model"]]
         again += _flags({"drone": settings["drones"]})
         for key in ("hours", "per_day", "suspects_per_day"):

@@ -9,11 +9,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from ..files.export import RECEIVED, RecordWriter, received
+from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
 from ..text import printable
 from ..watching.fleet import Fleet
-from ..watching.words import describe
+from ..watching.words import activity, describe
 from .common import percent, print_json
 
 Records = Iterable[Record | None]
@@ -26,8 +26,8 @@ def show_json(records: Records) -> None:
         sys.stdout.flush()
 
 
-def show_csv(records: Records) -> None:
-    writer = RecordWriter(sys.stdout, RECEIVED)
+def show_csv(records: Records, all_columns: bool = False) -> None:
+    writer = RecordWriter(sys.stdout, RECEIVED + MORE_RECEIVED if all_columns else RECEIVED)
     for record in filter(None, records):
         if record["type"] == "detection":
             writer.write(received(record))
@@ -66,15 +66,23 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
 
 
 def _only_suspected(record: Record) -> bool:
-    return record.get("suspect") is True and not record["decided"]
+    return record.get("suspect") is True and not _is_drone(record)
+
+
+def _is_drone(record: Record) -> bool:
+    return record.get("raised") is True or bool(record["decided"] and record["margin"] > 0)
 
 
 def _cells(record: Record) -> tuple[object, ...]:
-    state = "decided" if record["decided"] else "undecided"
-    state += (", ended" if record["final"] else "") + f", {record.get('warning')}" * (
-        "warning" in record
+    notes = (
+        "decided" if record["decided"] else "undecided",
+        "ended" if record["final"] else None,
+        activity(record) or record.get("warning"),
+        f"continues {record['continues']}" if "continues" in record else None,
+        f"{record['rule']} rule" if "rule" in record else None,
+        "SUSPECT" if _only_suspected(record) else None,
     )
-    state += ", SUSPECT" if _only_suspected(record) else ""
+    state = ", ".join(str(note) for note in notes if note)
     verdict = record["label"], percent(record["p_error"]), f"{record['margin']:+.1f}"
     return record["track"], record["n"], *verdict, state
 
@@ -89,7 +97,7 @@ def tables(fleet: Fleet, height: int) -> Group:
         _add(nodes, (name, *facts, node.missing, state), "" if state == "ok" else "yellow")
     tracks = _table("node", "track", "n", "label", "p_error", "margin", "state")
     latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
-    latest.sort(key=lambda r: not ((r["decided"] and r["margin"] > 0) or _only_suspected(r)))
+    latest.sort(key=lambda r: not (_is_drone(r) or _only_suspected(r)))
     notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
     notices += [Text(printable(f"{n}: {why}"), "yellow") for n, why in fleet.failing.items()][:2]
     for moment, alert in list(fleet.alerts)[:-4:-1]:
@@ -99,7 +107,7 @@ def tables(fleet: Fleet, height: int) -> Group:
         notices.append(Text(f"SUSPECT {describe(track.latest)}", _AMBER, no_wrap=True))
     room = max(1, height - nodes.row_count - len(notices) - 5)
     for record in sorted(latest[:room], key=lambda r: (r["margin"] <= 0, r["node"], r["track"])):
-        colour = "dim" if not record["decided"] else "bold red" if record["margin"] > 0 else "cyan"
+        colour = "bold red" if _is_drone(record) else "cyan" if record["decided"] else "dim"
         _add(
             tracks, (record["node"], *_cells(record)), _AMBER if _only_suspected(record) else colour
         )

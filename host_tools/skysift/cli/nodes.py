@@ -127,6 +127,7 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
 @common.outputs
 @common.as_json
 @common.as_csv
+@common.all_columns
 def monitor(
     ports: tuple[str, ...],
     baud: int,
@@ -138,6 +139,7 @@ def monitor(
     as_csv: bool,
     config: Path | None = None,
     state: Path | None = None,
+    all_columns: bool = False,
 ) -> None:
     """Show what nodes report, from serial ports or a broker."""
     from ..watching.fleet import Fleet, listen
@@ -152,7 +154,7 @@ def monitor(
         if as_json:
             live.show_json(heard)
         elif as_csv:
-            live.show_csv(heard)
+            live.show_csv(heard, all_columns)
         else:
             live.show(fleet, heard)
     if not fleet.nodes:
@@ -275,6 +277,7 @@ def tune(
 @common.seconds
 @click.option("--track", "only", multiple=True, help="Keep only this track. Repeatable.")
 @click.option("--speed-only", is_flag=True, help="Write track,t,speed, with each track from t = 0.")
+@common.all_columns
 @click.option("-o", "--output", type=FILE, help="A new file.  [default: LABEL-TIME.csv]")
 def record(
     label: str, output: Path | None, mqtt: str | None, ca: Path | None, **settings: Any

@@ -142,6 +142,7 @@ def _write_bundle(settings: "NodeConfig", folder: Path, mpy: str, link: bool) ->
     help="Be a port for other commands on this computer: --port socket://127.0.0.1:PORT.",
 )
 @click.option("--record", "recording", type=FILE, help="Save every sample to this new file.")
+@common.all_columns
 @click.option("--frame-period", type=POSITIVE, help="For a recording that has no times.")
 @click.option("--state", type=FOLDER, help="For its boot count, tuning and undelivered messages.")
 @common.seconds
@@ -156,6 +157,7 @@ def node(
     recording: Path | None,
     outputs: common.Outputs,
     as_json: bool,
+    all_columns: bool = False,
     **settings: Any,
 ) -> None:
     """Run the firmware on this computer. CONFIG is a node's .toml. Flags override it."""
@@ -166,7 +168,7 @@ def node(
     from . import live
 
     loaded = load_config(config, sensor=sensor, model=model, confidence=confidence, name=name)
-    fleet, saved = Fleet(), recording and Recording(recording, "site")
+    fleet, saved = Fleet(), recording and Recording(recording, "site", all_columns=all_columns)
 
     def heard() -> Iterator["Record | None"]:
         for record in run_node(loaded, sampling=bool(saved), file=config, **settings):

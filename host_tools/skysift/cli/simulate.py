@@ -12,12 +12,13 @@ import click
 from click.core import ParameterSource
 
 from ..errors import log
-from ..files.export import TRACK
+from ..files.export import MEASURES, TRACK
 from ..text import printable, spreadsheet_safe
 from . import common
 from .common import FILE, SPREAD
 
 _DEFAULT_RADAR = "noise,noise=0.1,period=0.5"
+_SCENE_RADAR = "doppler"
 _LIVE_RADARS = {"ttm": "marine", "asterix": "rotating"}
 _SAMPLES, _LIVE_SECONDS = 60, 150
 
@@ -27,16 +28,25 @@ _SAMPLES, _LIVE_SECONDS = 60, 150
 @click.option("--flights", metavar="FILE", help="Measured flights, in place of made-up ones.")
 @click.option(
     "--radar",
-    help=f"{common.RADAR_HELP}  [default: {_DEFAULT_RADAR}; or for a feed, marine or rotating]",
+    help=f"{common.RADAR_HELP}  [default: {_DEFAULT_RADAR}; "
+    "for a feed, marine or rotating; for a scene, doppler]",
 )
-@click.option("--tracks", type=click.IntRange(0), default=10, help="Of each class.")
+@click.option(
+    "--scene",
+    "scenes",
+    multiple=True,
+    metavar="NAME",
+    help="In place of birds and drones, and with heights: hover, drop, creep, orbit, weave, "
+    "broken, landing or fixed. Repeatable.",
+)
+@click.option("--tracks", type=click.IntRange(0), default=10, help="Of each class or scene.")
 @click.option("--boats", type=click.IntRange(0), default=0, help="Add these, in a fairway.")
 @click.option("--cars", type=click.IntRange(0), default=0, help="Add these, on a road.")
 @click.option(
     "--samples",
     type=click.IntRange(1, 2_000_000),
     default=_SAMPLES,
-    help=f"In each track. With --serve or --in-turn, the default is {_LIVE_SECONDS} s of them.",
+    help=f"In each track. With --serve, --in-turn or --scene, {_LIVE_SECONDS} s by default.",
 )
 @click.option("--only", metavar="CLASS", help="Leave the other class out.")
 @click.option("--mean", type=common.Real(-200, 200), default=15.0, help="The mean speed, in m/s.")
@@ -66,6 +76,7 @@ def simulate(
     in_turn: bool = False,
     serve: str | None = None,
     seconds: float | None = None,
+    scenes: tuple[str, ...] = (),
     **settings: Any,
 ) -> None:
     """Write or serve what a simulated radar reports of made-up or measured flights."""
@@ -73,7 +84,8 @@ def simulate(
     traffic = settings["boats"] or settings["cars"]
     mistakes = {
         "--model and --deviations give speeds alone, which no radar sees.": (model or deviations)
-        and (flights or radar or protocol or traffic),
+        and (flights or radar or protocol or traffic or scenes),
+        "--scene goes with neither --flights nor --only.": scenes and (flights or settings["only"]),
         "choose one of --ttm and --asterix.": ttm and asterix,
         "choose one of --serve and --output.": serve and output,
         "--seconds goes with --serve. --samples sets a file's length.": seconds and not serve,
@@ -85,6 +97,11 @@ def simulate(
         raise click.UsageError(mistake)
     if protocol and (serve or in_turn):
         radar = radar or _LIVE_RADARS[protocol]
+    if scenes:
+        radar, settings["scenes"] = radar or _SCENE_RADAR, scenes
+        if protocol == "ttm":
+            log.warning("TTM carries no height, so no hover will warn. --asterix does")
+    if scenes or (protocol and (serve or in_turn)):
         source = click.get_current_context().get_parameter_source("samples")
         settings["samples"] = None if source is ParameterSource.DEFAULT else settings["samples"]
     if model or deviations:
@@ -94,7 +111,7 @@ def simulate(
     elif protocol:
         _write_feed(output, protocol, in_turn, _seen(flights, radar, **settings))
     else:
-        _write_tracks(output, _seen(flights, radar, **settings))
+        _write_tracks(output, _seen(flights, radar, **settings), bool(scenes))
 
 
 def _write_papers(
@@ -111,14 +128,16 @@ def _write_papers(
         writer.writerows((spreadsheet_safe(name), t, f"{speed:.4f}") for name, t, speed in rows)
 
 
-def _write_tracks(output: Path | None, seen: Iterator[tuple[str, Any]]) -> None:
+def _write_tracks(output: Path | None, seen: Iterator[tuple[str, Any]], measures: bool) -> None:
     from ..simulation import sky
+    from ..tracks import widened
 
     seen = chain(list(islice(seen, 1)), seen)  # Bad input is refused before any output.
     with common.output_to(output) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(TRACK)
+        writer.writerow(TRACK + MEASURES if measures else TRACK)
         for name, track in seen:
+            track = widened(track) if measures else track
             writer.writerows((spreadsheet_safe(name), *sky.cells(row)) for row in track.tolist())
 
 
@@ -168,11 +187,13 @@ def _seen(
     dropout: float,
     boats: int,
     cars: int,
+    scenes: tuple[str, ...] = (),
     **made_up: Any,
 ) -> Iterator[tuple[str, Any]]:
     import numpy as np
 
     from ..files.tracks import open_tracks
+    from ..simulation import scenes as named
     from ..simulation import sky, traffic
     from ..simulation.radars import load_radar
 
@@ -185,11 +206,14 @@ def _seen(
     made_up["samples"] = made_up["samples"] or round(_LIVE_SECONDS / seer.period)
 
     def tracks() -> Iterator[tuple[str, Any]]:
-        if flights is None:
+        if scenes:
+            seconds = made_up["samples"] * seer.period
+            yield from named.made_up(scenes, seer, made_up["tracks"], seconds, made_up["seed"])
+        elif flights is None:
             yield from sky.made_up(seer, **made_up)
-            return
-        with open_tracks(flights) as flown:
-            yield from ((name, seer.watch(flight, rng)) for name, flight in flown)
+        else:
+            with open_tracks(flights) as flown:
+                yield from ((name, seer.watch(flight, rng)) for name, flight in flown)
 
     ground = traffic.made_up(seer, boats, cars, made_up["samples"], made_up["seed"])
     for name, track in chain(tracks(), ground):

@@ -1,7 +1,6 @@
 """Commands that teach a node its site: label and calibrate."""
 
 import csv
-import json
 import textwrap
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 import click
 
 from ..errors import SkysiftError, log
-from ..files.export import TRACK
+from ..files.export import MEASURES, TRACK
 from ..text import printable, replacing, spreadsheet_safe
-from . import common
+from . import common, offers
 from .common import FILE, POSITIVE, percent
 
 
@@ -20,8 +19,16 @@ from .common import FILE, POSITIVE, percent
 @click.option("--log", "logs", metavar="FLIGHT", required=True, multiple=True, help="Repeatable.")
 @click.option("-o", "--output", type=click.Path(file_okay=False, path_type=Path), required=True)
 @common.as_json
+@common.all_columns
 @common.reads_tracks
-def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, options: Any) -> None:
+def label(
+    recording: str,
+    logs: tuple[str, ...],
+    output: Path,
+    as_json: bool,
+    options: Any,
+    all_columns: bool = False,
+) -> None:
     """Find your drone's tracks in RECORDING, from its own log.
 
     It writes drone.csv, other.csv and match.png. The reader's flags apply to the logs.
@@ -30,9 +37,11 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
     from ..figures.tracks import matches
     from ..files.tracks import read_file
     from ..learning.site import matching
+    from ..tracks import HEIGHT
     from . import endings
 
-    tracks = read_file(recording)
+    whole = read_file(recording, measures=all_columns)
+    tracks = {name: track[:, :HEIGHT] for name, track in whole.items()}
     found: list[tuple[Any, matching.Match]] = []
     if not matching.on_one_clock(tracks):
         log.warning(
@@ -57,8 +66,8 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
     output.mkdir(parents=True, exist_ok=True)
     flown = {name: track for name, track in tracks.items() if name in drones}
     others = {name: track for name, track in tracks.items() if name not in drones}
-    _write(output / "drone.csv", flown)
-    _write(output / "other.csv", others)
+    _write(output / "drone.csv", {name: whole[name] for name in flown}, all_columns)
+    _write(output / "other.csv", {name: whole[name] for name in others}, all_columns)
     save(matches(tracks, found), output / "match.png")
     flight, best = max(found, key=lambda pair: pair[1].odds)
     errors = matching.radar_errors(tracks, flight, best)
@@ -91,11 +100,14 @@ def label(recording: str, logs: tuple[str, ...], output: Path, as_json: bool, op
     endings.after_label(others, flown, output)
 
 
-def _write(path: Path, tracks: dict[str, Any]) -> None:
+def _write(path: Path, tracks: dict[str, Any], all_columns: bool) -> None:
+    from ..tracks import widened
+
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(TRACK)
+        writer.writerow(TRACK + MEASURES if all_columns else TRACK)
         for name, track in tracks.items():
+            track = widened(track) if all_columns else track
             rows = ([v if v == v else "" for v in row] for row in track.round(4).tolist())
             writer.writerows((spreadsheet_safe(name), *row) for row in rows)
 
@@ -119,6 +131,7 @@ def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings:
     """Set the alert and suspect thresholds from hours of a site's tracks, with no drone in them.
 
     Where false alerts gather along a road or a fairway, it draws that, and prints a zone for it.
+    It also lists fixed echoes, and offers limits on size and height if the recording has them.
     """
     from ..learning.site import calibration
     from ..models import save_model
@@ -162,33 +175,13 @@ def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings:
         "With 95% confidence, days like these give at most {at_most_per_day:.3g} false alerts and "
         "{at_most_suspects_per_day:.3g} false suspects a day.".format(**facts)
     )
+    if facts["limits"]:
+        offers.print_limits(facts["limits"])
+    if facts["fixed_echoes"]:
+        offers.print_echoes(facts["fixed_echoes"])
     if facts["lanes"]:
-        _print_lanes(facts["lanes"], facts["alerts_before"])
+        offers.print_lanes(facts["lanes"], facts["alerts_before"])
     endings.after_calibrate(facts, settings, output)
-
-
-def _print_lanes(lanes: list[dict[str, Any]], alerts: int) -> None:
-    print(f"\n{sum(lane['alerts'] for lane in lanes)} of the {alerts} false alerts keep to lanes.")
-    common.print_table(
-        ("", "false alerts", "km²", "of the sky seen", "mean width, m", "your drones hidden"),
-        (
-            (
-                *(lane["name"], lane["alerts"], f"{lane['square_km']:.2f}"),
-                *(percent(lane["share_of_sky"]), f"{lane['width']:.0f}"),
-                "-" if lane["drones_hidden"] is None else lane["drones_hidden"],
-            )
-            for lane in lanes
-        ),
-    )
-    print(
-        "Ignoring a lane gives up the sky over it: a drone there alerts only once it leaves.\n"
-        "The thresholds above also quieten the lanes, which costs drones everywhere."
-        "\nAdd these to node.toml, and calibrate again with --config node.toml."
-    )
-    for lane in lanes:
-        corners = ", ".join(json.dumps(corner, separators=(",", ":")) for corner in lane["polygon"])
-        print(f'\n[[alerts.zones]]\nname = "{lane["name"]}"\nignore = true\npolygon = [')
-        print(textwrap.fill(corners, 96, initial_indent="  ", subsequent_indent="  ") + "\n]")
 
 
 COMMANDS = [label, calibrate]

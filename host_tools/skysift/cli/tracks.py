@@ -8,7 +8,7 @@ import click
 
 from ..errors import log
 from ..files.captures.decoders import names
-from ..files.export import CLASSIFIED, RecordWriter
+from ..files.export import CLASSIFIED, MEASURES, MORE_CLASSIFIED, RecordWriter
 from ..text import printable
 from . import common
 from .common import FILE, POSITIVE, percent, print_json, print_table
@@ -37,14 +37,18 @@ _cuts_pieces = common.stacked(
 )
 @common.as_json
 @common.as_csv
+@common.all_columns
 @common.reads_tracks
-def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
+def classify(
+    file: str, as_json: bool, as_csv: bool, all_columns: bool = False, **settings: Any
+) -> None:
     """Give a verdict on each track in FILE, or in standard input for `-`."""
     from ..classification.classify import classify_file
 
     records = classify_file(file, **settings)
     if as_json or as_csv:
-        write = print_json if as_json else RecordWriter(sys.stdout, CLASSIFIED).write
+        columns = CLASSIFIED + MORE_CLASSIFIED if all_columns else CLASSIFIED
+        write = print_json if as_json else RecordWriter(sys.stdout, columns).write
         for record in records:
             write(record)
         return
@@ -54,11 +58,22 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
             (
                 *(r["track"], r["n"], r["label"], percent(r["p_error"]), f"{r['margin']:+.2f}"),
                 r.get("warning") or ("decided" if r["decided"] else ""),
-                "alert" if r["alerted"] else "suspect" if r["suspected"] else "",
+                _told(r),
             )
             for r in records
         ),
     )
+
+
+def _told(record: dict[str, Any]) -> str:
+    words = ["alert" if record["alerted"] else "suspect"] if record["suspected"] else []
+    if "rule" in record:
+        words[0] += f" by the {record['rule']} rule"
+    if "doing" in record:
+        words.append("{doing} for {doing_for} s".format(**record))
+    if "continues" in record:
+        words.append(f"continues {record['continues']}")
+    return ", ".join(words)
 
 
 @click.command()
@@ -68,6 +83,7 @@ def classify(file: str, as_json: bool, as_csv: bool, **settings: Any) -> None:
 @click.option("--config", type=FILE, help="A node's .toml, for its position and sensor settings.")
 @click.option("--keep-names", is_flag=True, help="A number that is used again stays 7, not 7~2.")
 @common.as_json
+@common.all_columns
 def decode(
     file: BinaryIO,
     sensor: str,
@@ -75,15 +91,24 @@ def decode(
     as_json: bool,
     config: Path | None = None,
     keep_names: bool = False,
+    all_columns: bool = False,
 ) -> None:
     """Run raw radar bytes through the node's decoder. Prints CSV, or JSON lines."""
     from ..files.captures import decoding
     from ..settings.config import load_config
 
     options = load_config(config, sensor=sensor).sensor_options() if config else None
-    columns = ("track", "t", "speed", "range", "bearing", "course")
+    columns = (
+        "track",
+        "t",
+        "speed",
+        "range",
+        "bearing",
+        "course",
+        *(MEASURES if all_columns else ()),
+    )
     write = print_json if as_json else RecordWriter(sys.stdout, columns).write
-    for sample in decoding.decode(file, sensor, frame_period, options, keep_names):
+    for sample in decoding.decode(file, sensor, frame_period, options, keep_names, measures=True):
         write(sample)
 
 

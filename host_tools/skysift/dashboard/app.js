@@ -1,7 +1,7 @@
 import { evidence, plan, speed } from "./charts.js";
 import { MARKS, SKIES, element, isNumber, keyed, part, post, say, tone, update } from "./dom.js";
 import { beep } from "./sound.js";
-import { clock, count, duration, fact, facts, heading, percent, place } from "./words.js";
+import { clock, count, duration, fact, facts, grounds, heading, percent, place, size, subject } from "./words.js";
 
 const NO_COURSE =
   "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
@@ -28,27 +28,36 @@ function showThreats(tracks) {
   update(part("threats"), [...live.slice(0, MAX_THREATS).map(threat), more].filter(Boolean));
 }
 
+function verdict(track) {
+  if (tone(track) === "suspect") return "suspect";
+  if (track.raised && track.margin <= 0) return "drone";
+  return track.decided || track.raised ? track.label : `${track.label}?`;
+}
+
 function trackCard(track) {
-  const guess = tone(track) === "suspect" ? "suspect" : `${track.label}?`;
-  const verdict = track.decided ? track.label : guess;
+  const likelier = `likelier ${track.label}`;
+  const overruled = tone(track) === "suspect" || (track.raised && !(track.decided && track.margin > 0));
   const unsteered = track.warning === "no_course";
   return element(
     "article",
     `${tone(track)} ${track.final ? "ended" : ""}`,
-    heading(track.track, `${MARKS[tone(track)]} ${verdict}`),
+    heading(track.track, `${MARKS[tone(track)]} ${verdict(track)}`),
     track.where && element("div", "where", track.where),
     heldBack(track) && element("small", "caution", holding(track)),
+    track.rule && element("small", "caution", grounds(track)),
     facts(
-      tone(track) === "suspect" && `likelier ${track.label}`,
+      track.rule ? `by its motion alone, ${likelier}` : overruled && likelier,
       `${percent(track.p_error)} chance of error`,
-      !unsteered && fact(track.warning, ""),
+      !unsteered && !track.activity && fact(track.warning, ""),
+      !track.where && track.activity,
+      fact(track.continues, "continues track "),
       track.final && "ended",
     ),
     unsteered && element("small", "caution", NO_COURSE),
     track.warning === "slow" && element("small", "caution", TOO_SLOW),
     evidence(track.margins),
     speed(track.speeds),
-    facts(track.node, ...(track.where ? [] : place(track)), `since ${clock(track.margins[0][0])}`),
+    facts(track.node, ...(track.where ? [] : place(track)), size(track), `since ${clock(track.margins[0][0])}`),
   );
 }
 
@@ -77,9 +86,9 @@ function alertItem(alert) {
     alert.acknowledged ? "" : "two",
     heading(alert.track, `${(alert.dated ?? !alert.old) ? "" : "before "}${clock(alert.ago)}`),
     facts(
-      `${alert.label} at ${alert.node}`,
+      `${subject(alert)} at ${alert.node}`,
       ...(alert.where ? [alert.where] : place(alert)),
-      `${percent(alert.p_error)} chance of error`,
+      grounds(alert),
       alert.acknowledged ? "acknowledged" : "new",
     ),
   );
@@ -121,8 +130,8 @@ function render(state) {
   showThreats(tracks);
   part("banner").hidden = !waiting;
   if (waiting && alerts.length) {
-    const [{ label, node, track, ago }] = alerts;
-    part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${label} at ${node}, track ${track}, ${clock(ago)}`;
+    const [{ node, track, ago }] = alerts;
+    part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${subject(alerts[0])} at ${node}, track ${track}, ${clock(ago)}`;
     beep(880);
   }
   const rank = (track) => 2 * (heldBack(track) ? 2 : (URGENCY[tone(track)] ?? 3)) + track.final;

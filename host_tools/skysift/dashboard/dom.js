@@ -18,9 +18,10 @@ export function shape(tag, attributes, ...children) {
   return made;
 }
 
-export function tone({ decided, margin, suspect }) {
-  if (decided) return margin > 0 ? "two" : "one";
-  return suspect === true ? "suspect" : "";
+export function tone({ decided, margin, suspect, raised }) {
+  if (raised === true || (decided && margin > 0)) return "two";
+  if (suspect === true) return "suspect";
+  return decided ? "one" : "";
 }
 
 export const MARKS = { two: "▲", suspect: "◆", one: "●", "": "○" };

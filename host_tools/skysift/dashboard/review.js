@@ -1,6 +1,6 @@
 import { evidence, plan, speed } from "./charts.js";
 import { MARKS, SKIES, element, keyed, part, post, say, update } from "./dom.js";
-import { clock, count, facts, heading, percent } from "./words.js";
+import { clock, count, facts, grounds, heading, size } from "./words.js";
 
 const CHOICES = { drone: "Drone", bird: "Bird", other: "Something else" };
 const LOST = "No connection to skysift. Nothing was saved.";
@@ -44,7 +44,7 @@ function card(sighting) {
     tone,
     heading(moment, `${MARKS[tone]} ${level}`),
     element("div", "where", where),
-    facts(record.node, `track ${record.track}`, `${percent(record.p_error)} chance of error`),
+    facts(record.node, `track ${record.track}`, size(record), grounds(record)),
     ...charts(sighting),
     choices,
   );

@@ -7,6 +7,7 @@ from ..links.versions import outdated
 from ..watching.fleet import HISTORY, Fleet, TrackView
 from ..watching.layout import Layout
 from ..watching.sky import Sky
+from ..watching.words import activity
 from .history import History
 
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
@@ -87,7 +88,7 @@ class Watch:
 
 def _urgency(track: TrackView) -> tuple[bool, ...]:
     record = track.latest
-    drone = record["decided"] and record["margin"] > 0
+    drone = track.alerted or (record["decided"] and record["margin"] > 0)
     return not (drone or track.suspected), record["final"], not track.alerted, not drone
 
 
@@ -97,7 +98,8 @@ def _guidance(track: TrackView, layout: Layout) -> dict[str, str | None]:
     if record.get("alert") == 0 and not track.alerted:
         held = layout.hindrance(record) if track.suspected else layout.holding_rule(record)
     wanted = track.alerted or track.suspected or (record["decided"] and record["margin"] > 0)
-    return {"where": layout.whereabouts(record) if wanted else None, "held_back": held}
+    where = layout.whereabouts(record) if wanted else None
+    return {"where": where, "held_back": held, "activity": activity(record)}
 
 
 def _track(track: TrackView, layout: Layout, now: float) -> dict[str, Any]:

@@ -12,7 +12,14 @@ export const place = (record) => [
   fact(whole(record.speed), "", " m/s"),
   fact(whole(record.range), "", " m"),
   fact(whole(record.bearing), "bearing ", "°"),
+  fact(whole(record.height), "", " m up"),
 ];
+export const size = (record) => fact(whole(record.rcs_db), "size ", " dB");
+
+// The chance of error is the model's, and says nothing of a warning that a rule has raised.
+export const grounds = (record) =>
+  record.rule ? `raised by the ${text(record.rule)} rule` : `${percent(record.p_error)} chance of error`;
+export const subject = (alert) => (alert.rule ? "possible drone" : alert.label);
 
 export function clock(ago) {
   const moment = new Date(Date.now() - 1000 * ago);

@@ -6,16 +6,29 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from statistics import median
 
+import numpy as np
+
 from ..errors import log
 from ..links.records import Record
 from ..settings.config import load_config
-from ..simulation import sky
+from ..simulation import flights, manoeuvres, sky
 from ..simulation.radars import load_radar
+from ..tracks import Floats, with_measures
 from .launcher import DesktopNode
 from .runtimes import has_micropython
 
 TRACKS, SAMPLES = 3, 60  # Of each class, in a wave.
 _RADAR = "noise,noise=0.1"
+_ARRIVAL, _HOVER_HEIGHT = 4, 35  # Seconds and metres.
+
+
+def _wave(seed: int) -> list[tuple[str, Floats]]:
+    """The last drone flies in for a few seconds, and then hovers."""
+    radar, rng = load_radar(_RADAR), np.random.default_rng(seed)
+    *cruising, (name, _) = sky.made_up(radar, TRACKS, SAMPLES, None, 12.0, seed)
+    arrival = flights.drone(np.arange(0, _ARRIVAL, 0.25), 8.0, rng)
+    visit = with_measures(manoeuvres.stopped(arrival, SAMPLES, rng), _HOVER_HEIGHT)
+    return [*cruising, (name, load_radar(f"{_RADAR},noise=0.4").watch(visit, rng))]
 
 
 @contextmanager
@@ -34,7 +47,7 @@ def demo_node(speed_up: float, endless: bool) -> Iterator[str]:
 
     def radar(node: DesktopNode) -> None:
         for wave in count() if endless else [0]:
-            tracks = list(sky.made_up(load_radar(_RADAR), TRACKS, SAMPLES, None, 12.0, wave))
+            tracks = _wave(wave)
             for scan in range(SAMPLES):
                 if stop.wait(1 / speed_up if scan else 4 * bool(wave) + 0.3):
                     return

@@ -8,7 +8,7 @@ from unicodedata import normalize
 
 from ..errors import SkysiftError, suggestion
 from .cells import is_number
-from .options import ANGLE_UNITS, LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
+from .options import ANGLE_UNITS, LENGTH_UNITS, RCS_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 
 # Names are compared in lower case with only letters and digits kept. Earlier names win.
 _NAMES = {
@@ -25,6 +25,8 @@ _NAMES = {
     "heading": "heading hdg direction",
     "range": "range slantrange rho",
     "bearing": "bearing azimuth theta",
+    "height": "height",  # Not `altitude`, which is seldom measured from the radar.
+    "rcs": "rcs",
     "vx": "vx velx velocityx xspeed speedx xvelocity veast ve vele",
     "vy": "vy vely velocityy yspeed speedy yvelocity vnorth vn veln",
     "x": "x posx positionx east easting",
@@ -60,14 +62,16 @@ _SPELLINGS = {
     "km": "km",
     "ft": "ft feet",
     "nm": "nm nmi",
+    "dB": "db dbsm dbm2 dbm²",
+    "m2": "m2 m² sqm",
     "deg": "deg degree degrees",
     "ddeg": "ddeg decidegrees",
     "cdeg": "cdeg",
     "rad": "rad radian radians",
 }
 UNITS = (
-    {"time": TIME_UNITS}
-    | dict.fromkeys(("x", "y", "range"), LENGTH_UNITS)
+    {"time": TIME_UNITS, "rcs": RCS_UNITS}
+    | dict.fromkeys(("x", "y", "range", "height"), LENGTH_UNITS)
     | dict.fromkeys(("speed", "vx", "vy"), SPEED_UNITS)
     | dict.fromkeys(("course", "heading", "bearing", "latitude", "longitude"), ANGLE_UNITS)
 )

@@ -8,6 +8,7 @@ from typing import Any, TextIO
 from ..text import printable, spreadsheet_safe
 
 TRACK = ("track", "t", "speed", "course", "range", "bearing")  # The plain track file.
+MEASURES = ("height", "rcs_db")
 DETECTION = (
     *("track", "n", "label", "p_error", "margin", "decided", "final", "reason", "speed"),
     *("range", "bearing", "model", "warning", "node", "boot", "seq", "utc"),
@@ -15,6 +16,10 @@ DETECTION = (
 # New columns go last, so that the others keep their places.
 RECEIVED = (*DETECTION, "received", "course", "alert", "suspect")
 CLASSIFIED = (*DETECTION, "course", "alerted", "suspected")
+
+# These follow the others when --all-columns asks for them.
+MORE_CLASSIFIED = (*MEASURES, "doing", "doing_for", "rule", "continues")
+MORE_RECEIVED = (*MORE_CLASSIFIED, "raised")
 
 
 class RecordWriter:

@@ -16,9 +16,9 @@ from ..errors import SkysiftError, log
 from ..text import detect_encoding
 from . import drone_logs, logs, markup
 from .captures import recordings
-from .captures.decoders import from_hex_dump, recognise
+from .captures.decoders import MEASURED_BY, from_hex_dump, recognise
 from .captures.decoding import decode
-from .export import TRACK
+from .export import MEASURES, TRACK
 
 Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
 MAX_UNPACKED = 1 << 30
@@ -195,7 +195,8 @@ def _unpack(stream: IO[bytes], kind: str, path: Path, source: str) -> None:
 
 def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]:
     log.info("%s: a radar capture, read as by skysift decode --sensor %s", source, sensor)
-    yield TRACK
+    columns = TRACK + MEASURES if sensor in MEASURED_BY["height"] else TRACK
+    yield columns
     with path.open("rb") as file:
-        for sample in decode(file, sensor):
-            yield [sample.get(column, "") for column in TRACK]
+        for sample in decode(file, sensor, measures=True):
+            yield [sample.get(column, "") for column in columns]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tracks import SPEED, TIME, Floats
+from ..tracks import HEIGHT, SPEED, TIME, Floats
 from .columns import UNITS
 from .options import ReadOptions
 from .tracks import open_tracks
@@ -19,12 +19,12 @@ def inspect_file(
     """The facts, and the first few tracks."""
     first: dict[str, Floats] = {}
     sizes, spans = [], []
-    with open_tracks(path, options, 1.0) as reading:
+    with open_tracks(path, options, 1.0, measures=True) as reading:
         for name, track in reading:
             sizes.append(len(track))
             spans.append(float(np.ptp(track[:, TIME])))
             if len(first) < _SHOWN:
-                first[name] = track
+                first[name] = track[:, :HEIGHT]
     layout, motion = reading.table.layout, reading.motion
     columns = {"track": {"title": layout.track.title, "unit": ""}} if layout.track else {}
     if clock := layout.clock:

@@ -52,7 +52,8 @@ class _Sample:
         return any(map(is_number, self.cells(column)))
 
 
-def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
+def discover(lines: list[str], options: ReadOptions, source: str, measures: bool = False) -> Layout:
+    """With `measures`, any height and cross-section are read too."""
     delimiter, skip, header = find_header(lines, options, source)
     rows = [split(line, delimiter)[: len(header)] for line in lines[skip:] if line[:1] != "#"]
     sample = _Sample(header, rows, source)
@@ -86,6 +87,10 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
         if needed or not column.unit or columns.unit_named(column.unit, role):
             unit = columns.stated_unit(column, role, flag, source)
             fields[role] = Field(column, unit, parse if role in vital else parse_spare)
+    for role, chosen in (("height", options.height_column), ("rcs", options.rcs_column)):
+        if measures and (measure := _measure_column(header, role, chosen, source)):
+            unit = columns.unit_named(measure.unit, role)
+            fields[role] = Field(measure, unit, number_parser(numbers, options.decimal))
     if "latitude" in found and found["latitude"] == found["longitude"]:
         for part, role in enumerate(columns.SOURCES["coordinates"]):
             fields[role].parse = _part_of_fix(part)
@@ -102,6 +107,26 @@ def discover(lines: list[str], options: ReadOptions, source: str) -> Layout:
         plain_numbers=options.decimal == "."
         or (options.decimal is None and "." in "".join(numbers)),
     )
+
+
+def _measure_column(header: list[str], role: str, chosen: str | None, source: str) -> Column | None:
+    """Unless it is chosen, only a title that is the role's own: a `gps_height` is another thing."""
+    if chosen == "none":
+        return None
+    if chosen:
+        found = [columns.named(header, role, chosen, source)]
+    else:
+        found = [
+            c for c in columns.candidates(header, role) if columns.key(c.title).startswith(role)
+        ]
+    if len(found) > 1:
+        log.warning("%s: several columns could be the %s. Give --%s-column", source, role, role)
+    elif found and found[0].unit and not columns.unit_named(found[0].unit, role):
+        units = " or ".join(columns.UNITS[role])
+        log.warning("%s: column %r is not used: its unit is not %s", source, found[0].title, units)
+    elif found:
+        return found[0]
+    return None
 
 
 def _part_of_fix(part: int) -> Parser:

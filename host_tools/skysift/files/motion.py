@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..errors import log
-from ..tracks import Floats, Vectors, as_track
+from ..tracks import Floats, Vectors, as_track, with_measures
 from . import clocks, columns, geometry
 from .options import ANGLE_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from .table import Raw, Table
@@ -129,7 +129,16 @@ class Motion:
         if np.isnan(course).all() and source != "speed" and self._options.course_column != "none":
             course = self._course(raw, source)
         places = (self._value(raw, r) if r in raw else np.nan for r in ("range", "bearing"))
-        return as_track(raw["time"], speed, course, *places)[np.abs(speed) <= MAX_SPEED]
+        track = as_track(raw["time"], speed, course, *places)
+        if "height" in raw or "rcs" in raw:
+            height = self._value(raw, "height") if "height" in raw else np.nan
+            track = with_measures(track, height, self._decibels(raw) if "rcs" in raw else np.nan)
+        return track[np.abs(speed) <= MAX_SPEED]
+
+    def _decibels(self, raw: Raw) -> Floats:
+        if self.fields["rcs"].unit != "m2":
+            return raw["rcs"]
+        return np.asarray(10 * np.log10(np.where(raw["rcs"] > 0, raw["rcs"], np.nan)), float)
 
     def _settle(self) -> None:
         """Check every guess against the first few tracks."""
@@ -140,6 +149,12 @@ class Motion:
         ]
         if not raws:
             return
+        if "rcs" in self.fields and not self.fields["rcs"].unit:
+            log.info(
+                "%s: column %r names no unit, so it is read as dB over 1 m². "
+                "(m2) in its title changes that",
+                *(self.source, self.fields["rcs"].column.title),
+            )
         clock = self.layout.clock
         if clock and clock.numeric and not clock.unit and clock.column.title != "t":
             self.packed = any(clocks.looks_packed(raw["time"]) for raw in raws) and all(

@@ -13,6 +13,7 @@ SPEED_UNITS = {
 }
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86400.0}
 LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "km": 1000.0, "ft": 0.3048, "nm": 1852.0}
+RCS_UNITS = {"dB": 1.0, "m2": 1.0}  # No factor turns one into the other.
 ANGLE_UNITS = {"deg": 1.0, "ddeg": 0.1, "cdeg": 0.01, "rad": 57.29577951308232}
 
 
@@ -35,3 +36,5 @@ class ReadOptions:
     progress: bool = False
     course_column: str | None = None  # Or "none".
     split_gap: float | None = None  # Seconds of silence after which a name is another target's.
+    height_column: str | None = None  # Or "none", as the next may be.
+    rcs_column: str | None = None

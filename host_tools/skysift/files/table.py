@@ -35,7 +35,9 @@ Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and 
 class Table:
     """After `load`, `tracks` gives one track at a time, with its rows in the file's order."""
 
-    def __init__(self, stream: IO[bytes], source: str, options: ReadOptions) -> None:
+    def __init__(
+        self, stream: IO[bytes], source: str, options: ReadOptions, measures: bool = False
+    ) -> None:
         self._stream, self.source, self._options = stream, source, options
         self.encoding = options.encoding or detect_encoding(stream)
         if self.encoding == "cp1252" and not options.encoding:
@@ -43,7 +45,7 @@ class Table:
         self._text = io.TextIOWrapper(stream, self.encoding)
         self._text.seek(0)
         sample = list(islice(bounded_lines(self._text, source), _SAMPLE))
-        self.layout = layout = discover(sample, options, source)
+        self.layout = layout = discover(sample, options, source, measures)
         self._parsers = {role: (f.column.index, f.parse) for role, f in layout.fields.items()}
         if layout.clock:
             self._parsers["time"] = layout.clock.column.index, layout.clock.parse

@@ -74,9 +74,15 @@ class Reading:
 
 @contextmanager
 def open_tracks(
-    path: str | Path, options: ReadOptions | None = None, period: float | None = None
+    path: str | Path,
+    options: ReadOptions | None = None,
+    period: float | None = None,
+    measures: bool = False,
 ) -> Iterator[Reading]:
-    """`-` is standard input. A file without times is taken to be sampled every `period` s."""
+    """`-` is standard input. A file without times is taken to be sampled every `period` s.
+
+    With `measures`, the tracks of a file that has heights or sizes have two more columns.
+    """
     if not isinstance(path, str | PathLike):
         raise SkysiftError(f"a track file is given by its path, not as {type(path).__name__}.")
     if not isinstance(options, ReadOptions | None):
@@ -90,7 +96,7 @@ def open_tracks(
             options = replace(options, track_column=options.track_column or "track")
         stream.seek(0)
         try:
-            table = Table(stream, source, options)
+            table = Table(stream, source, options, measures)
             if table.layout.clock is None and not options.sample_period:
                 _assume_period(source, period)
             table.load(stack, MAX_TRACKS)
@@ -131,9 +137,12 @@ def _assume_period(source: str, period: float | None) -> None:
 
 
 def read_file(
-    path: str | Path, options: ReadOptions | None = None, period: float | None = None
+    path: str | Path,
+    options: ReadOptions | None = None,
+    period: float | None = None,
+    measures: bool = False,
 ) -> dict[str, Floats]:
-    with open_tracks(path, options, period) as reading:
+    with open_tracks(path, options, period, measures) as reading:
         return dict(reading)
 
 

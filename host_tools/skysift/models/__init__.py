@@ -29,7 +29,7 @@ from .quadratic import Spread as Spread
 FORMAT = 1
 _SECOND_FORMATS: dict[str, type[Model]] = {"radar": Radar2Model}
 BUILT_IN = Path(__file__).parents[1] / "builtin"
-BUILT_IN_NAMES = ("radar", "radar1", "paper", "field")
+BUILT_IN_NAMES = ("radar", "radar1", "paper", "field", "radar2")
 DEFAULT = "radar"
 
 KINDS: dict[str, type[Model]] = {
@@ -53,7 +53,7 @@ def constants(
 
 
 def load_model(source: ModelLike) -> Model:
-    """Load a model file, or the built-in `radar`, `radar1`, `paper` or `field`."""
+    """Load a model file, or the built-in `radar`, `radar1`, `radar2`, `paper` or `field`."""
     if isinstance(source, Model):
         return source
     if not isinstance(source, str | PathLike):

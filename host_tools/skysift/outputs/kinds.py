@@ -7,7 +7,7 @@ is or was blind says `blind`, so that a phone can filter on those words.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..watching.words import percent, when
+from ..watching.words import grounds, when
 from .spool import Event
 
 Headline = tuple[str, str]  # A title, and a level as Apprise names them.
@@ -32,8 +32,13 @@ def _sighting(subject: str, event: Event, now: float, *details: str) -> str:
 
 def _alert(event: Event, now: float) -> str:
     record = event.facts["record"]
-    label = [] if record["label"] == "drone" else [f"labelled {record['label']}"]
-    return _sighting("A drone", event, now, *label, f"{percent(record['p_error'])} chance of error")
+    by_another_name = record["label"] != "drone" and "rule" not in record
+    label = [f"labelled {record['label']}"] if by_another_name else []
+    return _sighting("A drone", event, now, *label, grounds(record))
+
+
+def _hover(event: Event, now: float) -> str:
+    return _sighting("The drone is hovering", event, now)
 
 
 def _suspect(event: Event, now: float) -> str:
@@ -102,6 +107,7 @@ def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
 
 KINDS = {
     "alert": Kind(_alert, _drones, urgency=7, room=1200, is_alarm=True, relieved_by="clear"),
+    "hover": Kind(_hover, _always("A drone is hovering", "failure"), urgency=6, room=400),
     "missed": Kind(
         _missed, _always("A drone alert was missed", "failure"), urgency=6, is_alarm=True
     ),

@@ -38,6 +38,7 @@ class News:
         self._fleet, self._spool, self._wants_suspects = fleet, spool, suspects
         self._parts: dict[str, _Part] = {}
         self._suspects: dict[tuple[str, int, str], None] = {}
+        self._hovers: dict[tuple[str, int, str], None] = {}  # Drones that are told of as hovering.
         self._owed: dict[str, tuple[int, float]] = {}  # By node, a count that is not reached yet.
         self._looked: float | None = spool.noted("looked", None)  # None after an orderly stop.
         self._first, self._saved, self._empty_for = True, 0.0, 0.0
@@ -52,6 +53,8 @@ class News:
             self._await_all_clear(alert.record["node"])
 
     def record(self, record: Record, now: float) -> None:
+        if record["type"] == "detection" and record.get("raised") is True:
+            self._note_hover(record, now)
         if record["type"] == "health":
             self._count_alerts(record, now)
         elif record["type"] == "detection" and self._wants_suspects:
@@ -83,6 +86,20 @@ class News:
     def _facts(self, record: Record) -> Record:
         where = self._fleet.layout(record["node"]).whereabouts(record)
         return {"record": record, "where": printable(where)}
+
+    def _note_hover(self, record: Record, now: float) -> None:
+        """Once for each drone, whatever its track is called. An alert says it for itself."""
+        node, boot = record["node"], record["boot"]
+        names = record["track"], str(record.get("continues"))
+        told = not record.get("alert") and any((node, boot, n) in self._hovers for n in names)
+        hovering = record.get("doing") == "hovering" and not record["final"]
+        if hovering and not (told or record.get("alert")):
+            self._spool.add("hover", now, self._facts(record))
+        self._hovers.pop(key := (node, boot, record["track"]), None)
+        if told or hovering:
+            self._hovers[key] = None
+        if len(self._hovers) > MAX_TRACKS:
+            del self._hovers[next(iter(self._hovers))]
 
     def _await_all_clear(self, node: str) -> None:
         self._empty_for = 0

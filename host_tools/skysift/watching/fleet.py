@@ -209,7 +209,7 @@ class Fleet:
         if is_alert(record, track.alerted):
             track.alerted = True
             self._alert(node, Alert(now, record), now)
-        if _follows(record, node.earlier.get(record["track"])):
+        if record.get("raised") is True or _follows(record, node.earlier.get(record["track"])):
             track.alerted = True
         if record["final"]:
             node.earlier.pop(record["track"], None)

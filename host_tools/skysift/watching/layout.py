@@ -12,8 +12,10 @@ from ..errors import SkysiftError
 from ..links.records import Record, number
 from ..schema import validated
 from ..settings.site import MAX_ZONES, Zone
+from .words import activity
 
 _POINTS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
+_AT_REST = "hovering", "still", "fixed"
 _ABEAM = 0.25  # Below this share of its speed towards or away from the radar, a target is passing.
 
 
@@ -45,6 +47,12 @@ class Layout:
         place = [] if reach is None else [f"{reach:.0f} m" + " away" * (bearing is None)]
         place += [] if bearing is None else [self._direction(bearing, True)]
         facts = [" ".join(place) or "position unknown"]
+        if (height := number(record, "height")) is not None:
+            facts.append(f"{height:.0f} m up")
+        if doing := activity(record):
+            facts.append(doing)
+        if record.get("doing") in _AT_REST:  # Its speed and course are only noise.
+            course = speed = None
         if bearing is not None and course is not None and speed:
             outward = cos(radians(course - bearing))
             facts += [
@@ -65,6 +73,14 @@ class Layout:
             return f"it is slower than min_speed, {least:g} m/s"
         if speed is not None and most and speed > most:
             return f"it is faster than max_speed, {most:g} m/s"
+        height = number(record, "height")
+        least, most = number(self.limits, "min_height"), number(self.limits, "max_height")
+        if height is not None and least is not None and height < least:
+            return f"it is lower than min_height, {least:g} m"
+        if height is not None and most is not None and height > most:
+            return f"it is higher than max_height, {most:g} m"
+        if record.get("doing") in ("still", "fixed"):
+            return "it is not flying"
         around = self._around(record)
         for zone in around:
             if zone.ignore and not zone.height:
@@ -75,10 +91,11 @@ class Layout:
         return None
 
     def holding_rule(self, record: Record) -> str:
-        """For a drone that is held back. No record has a height or a size, so those remain."""
+        """For a drone that is held back. A record cannot show a limit on the mean size."""
+        heights = () if "height" in record else ("min_height", "max_height")
         left = [
             f"{key} = {value:g}"
-            for key in ("min_height", "max_height", "min_rcs", "max_rcs")
+            for key in (*heights, "min_rcs", "max_rcs")
             if (value := number(self.limits, key)) is not None
         ]
         left += [f"the heights of {self._name(z)}" for z in self._around(record) if z.height]

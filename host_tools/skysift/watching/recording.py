@@ -10,11 +10,11 @@ from queue import Empty, Queue
 from typing import Any, Self, TextIO
 
 from skynode import SPEED_SCALE
-from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE
+from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE
 from skynode.ticks import ticks_diff
 
 from ..errors import SkysiftError, log
-from ..files.export import TRACK
+from ..files.export import MEASURES, TRACK
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, number
 from ..links.serial_link import SerialLink
@@ -26,6 +26,7 @@ from .fleet import Fleet
 _RENEW_SECONDS = 10  # A node stops sending samples 30 s after it was last asked.
 _ASK = {"cmd": "samples", "batch": True}
 _PLACES = {"course": NO_COURSE, "range": NO_RANGE, "bearing": NO_BEARING}
+_PLACES |= dict.fromkeys(MEASURES, NO_MEASURE)
 
 
 class Tracks:
@@ -86,17 +87,27 @@ def samples_in(record: Record) -> Iterator[Record]:
 class Recording:
     """Takes a node's records. The file is made at the first sample, so none is left empty.
 
-    With `speed_only` it has three columns, and each track's time starts at zero.
+    With `speed_only` it has three columns, and each track's time starts at zero. With
+    `all_columns` it has heights and sizes too.
     """
 
     def __init__(
-        self, path: Path, label: str, only: Collection[str] = (), speed_only: bool = False
+        self,
+        path: Path,
+        label: str,
+        only: Collection[str] = (),
+        speed_only: bool = False,
+        all_columns: bool = False,
     ) -> None:
+        if speed_only and all_columns:
+            raise SkysiftError("choose one of --speed-only and --all-columns.")
         if path.exists():
             raise SkysiftError(f"{path}: it exists, and a recording never overwrites. Change it.")
         if not path.parent.is_dir():
             raise SkysiftError(f"{path}: its folder does not exist. Create it first.")
-        self._path, self._only, self._titles = path, only, TRACK[:3] if speed_only else TRACK
+        self._path, self._only = path, only
+        self._titles = TRACK[:3] if speed_only else TRACK + MEASURES if all_columns else TRACK
+        self._may_hint = self._titles == TRACK
         self._file: TextIO | None = None
         self.tracks, self.rows, self._others = Tracks(label, not speed_only), 0, 0
         self._health: Record = {}
@@ -123,6 +134,9 @@ class Recording:
         if self._file is None:
             self._file = self._path.open("x", 1, "utf-8", newline="")
             self._file.write(",".join(self._titles) + "\n")
+        if self._may_hint and any(key in sample for key in MEASURES):
+            self._may_hint = False
+            log.warning("this radar gives heights or sizes, which only --all-columns records")
         row = *self.tracks.row(sample), *(number(sample, key) for key in _PLACES)
         csv.writer(self._file, lineterminator="\n").writerow(row[: len(self._titles)])
         self.rows += 1
@@ -195,10 +209,11 @@ def record_samples(
     broker: MqttSettings | None = None,
     node: str | None = None,
     speed_only: bool = False,
+    all_columns: bool = False,
 ) -> tuple[int, int]:
     """Record until `seconds` or Ctrl-C, each row as it comes. Return the samples and tracks."""
     heard: Queue[Record] = Queue()
-    fleet, recording = Fleet(), Recording(path, label, only, speed_only)
+    fleet, recording = Fleet(), Recording(path, label, only, speed_only, all_columns)
     link = (
         _over_mqtt(broker, node, heard, timeout)
         if broker

@@ -6,6 +6,7 @@ from ..links.records import Record, number
 from ..text import printable
 
 LATE_SECONDS = 15
+_DOINGS = {"still": "standing still", "fixed": "a fixed echo"}  # The others speak for themselves.
 
 
 def percent(share: float | None) -> str:
@@ -14,13 +15,33 @@ def percent(share: float | None) -> str:
     return "<0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
 
 
+def activity(record: Record) -> str | None:
+    """Such as `hovering for 31 s`."""
+    doing, seconds = record.get("doing"), number(record, "doing_for")
+    if not isinstance(doing, str):
+        return None
+    words = _DOINGS.get(doing, doing[:24])
+    if seconds is None or doing == "fixed":
+        return words
+    return f"{words} for " + (f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min")
+
+
+def grounds(record: Record) -> str:
+    """Why a warning was raised. The chance of error is the model's, and says nothing of a rule."""
+    if isinstance(rule := record.get("rule"), str):
+        return f"raised by the {rule[:24]} rule, not by the model"
+    return f"{percent(record['p_error'])} chance of error"
+
+
 def describe(record: Record) -> str:
     shapes = {"speed": "{:.0f} m/s", "range": "{:.0f} m away", "bearing": "bearing {:.0f}°"}
+    shapes["height"] = "{:.0f} m up"
     facts = [
         shape.format(record[k]) for k, shape in shapes.items() if number(record, k) is not None
     ]
-    facts.append(f"{percent(record['p_error'])} chance of error")
-    return printable("{label} at {node}, track {track}: ".format(**record) + ", ".join(facts))
+    facts = [fact for fact in (activity(record), *facts, grounds(record)) if fact]
+    subject = "possible drone" if "rule" in record else record["label"]
+    return printable(f"{subject} at {record['node']}, track {record['track']}: " + ", ".join(facts))
 
 
 def when(moment: float, now: float, dated: bool = True) -> str:

@@ -14,8 +14,8 @@ HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
 # A datagram holds whole frames of these. A serial bridge may split the others' anywhere.
 FRAMED = ("text", "ttm", *HOST_SENSORS)
 MEASURED_BY = {
-    "height": ("ti-mmwave", "asterix", "sapient", "echodyne", "fortem"),
-    "rcs": ("sapient", "echodyne"),
+    "height": ("text", "ti-mmwave", "asterix", "sapient", "echodyne", "fortem"),
+    "rcs": ("text", "sapient", "echodyne"),
 }
 MARINE = ("ttm", "nmea2000")
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from math import log10
 from typing import IO, Any
 
 from skynode import SPEED_SCALE
-from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
+from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE, NO_TIME
 from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import TICKS_MASK
 from skynode.tracking import follower_for
@@ -34,6 +35,15 @@ class _Samples:
         self._follower.end_tracks_after(TIMEOUT_MS)
         self._uses: dict[bytes, int] = {}
         self._states: dict[bytes, Any] = {}
+        self._measures: dict[str, float] = {}  # Of the next sample.
+
+    def measure(self, name: Any, size: int, height: int | None, rcs: float | None) -> None:
+        rcs_db = round(1000 * log10(rcs)) if rcs else NO_MEASURE
+        self.gauge(name, size, NO_MEASURE if height is None else height, rcs_db)
+
+    def gauge(self, name: Any, size: int, height: int, rcs_db: int) -> None:
+        given = {"height": height, "rcs_db": rcs_db}
+        self._measures = {key: value / 100 for key, value in given.items() if value != NO_MEASURE}
 
     def take(self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int) -> None:
         self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
@@ -59,7 +69,8 @@ class _Samples:
         ):
             if value != absent:
                 sample[field] = value / scale
-        self.ready.append(sample)
+        self.ready.append(sample | self._measures)
+        self._measures = {}
         self.count += 1
 
     def end(self, name: Any, size: int) -> None:
@@ -84,16 +95,20 @@ def decode(
     frame_period: float | None = None,
     options: dict[str, Any] | None = None,
     keep_names: bool = False,
+    measures: bool = False,
 ) -> Iterator[dict[str, Any]]:
     """Each sample's track and speed, with its t, course, range and bearing where they are known.
 
     `frame_period` gives times, in seconds a frame, to a sensor that sends none. `options` are a
     configuration's `sensor_options()`. With `keep_names`, a name that comes back gets no number.
+    With `measures`, a sample may have `height` and `rcs_db` too.
     """
     samples, days = _Samples(frame_period, keep_names), Days()
     options = (options or {}) | {"max_frame": 32768}
     samples.decoder = decoder = decoder_class(sensor)(samples.take, options)
     decoder.deliver_to(samples)
+    if not measures:
+        decoder.measure = decoder.gauge = None
     head = b""
     notes: set[str] = set()
     step = 1 if frame_period else 256

@@ -21,13 +21,14 @@ from . import variety
 
 VARIED = "varied"  # For --radar: a different radar for every stretch.
 SHORTEST, _LONGEST = 12.0, 120.0
-WILD, AT_REST, STEADY = -1, -2, -3  # The sources of made-up examples.
+WILD, AT_REST, STEADY, TURNING = -1, -2, -3, -4  # The sources of made-up examples.
 CAUTION = 1.4  # Extra weight on birds without a course: one that passes a radial sensor "stops".
 # Their weights, against a half for each class.
-_MADE_UP = {WILD: 0.08, AT_REST: 0.02, STEADY: 0.08}
+_MADE_UP = {WILD: 0.1, AT_REST: 0.02, STEADY: 0.26, TURNING: 0.09}
 _REST_TARGET = 0.35  # A thing at rest may be a hovering drone, but mostly is not.
 _CRUISES = 0.3  # The share of drone stretches cut down to steady flight, which is the hard case.
 _HOVERING = 0.05
+_LANDING = 0.12  # The share of birds that land. No measured one does, so a stop would mean a drone.
 
 
 @dataclass(frozen=True)
@@ -125,6 +126,8 @@ def looked_at(
                     flight = variety.longest_cruise(flight, SHORTEST)
                 if widened and (known or rng.random() < 0.3):
                     flight = variety.varied_flight(flight, source.label, rng)
+                if widened and known and not source.label and rng.random() < _LANDING:
+                    flight = variety.with_landing(flight, rng)
                 track = seen(flight)
                 if widened and len(track) > 12 and source.label and rng.random() < _HOVERING:
                     track = variety.with_hover(track[: rng.integers(12, len(track))], rng)
@@ -150,6 +153,10 @@ def looked_at(
             steady = made_up.autopilot(np.arange(0, rng.uniform(20, _LONGEST), 0.25), rng)
             yield seen(steady, True) if i % 6 else steady[:: rng.integers(1, 12)]
             origins.append((STEADY, 1, i))
+        for i in range(2 * count if widened else 0):
+            turning = variety.turning_track(rng.uniform(20, _LONGEST), rng)
+            yield seen(turning, True) if i % 6 else turning[:: rng.integers(1, 12)]
+            origins.append((TURNING, 1, i))
 
     looks = engine.looks(blank, stretches(), stride)
     return looks, *np.array(origins).T

@@ -10,9 +10,9 @@ from . import network
 from .examples import Examples
 from .network import Batch, Weights
 
-UPDATES = 14_000
+UPDATES = 28_000
 _RATE = 0.01
-_DECAY = 0.14  # Less lets the network learn its few bird sources by heart.
+_DECAY = 0.05  # It keeps the network from learning its few bird sources by heart.
 
 
 def train(examples: Examples, chosen: Any, seed: int, updates: int = UPDATES) -> Weights:

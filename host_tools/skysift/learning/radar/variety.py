@@ -10,6 +10,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from ...simulation import flights as made_up
+from ...simulation import manoeuvres
 from ...simulation.radars import Radar, load_radar
 from ...tracks import (
     BEARING,
@@ -29,6 +30,7 @@ _CIRCLING = 0.07  # The share of birds set to circle in a wind.
 _HURRIED = 0.6  # The share of cruising drones made faster.
 _TEMPOS = 0.8, 1.3
 _BACKWARDS = 0.25
+_WEAVES, _ORBITS = 0.8, 0.1  # Shares of the drones that turn. The others fly bends.
 _SPEED_ALONE, _UNPLACED = 0.12, 0.12
 _MISALIGNED = 0.03  # The share whose bearings are not from the same north as their courses.
 _KINDS = {"clean": 0.11, "noise": 0.15, "doppler": 0.16, "rotating": 0.37, "marine": 0.09}
@@ -122,6 +124,22 @@ def varied_bearing(track: Floats, rng: np.random.Generator) -> Floats:
 def wild_track(seconds: float, rng: np.random.Generator) -> Floats:
     """A small bird or clutter, far wilder than any bird that carries a tag."""
     return made_up.wild_bird(np.arange(0, seconds, 0.25), rng)
+
+
+def turning_track(seconds: float, rng: np.random.Generator) -> Floats:
+    """A drone that keeps its speed but not its course."""
+    times, kind = np.arange(0, seconds, 0.25), rng.random()
+    if kind < _WEAVES:
+        return manoeuvres.weave(times, rng, (4, 45))
+    if kind < _WEAVES + _ORBITS:
+        return manoeuvres.orbit(times, rng, (15, 150))
+    return manoeuvres.bends(times, rng)
+
+
+def with_landing(flight: Floats, rng: np.random.Generator) -> Floats:
+    """The start of a bird's flight, and then a landing."""
+    flown = flight[:, TIME] < flight[0, TIME] + rng.uniform(10, 60)
+    return manoeuvres.stopped(flight[flown], rng.uniform(10, 60), rng)
 
 
 def with_hover(track: Floats, rng: np.random.Generator) -> Floats:

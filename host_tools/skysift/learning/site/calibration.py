@@ -16,20 +16,22 @@ from skynode.sensors.base import NO_BEARING, NO_RANGE
 from skynode.tracking.averager import SUSPECT
 
 from ...classification import engine
+from ...classification.told import Warnings, warnings
 from ...errors import SkysiftError, log
 from ...files.options import ReadOptions
 from ...files.tracks import read_file
 from ...models import KnottedModel, Model, ModelLike, load_model, revised
 from ...progress import counted
-from ...settings.config import load_config
-from ...settings.site import MAX_CORNERS, MAX_ZONES, AlertSettings
-from ...tracks import BEARING, RANGE, SPEED, Floats
+from ...settings.config import NodeConfig, load_config
+from ...settings.site import MAX_CORNERS, MAX_ECHOES, MAX_ZONES, AlertSettings
+from ...tracks import BEARING, HEIGHT, RANGE, RCS, SPEED, Floats, widened
 from .. import cuts
 from ..scoring.levels import Told
-from . import lanes
+from . import echoes, lanes, limits
 from .matching import on_one_clock
 from .outlook import hours_watched
 
+Files = Sequence[Sequence[Floats]]  # The tracks of each file, which has a clock of its own.
 _ASSURANCE = 0.95
 _SUSPECTS_AN_ALERT = 24
 _LEAST_SUSPECT = 2.2  # A margin, at which the chance of error is a quarter.
@@ -101,7 +103,42 @@ def _ever_allowed(rules: Rules, track: Floats) -> bool:
     speeds = (abs(track[:, SPEED]) * SPEED_SCALE).round()
     reaches = np.nan_to_num((100 * track[:, RANGE]).round(), nan=NO_RANGE)
     bearings = np.nan_to_num((100 * track[:, BEARING]).round(), nan=NO_BEARING)
-    return any(map(rules.allow, *(column.tolist() for column in (speeds, reaches, bearings))))
+    heights, sizes = 100 * widened(track)[:, HEIGHT], 10 ** (widened(track)[:, RCS] / 10)
+    rules.end(b"")
+    for speed, reach, bearing, *measures in np.c_[
+        speeds, reaches, bearings, heights, sizes
+    ].tolist():
+        rules.measure(b"", 0, *(value if value == value else None for value in measures))
+        if rules.allow(speed, reach, bearing):
+            return True
+    return False
+
+
+def _offers(
+    model: Model, site: Files, drones: Files, node: NodeConfig, confidence: float
+) -> tuple[list[Warnings], dict[str, Any]]:
+    """What a node would tell of the site's tracks, and what could quieten it besides thresholds."""
+
+    def told(files: Files, alerts: AlertSettings) -> list[Warnings]:
+        # The recording has what the rules need, whichever sensor the node's file names.
+        ruled = NodeConfig(alerts=alerts, **node.as_dict("timeout", "rejoin", "position"))
+        return [each for tracks in files for each in warnings(model, tracks, ruled, confidence)]
+
+    alerts = node.alerts or AlertSettings()
+    tracks, flown = ([track for file in files for track in file] for files in (site, drones))
+    now = told(site, alerts)
+    unlisted = [number for number, each in enumerate(now) if each.doing != "fixed"]
+    stays = [each for each in now if each.rule]
+    return now, {
+        "stay_alerts": sum(each.alerted for each in stays),
+        "stay_suspects": len(stays),
+        "limits": limits.offers(tracks, flown, alerts, lambda a: (told(site, a), told(drones, a))),
+        "fixed_echoes": echoes.find(
+            [tracks[number] for number in unlisted],
+            [now[number] for number in unlisted],
+            MAX_ECHOES - len(alerts.fixed),
+        ),
+    }
 
 
 def _lanes(
@@ -147,12 +184,15 @@ def calibrate(
         )
     loaded = load_model(model)
     recordings, drones = ([x] if isinstance(x, str | Path) else x for x in (recordings, drones))
-    files = {str(path): read_file(path, options, loaded.period) for path in recordings}
+    files = {str(path): read_file(path, options, loaded.period, True) for path in recordings}
     hours = hours or sum(_hours(tracks, name) for name, tracks in files.items())
-    tracks = [track for file in files.values() for track in file.values()]
-    flown = [t for path in drones for t in read_file(path, options, loaded.period).values()]
+    site = [list(file.values()) for file in files.values()]
+    passes = [list(read_file(path, options, loaded.period, True).values()) for path in drones]
+    tracks, flown = ([track for file in each for track in file] for each in (site, passes))
     recorded, drones_flown = len(tracks), len(flown)
     node = load_config(Path(config) if config else None)
+    now, offers = _offers(loaded, site, passes, node, confidence)
+    tracks = [track for track, told in zip(tracks, now, strict=True) if told.doing != "fixed"]
     if node.alerts:
         rules = Rules(node.alerts.for_node(node.position))
         tracks, flown = ([t for t in each if _ever_allowed(rules, t)] for each in (tracks, flown))
@@ -197,4 +237,4 @@ def calibrate(
     paths = list(zip(map(lanes.places, tracks), np.isfinite(before.to_alert).tolist(), strict=True))
     summary |= {"tracks_ruled_out": recorded - len(tracks), "drone_passes": drones_flown}
     summary["lanes"] = _lanes(paths, flown, node.alerts or AlertSettings())
-    return Calibration(tuned, summary, paths)
+    return Calibration(tuned, summary | offers, paths)

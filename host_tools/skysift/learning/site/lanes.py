@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from ...tracks import BEARING, RANGE, Floats
+from ...tracks import Floats, places_of
 
 _LEAST_TRACKS, _LEAST_SHARE = 3, 0.05  # Of the alerts, for a lane.
 _BESIDE = 0.6  # The share of its way that a track needs company for.
@@ -32,7 +32,7 @@ class Lane:
 
 
 def places(track: Floats) -> Floats:
-    points = track[:, RANGE] * np.exp(1j * np.radians(track[:, BEARING]))
+    points = places_of(track)
     points = points[np.isfinite(points) & (abs(points) < 90_000)]
     return np.c_[points.imag, points.real]
 
