@@ -83,7 +83,8 @@ def _cells(record: Record) -> tuple[object, ...]:
         "SUSPECT" if _only_suspected(record) else None,
     )
     state = ", ".join(str(note) for note in notes if note)
-    verdict = record["label"], percent(record["p_error"]), f"{record['margin']:+.1f}"
+    label = f"possible drone (model: {record['label']})" if "rule" in record else record["label"]
+    verdict = label, percent(record["p_error"]), f"{record['margin']:+.1f}"
     return record["track"], record["n"], *verdict, state
 
 
