@@ -1,4 +1,4 @@
-"""make bench-levels: what a user is told of whole tracks, on real ones and with real errors."""
+"""make bench-levels: how soon and how often the model alone warns, at any threshold."""
 
 import sys
 from pathlib import Path
@@ -18,7 +18,7 @@ from tests.rigs import real
 rng = np.random.default_rng(1)
 # The built-in models have seen these flights, so only the first row says what to expect.
 ROWS = {"radar, left out": models} | {
-    f"{name}, built in": [load_model(name)] * len(sources) for name in ("radar", "radar1")
+    f"{name}, built in": [load_model(name)] * len(sources) for name in ("radar", "radar2")
 }
 MARGINS = np.arange(2.2, 13.8, 0.02)
 
@@ -87,9 +87,9 @@ def plot(told):
     save(figure, Path(sys.argv[1]) / "levels.png")
 
 
-drones, others = real.drones().values(), real.others().values()
+drones, others = real.every_drone().values(), real.others().values()
 without = models[names.index("drone_dji_trial")]
-choices = {"radar": "radar", "without the trial's logs": without, "radar1": "radar1"}
+choices = {"radar": "radar", "without the trial's logs": without, "radar2": "radar2"}
 print_table(
     ("Real tracks", "tracks", "alert", "suspected", "first a bird", "s to alert", "s to suspect"),
     (

@@ -124,3 +124,17 @@ def test_classify_joins_as_the_node_does(tmp_path):
         assert [r["track"] for r in records if r["alerted"]] == [r["track"] for r in alerts(board)]
         assert {r["track"] for r in records if r["suspected"]} == suspects(board)
     assert said["p5"] == "p4" and tracks["p5"][0, TIME] == 75
+
+
+def test_a_hovering_drone_is_told_of_again_as_soon_as_it_is_heard_after_a_retune(tmp_path):
+    hover = at_rest(42)
+    board = fly(node(tmp_path, interval=0), {"a": hover[:40]}, then=0.1)
+    assert board.command({"cmd": "tune", "confidence": 0.98})["ok"]
+    last = fly(board, {"a": hover[40:]}, then=0.1).records("detection")[-1]
+    assert (last["reason"], last["raised"], last["doing"]) == ("continued", True, "hovering")
+
+
+def test_a_track_from_before_the_radars_clock_started_again_is_not_continued(tmp_path):
+    board = fly(node(tmp_path), {"old": straight(50)}, then=60)
+    fly(board, {"new": straight(50, 300 + 236j, start=53)})
+    assert [r["track"] for r in alerts(board)] == ["old", "new"]

@@ -148,7 +148,42 @@ def test_the_laptop_says_what_the_node_does(tmp_path):
 def test_a_fix_is_where_the_target_is_and_every_word_fits_a_board(reach, bearing, speed):
     words = [0] * path.WORDS
     for second in range(3):
-        path.fix(words, 1000 * second, speed, reach, bearing, 36000, path.ZERO + 10**7)
+        path.fix(words, 1000 * second, speed, reach, bearing, 36000, path.ZERO + 10**7, 1)
     (place,) = places_of(np.array([[0, 0, 0, reach, bearing / 100]]))
     found = complex(words[path.Y] - path.ZERO, words[path.X] - path.ZERO)
     assert abs(found - place) <= 30 + reach / 400 and all(0 <= word < 2**30 for word in words)
+
+
+@pytest.mark.parametrize("wild", [200, 99_999])
+def test_one_wild_height_does_not_lift_an_echo_off_the_ground(tmp_path, wild):
+    echo = at_rest(90, height=2)
+    echo[50, HEIGHT] = wild
+    assert not suspects(fly(node(tmp_path), {"a": echo}))
+
+
+def test_time_on_the_ground_is_no_part_of_a_hover(tmp_path):
+    board = fly(node(tmp_path), {"a": np.r_[at_rest(100, height=1), at_rest(40, start=100)]})
+    (alert,) = alerts(board)
+    assert alert["doing_for"] == 30 and 130 <= alert["n"] <= 133
+
+
+def test_a_report_that_is_out_of_order_adds_no_time(tmp_path):
+    rows = at_rest(12)
+    rows[5, TIME] = rows[4, TIME] - 0.05
+    board = node(tmp_path)
+    board.send("".join(f"a,{','.join(f'{v:.2f}' for v in row)}\n" for row in rows), 7)
+    assert board.records(final=True) and not suspects(board)
+
+
+def test_a_slow_drone_without_a_height_is_not_taken_to_stand_still(tmp_path):
+    zone = {"polygon": [[100, 900], [300, 900], [300, 1100], [100, 1100]]}
+    drone = straight(100, 1000 + 0j, 2j, height=np.nan)
+    assert alerts(fly(node(tmp_path, alerts={"zones": [zone]}), {"a": drone}))
+
+
+def test_an_echo_hides_neither_a_short_flight_to_it_nor_a_fast_one_past_it(tmp_path):
+    visit = then_rests(straight(20, 150j, 8j, wobble=0.3, height=30), 45, 30)
+    fixed = [{"range": 310, "bearing": 90}, {"range": 0, "bearing": 0, "radius": 100}]
+    tracks = {"visit": visit, "past": straight(14, 10 - 40j, 6j)}
+    board = fly(node(tmp_path, alerts={"fixed": fixed}), tracks)
+    assert suspects(board) == set(tracks) and "visit" in {r["track"] for r in alerts(board)}

@@ -115,13 +115,13 @@ def test_calibrate_offers_limits_and_lists_echoes_that_can_be_pasted(cli, tmp_pa
     command = "calibrate", "site.csv", "--drone", "drone.csv", "-o", "m.json"
     facts = json.loads(cli(*command, "--json").out)
     size, (mast,) = facts["limits"][0], facts["fixed_echoes"]
-    assert (size["key"], size["value"], size["drone_clearance"]) == ("min_rcs", 0.005, 3)
+    assert (size["key"], size["value"], size["drone_clearance"]) == ("min_rcs", 0.001, 10)
     assert (size["alerts_ended"], size["alerts"], size["drones_lost"]) == (3, 4, 0)
     assert (mast["range"], mast["height"], mast["alerts"], facts["stay_alerts"]) == (400, 30, 1, 1)
 
     said = cli(*command).out
-    assert "\nmin_rcs = 0.005\n" in said
-    pasted = "[alerts]\nmin_rcs = 0.005\n" + said[said.index("[[alerts.fixed]]") :]
+    assert "\nmin_rcs = 0.001\n" in said
+    pasted = "[alerts]\nmin_rcs = 0.001\n" + said[said.index("[[alerts.fixed]]") :]
     assert load_config(None, **tomllib.loads(pasted)).alerts.fixed
     (tmp_path / "node.toml").write_text(pasted)
     again = json.loads(cli(*command, "--config", "node.toml", "--json").out)

@@ -235,3 +235,31 @@ def test_an_alert_for_a_hover_says_so_and_needs_no_second_message(night):
     assert night.titles == ["Drone at roof"]
     assert "hovering for 30 s" in night.last and "raised by the hover rule" in night.last
     assert "bird" not in night.last and "chance" not in night.last
+
+
+def test_a_drone_that_goes_on_after_the_all_clear_takes_it_back(night):
+    night.alert(raised=True)
+    night.hear(detection, track="t1", alert=0, raised=True, final=True)
+    night.run(90)
+    night.hear(detection, track="t2", alert=0, raised=True, continues="t1", **PLACE)
+    night.run(90)
+    assert night.titles == ["Drone at roof", "All clear", "Drone at roof"]
+
+
+def test_the_all_clear_waits_until_a_lost_hover_could_have_been_found_again(night):
+    hovering = {"raised": True, "doing": "hovering", "doing_for": 99}
+    night.alert(**hovering)
+    night.run(60)
+    night.hear(detection, track="t1", alert=0, final=True, **hovering)
+    night.run(40)
+    assert night.titles == ["Drone at roof"]
+    night.run(10)
+    assert night.titles[-1] == "All clear"
+
+
+def test_a_renumbered_suspect_makes_one_message(night):
+    night.start(suspects=True)
+    for track, reason in (("a", "suspect"), ("b", "continued"), ("b", "update")):
+        night.hear(detection, track=track, reason=reason, suspect=True, decided=False)
+        night.run(20)
+    assert night.titles.count("Suspect") == 1

@@ -1,7 +1,7 @@
 """The fields of a detection record, in their order. Only this and `story` list them.
 
-To add one, give it a row in either, and a value in `Recorder.track`. A test then asks for its place in
-docs/records.md and among the CSV columns. A field whose value is None is left out of the record.
+To add one, give it a row in either, and a value in `Recorder.track`. A test then asks for its
+place in docs/records.md and among the CSV columns. A field whose value is None is left out.
 """
 
 from collections import namedtuple

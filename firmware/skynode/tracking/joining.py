@@ -10,10 +10,13 @@ from ..detectors.angles import sine
 from ..sensors.base import NO_BEARING
 from ..ticks import ticks_diff
 from .path import (
+    ALOFT,
+    ASTRAY,
     AT,
     BORN,
     COURSE,
     FIXES,
+    FLAGS,
     LEVEL,
     NEAR,
     SPEED,
@@ -54,10 +57,12 @@ def join(table: "Table", slot: int) -> None:
     if old < 0:
         return
     path, lost_ms = paths[old], ticks_diff(young[AT], paths[old][AT])
-    if table.is_open(old):
+    if old in table.in_use():
         if 2 * lost_ms <= 5 * table.follower.pace(states[old]):
             return  # It has not missed two reports yet.
         table.close(old, b"renumbered")
+
+    table.earlier[slot] = table.names[old]  # First, since it may want for memory.
 
     follower, speed = table.follower, table.follower.speed(states[slot])
     words, before, now = table.words, FIRST_ROW + old * ROW_WORDS, FIRST_ROW + slot * ROW_WORDS
@@ -69,12 +74,13 @@ def join(table: "Table", slot: int) -> None:
 
     path[:FIXES] = young[:FIXES]  # The last fix is the young track's, and the anchors the old's.
     path[FIXES] = YOUNG + 1
-    path[WIDE + STAYED] += lost_ms
-    if path[NEAR + STAYED]:
-        path[NEAR + STAYED] += lost_ms
-    paths[slot], paths[old], table.earlier[slot] = path, None, table.names[old]
+    path[FLAGS] &= ~ASTRAY
+    for clock in (NEAR + STAYED, NEAR + ALOFT, WIDE + STAYED, WIDE + ALOFT):
+        if path[clock] > lost_ms:  # A shorter stay says little of what it did meanwhile.
+            path[clock] += lost_ms
+    paths[slot], paths[old] = path, None
 
-    told = words[before + TOLD] & ~RETUNED or words[now + TOLD]
+    told = words[before + TOLD] & ~RETUNED | words[now + TOLD] & SUSPECTED
     words[now + TOLD], words[before + TOLD] = told, 0
     if told & RAISED:
         table.alerting += 1
@@ -90,8 +96,9 @@ def _predecessor(paths: "list[Any]", young: ptr32, gap_ms: int) -> int:
     for i, old in enumerate(paths):
         misfit = _misfit(old, young, gap_ms) if old else _NO_FIT
         if misfit < least:
-            best, least, misfit = i, misfit, least
-        second = min(second, misfit)
+            best, least, second = i, misfit, least
+        else:
+            second = min(second, misfit)
     if least > _GATE:
         return -1
     for rival in paths:
@@ -119,8 +126,8 @@ def _misfit(old: ptr32, young: ptr32, gap_ms: int) -> int:
         _share(miss, _PLACE_GATE + reach // 32, _PLACE_A_SECOND, tenths),
         _share(length(new_x - old_x, new_y - old_y), velocity_gate, _VELOCITY_A_SECOND, tenths),
     )
-    if old[NEAR + LEVEL] and young[NEAR + LEVEL]:
-        climb = abs(young[NEAR + LEVEL] - old[NEAR + LEVEL])
+    if old[LEVEL] and young[LEVEL]:
+        climb = abs(young[LEVEL] - old[LEVEL])
         misfit = max(misfit, _share(climb, _HEIGHT_GATE, _HEIGHT_A_SECOND, tenths))
     return misfit
 

@@ -14,7 +14,7 @@ from array import array
 from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
 from ..ticks import HALF_TICKS, TICKS_MASK
-from .path import JUMPED, NOTABLE, WORDS, fix
+from .path import FLAGS, JUMPED, NEW, ROAMED, WORDS, fix
 from .verdict import SAMPLES, STALE
 
 if TYPE_CHECKING:
@@ -33,7 +33,8 @@ _CURSOR = const(4)  # The slot that `poll` last looked at.
 _HINT_MASK = const(5)
 NEXT_HEIGHT = const(6)  # For the sample that is about to come, as a row has them.
 NEXT_RCS = const(7)
-FIRST_ROW = const(8)
+LEAST_LEVEL = const(8)  # The height from which a target is aloft, likewise.
+FIRST_ROW = const(9)
 
 # A row.
 _KEY = const(0)  # (The name's hash << _SIZE_BITS) + its size + 1. It is 0 in a free slot.
@@ -53,7 +54,7 @@ HELD_BACK = const(1)  # A drone that the rules have not allowed yet. Every sampl
 SUSPECTED = const(2)
 RAISED = const(4)  # It has alerted.
 RETUNED = const(8)  # It has alerted under another model, and waits for its name to come back.
-RULE = const(16)  # Times the number of the rule that raised its warning. The model's is 0.
+RULE_SHIFT = const(4)  # Above the bits is the number of any rule that raised its warning.
 
 _FIX_MS = const(900)
 _FARTHEST_FIX = const(10000000)  # In cm. A path has no room for more.
@@ -66,7 +67,7 @@ class Slots:
     path_words = WORDS
     gap_ms = 0  # For how long a track may be lost, and still go on.
     most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.
-    every_fix = False  # Whether `located` is called for fixes that are not notable too.
+    every_fix = False  # Whether `located` is called for a usual fix too.
 
     def __init__(self, timeout_ms: int, interval_ms: int, slots: int) -> None:
         """With 0 `slots`, there are as many as each model has room for."""
@@ -80,8 +81,8 @@ class Slots:
         """The follower has news of this track, or it is held back."""
         raise NotImplementedError
 
-    def located(self, slot: int) -> None:
-        """The track's path has a new fix."""
+    def located(self, slot: int, found: int) -> None:
+        """The track's path has a new fix, and `found` is what it says of that."""
         raise NotImplementedError
 
     def report(self, slot: int, reason: bytes, margin: "float | None") -> None:
@@ -98,6 +99,10 @@ class Slots:
 
     def follow(self, follower: "Judge") -> None:
         """Change the model. Tracks in progress end under the old one, and keep their alerts."""
+        for slot in self.in_use():
+            self.close(slot, b"retuned")
+            if self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] & RAISED:
+                self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] |= RETUNED
         slots, hint_count = self._slots or follower.slots, 64
         while hint_count < 4 * slots:
             hint_count *= 2
@@ -107,14 +112,9 @@ class Slots:
         states: list[Any] = [None] * slots  # Each is made when its slot is first used.
         paths: list[Any] = [None] * slots  # Each is made when its track first has a place.
         for slot in range(words[_USED]):
-            at, was_open = FIRST_ROW + slot * ROW_WORDS, self.is_open(slot)
-            if was_open:
-                self.close(slot, b"retuned")
-            row = self.words[at : at + ROW_WORDS]
-            if row[TOLD] & RAISED and kept < slots:
-                if was_open:
-                    row[TOLD] |= RETUNED
-                words.extend(row)
+            row = FIRST_ROW + slot * ROW_WORDS
+            if self.words[row + TOLD] & RAISED and not self.is_gone(slot) and kept < slots:
+                words.extend(self.words[row : row + ROW_WORDS])
                 names[kept], paths[kept] = self.names[slot], self.paths[slot]
                 states[kept] = follower.new_state()
                 kept += 1
@@ -132,7 +132,6 @@ class Slots:
         timeout = max(self.timeout_ms, ROUNDS * round_ms)
         self.follower.end_tracks_after(timeout)
         self.words[_TIMEOUT] = max(timeout, 3 * self.follower.period)
-        self._hope_ms = self.gap_ms + self.words[_TIMEOUT]  # A track silent for this long is gone.
 
     def take(self, name: "Any", size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         """Accept a sensor's sample, as `sensors.base` describes it."""
@@ -208,14 +207,15 @@ class Slots:
         found = 0
         if reach >= 0 and reach <= _FARTHEST_FIX and bearing != _NO_BEARING:
             path = self.paths[slot] or self._new_path(slot)
-            found = int(fix(path, time, speed, reach, bearing, course, words[NEXT_HEIGHT]))
+            level = words[NEXT_HEIGHT]
+            found = int(fix(path, time, speed, reach, bearing, course, level, words[LEAST_LEVEL]))
         if found == int(JUMPED):
             self._jumped(slot, time, speed, reach, bearing, course)
             return 0
         if news or words[row + TOLD] & HELD_BACK:
             self.consider(slot, news)
-        if (found == int(NOTABLE) or (found and self.every_fix)) and words[row + _KEY]:
-            self.located(slot)
+        if (found >= int(NEW) or (found and self.every_fix)) and words[row + _KEY]:
+            self.located(slot, found)
         return 0
 
     @micropython.viper
@@ -256,10 +256,14 @@ class Slots:
             self.close(slot, reason)
 
     def in_use(self) -> "list[int]":
-        return [slot for slot in range(self.words[_USED]) if self.is_open(slot)]
+        words, slots = self.words, range(self.words[_USED])
+        return [slot for slot in slots if words[FIRST_ROW + slot * ROW_WORDS + _KEY]]
 
-    def is_open(self, slot: int) -> bool:
-        return self.words[FIRST_ROW + slot * ROW_WORDS + _KEY] != 0
+    def is_gone(self, slot: int) -> bool:
+        """Whether the track has ended too long ago to go on, whatever the radar's clock says."""
+        row = FIRST_ROW + slot * ROW_WORDS
+        silent = (self.words[NOW] - self.words[row + _SEEN]) & TICKS_MASK
+        return not self.words[row + _KEY] and silent >= self.gap_ms + self.words[_TIMEOUT]
 
     def live(self) -> int:
         return len(self.in_use())
@@ -284,6 +288,7 @@ class Slots:
         name, row = self.names[slot], FIRST_ROW + slot * ROW_WORDS
         for word in (RANGE, BEARING, COURSE, HEIGHT, RCS):
             self.words[row + word] = 0
+        self.paths[slot][FLAGS] |= ROAMED  # The place before is no ground for a warning either.
         self.close(slot, b"jumped")
         self.follower.words[SAMPLES] -= 1  # The new track will count it.
         self.take_course(name, len(name), time, speed, reach, bearing, course)
@@ -297,10 +302,9 @@ class Slots:
         words, name = self.words, bytes(name[:size])
         for slot in range(words[_USED]):
             row = FIRST_ROW + slot * ROW_WORDS
-            waiting = words[row + TOLD] & RETUNED and self._silence(row) < self._hope_ms
-            if waiting and self.names[slot] == name:
+            if words[row + TOLD] & RETUNED and self.names[slot] == name and not self.is_gone(slot):
                 words[row + _KEY] = key
-                words[row + TOLD] ^= RETUNED
+                words[row + TOLD] |= HELD_BACK  # So that the table hears of its first sample.
                 self.alerting += 1
                 return slot
         slot = self._vacancy()
@@ -328,24 +332,27 @@ class Slots:
     def _vacancy(self) -> int:
         """A free slot, or one that this makes free, or -1."""
         words, follower = self.words, self.follower
-        chosen, most_spare, waiting = -1, 0, 0
+
+        # First comes a slot whose track cannot go on, then a new one, and then one whose track may.
+        waiting, ended = 0, -1
         for slot in range(words[_USED]):
             row = FIRST_ROW + slot * ROW_WORDS
             if not words[row + _KEY]:
-                silent, told = self._silence(row), words[row + TOLD]
-                if not (self.paths[slot] or told & RETUNED) or silent >= self._hope_ms:
+                if self.is_gone(slot) or not (self.paths[slot] or words[row + TOLD] & RETUNED):
                     return slot
-                spare = 1 + silent + (0 if told else _STALE_FIRST)
-                if spare > most_spare:
-                    chosen, most_spare = slot, spare
                 waiting += 1
+                if ended < 0 or not words[row + TOLD]:
+                    ended = slot
         if words[_USED] < len(self.states) and waiting < self.most_waiting:
             return words[_USED]
         if waiting:
-            return chosen
+            return ended
+
+        # Every slot has an open track.
+        chosen, most_spare = -1, 0
         for slot, state in enumerate(self.states):
             row = FIRST_ROW + slot * ROW_WORDS
-            silent = self._silence(row)
+            silent = (words[NOW] - words[row + _SEEN]) & TICKS_MASK
             if silent > 2 * follower.pace(state):
                 spare = _STALE_FIRST + silent
             else:
@@ -355,6 +362,3 @@ class Slots:
         if chosen >= 0:
             self.close(chosen, b"evicted")
         return chosen
-
-    def _silence(self, row: int) -> int:
-        return (self.words[NOW] - self.words[row + _SEEN]) & TICKS_MASK

@@ -12,21 +12,22 @@ from ..compat import TYPE_CHECKING, const
 from ..detectors.posterior import p_error
 from ..sensors.base import NO_BEARING, NO_MEASURE
 from ..ticks import ticks_diff
-from .path import AT, BORN, FIXES, WORDS, YOUNG, is_astray
+from .path import ASTRAY, AT, BORN, FIXES, FLAGS, NEW, ROAMED, STAYING, WORDS
 from .slots import (
     BEARING,
     COURSE,
     FIRST_ROW,
     HEIGHT,
     HELD_BACK,
+    LEAST_LEVEL,
     NEXT_HEIGHT,
     NEXT_RCS,
     RAISED,
     RANGE,
     RCS,
     REPORTED,
+    RETUNED,
     ROW_WORDS,
-    RULE,
     SUSPECTED,
     TOLD,
     Slots,
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
 SLOTS = const(16)
 TIMEOUT_MS = const(5000)  # Unless a node is told otherwise.
 GAP_MS = const(10000)  # For how long a track may be lost and yet go on, likewise.
+ALOFT = const(1000)  # The cm above the radar from which a stay counts, likewise.
 MAX_NAME = const(36)
 _HUNDREDTHS_OF_A_DB = 434.2945  # In one unit of the natural logarithm.
 
@@ -61,12 +63,13 @@ class Table(Slots):
         rules: "Rules | None" = None,
         paths: "dict[str, Any] | None" = None,
     ) -> None:
-        """`paths` may have `gap_ms`, and the settings of `Staying`."""
+        """`paths` may have `gap_ms`, `aloft`, and the settings of `Staying`."""
         super().__init__(timeout_ms, interval_ms, slots)
         paths = paths or {}
         self._measuring = rules if rules and rules.measuring else None
         self.recorder, self.rules, self._settings = recorder, rules, paths
         self.gap_ms = paths.get("gap_ms", GAP_MS)
+        self.words[LEAST_LEVEL] = paths.get("aloft", ALOFT) - NO_MEASURE
         self._staying: Any = None
         if rules and rules.loiter:
             self.path_words, self.every_fix = WORDS + rules.loiter.words, True
@@ -92,26 +95,27 @@ class Table(Slots):
 
     def consider(self, slot: int, news: int) -> None:
         margin = self.follower.decision(self.states[slot]) if news == LEANING else None
-        held_back = self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] & HELD_BACK
+        told = self.words[FIRST_ROW + slot * ROW_WORDS + TOLD]
         if news == FULL:
             self.close(slot, b"full")
         elif margin is not None:
             self.report(slot, b"decided", margin)
-        elif self._newly_suspect(slot) or (held_back and self.allowed(slot)):
+        elif told & RETUNED:
+            self.report(slot, b"continued", None)
+        elif self._newly_suspect(slot) or (told & HELD_BACK and self.allowed(slot)):
             self.report(slot, b"update", None)
 
-    def located(self, slot: int) -> None:
-        path = self.paths[slot]
-        if self._staying or path[FIXES] > YOUNG:  # It is notable because it is staying.
+    def located(self, slot: int, found: int) -> None:
+        if found == STAYING or self.every_fix:
             (self._staying or self._load_staying()).judge(slot)
         raised = self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] & RAISED
-        if 1 < path[FIXES] <= YOUNG and not raised and self._follows_a_loss(path):
+        if found == NEW and not raised and self._follows_a_loss(self.paths[slot]):
             from .joining import join
 
             join(self, slot)
 
     def report(self, slot: int, reason: bytes, margin: "float | None", rule: int = 0) -> None:
-        """With a `rule`, this is its alert if the reason is `stayed`, and else its suspicion."""
+        """If a rule for staying raises a warning, `rule` is what TOLD is to become."""
         state, follower, words = self.states[slot], self.follower, self.words
         row = FIRST_ROW + slot * ROW_WORDS
         words[row + REPORTED] = words[NOW]
@@ -124,25 +128,24 @@ class Table(Slots):
             self.dismissals += 1
 
         alert = 0 if decided and drone else None
-        told = words[row + TOLD] & ~HELD_BACK
-        if told & RAISED:
-            pass
-        elif reason == b"stayed":
-            alert, told = self.alerts + 1, RAISED | SUSPECTED | rule * RULE
-        elif rule:
-            told = SUSPECTED | rule * RULE
-        elif decided and drone:
-            told |= HELD_BACK
-            words[row + TOLD] = told  # If the record wants for memory, it is tried again.
-            if self.allowed(slot):
-                alert, told = self.alerts + 1, RAISED | SUSPECTED
-        elif decided:
-            if told < RULE or not (staying and staying.keeps_suspect(self.paths[slot])):
-                told = 0
-        elif self._newly_suspect(slot):
-            told = SUSPECTED
-            if reason == b"update":
-                reason = b"suspect"
+        told = words[row + TOLD] & ~(HELD_BACK | RETUNED)
+        if not told & RAISED:
+            if rule:
+                told = rule
+            elif decided and drone:
+                told |= HELD_BACK
+                words[row + TOLD] = told  # If the record wants for memory, it is tried again.
+                if self.allowed(slot):
+                    told = RAISED | SUSPECTED
+            elif decided:
+                if not (staying and staying.keeps_suspect(self.paths[slot], told)):
+                    told = 0
+            elif self._newly_suspect(slot):
+                told = SUSPECTED
+                if reason == b"update":
+                    reason = b"suspect"
+            if told & RAISED:
+                alert = self.alerts + 1
 
         doing = doing_for = rule_name = None
         if staying:
@@ -205,10 +208,15 @@ class Table(Slots):
         self._strain.describe(health, self, counters["off_rate"])
 
     def _follows_a_loss(self, young: "Any") -> bool:
-        for path in self.paths:  # A generator would be allocated.
+        """A track's first fix is too soon to tell, because its rivals may not have had theirs."""
+        found = False
+        for slot, path in enumerate(self.paths):
             if path and 0 < ticks_diff(young[BORN], path[AT]) <= self.gap_ms:
-                return True
-        return False
+                if self.is_gone(slot):  # The radar's clock has started again.
+                    self.paths[slot] = None
+                else:
+                    found = True
+        return found and young[FIXES] > 1
 
     def _load_staying(self) -> "Any":
         from .staying import Staying
@@ -224,7 +232,10 @@ class Table(Slots):
     def allowed(self, slot: int) -> bool:
         """Whether the track may raise a warning just now."""
         words, row, path = self.words, FIRST_ROW + slot * ROW_WORDS, self.paths[slot]
-        if path and (is_astray(path) or (self._staying and self._staying.is_inert(path))):
+        # A stray place may be another target's, if the track's places have shown it to be moving.
+        if path and path[FLAGS] & ASTRAY and path[FLAGS] & ROAMED:
+            return False
+        if path and self._staying and self._staying.is_inert(path):
             return False
         return not self.rules or self.rules.allow(
             self.follower.speed(self.states[slot]),

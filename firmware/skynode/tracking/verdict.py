@@ -79,7 +79,7 @@ class Judge:
         raise NotImplementedError
 
     def end_tracks_after(self, silence_ms: int) -> None:
-        """A follower that keeps a track through any gap in the radar's clock ignores this."""
+        """`offer` may then say STALE after so long a gap in the radar's own clock."""
         raise NotImplementedError
 
     def pace(self, state: ptr32) -> int:

@@ -81,7 +81,10 @@ class _Witness:
         self.told: list[dict[str, Any]] = [{} for _ in range(tracks)]
 
     def track(self, name: bytes, *fields: "Any") -> None:
-        alert, suspect, _, _, _, doing, doing_for, rule, continues, _ = fields[11:]
+        """It is called as `Recorder.track` is."""
+        alert, suspect, _p_error, _height, _rcs_db, doing, doing_for, rule, continues, _ = fields[
+            -10:
+        ]
         told, now = self.told[int(name.decode())], self.table.words[NOW]
         if alert:
             told.setdefault("alerts", []).append(now)

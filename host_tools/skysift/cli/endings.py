@@ -100,18 +100,13 @@ def after_calibrate(facts: Mapping[str, Any], settings: Mapping[str, Any], path:
     def outlook(when: str) -> Outlook:
         shares = (facts[f"drones_{key}_{when}"] or 0 for key in ("found", "suspected"))
         alerts, suspects = (round(passes * share) for share in shares)
-        counts = passes, alerts, suspects, facts[f"alerts_{when}"]
+        counts = passes, alerts, suspects, facts[f"alerts_{when}"] + facts["stay_alerts"]
         return Outlook(*counts, facts["hours"], false_suspects=facts[f"suspects_{when}"])
 
     now, before = outlook("after"), outlook("before")
     sentences = [*now.sentences(), now.against(before, "the uncalibrated model")]
     if guessed:
         sentences.append("Those passes are from the model's own fit. --drone measures it on yours.")
-    if facts["stay_suspects"]:
-        sentences.append(
-            "Staying also raised {stay_suspects} false warnings, of which {stay_alerts} were "
-            "alerts. No threshold changes those.".format(**facts)
-        )
     if facts["lanes"] or facts["fixed_echoes"]:
         again = ["calibrate", *settings["recordings"], "--model", settings["model"]]
         again += _flags({"drone": settings["drones"]})

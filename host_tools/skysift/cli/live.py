@@ -77,6 +77,7 @@ def _cells(record: Record) -> tuple[object, ...]:
     notes = (
         "decided" if record["decided"] else "undecided",
         "ended" if record["final"] else None,
+        record.get("reason") if record.get("reason") in ("jumped", "renumbered") else None,
         activity(record) or record.get("warning"),
         f"continues {record['continues']}" if "continues" in record else None,
         f"{record['rule']} rule" if "rule" in record else None,

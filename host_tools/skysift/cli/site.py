@@ -175,6 +175,11 @@ def calibrate(output: Path, as_json: bool, plot: Path | None = None, **settings:
         "With 95% confidence, days like these give at most {at_most_per_day:.3g} false alerts and "
         "{at_most_suspects_per_day:.3g} false suspects a day.".format(**facts)
     )
+    if facts["stay_suspects"]:
+        print(
+            "That is the model alone. The rules for staying add false warnings that no threshold "
+            "ends: {stay_suspects}, with {stay_alerts} alerting.".format(**facts)
+        )
     if facts["limits"]:
         offers.print_limits(facts["limits"])
     if facts["fixed_echoes"]:

@@ -41,6 +41,10 @@ def _hover(event: Event, now: float) -> str:
     return _sighting("The drone is hovering", event, now)
 
 
+def _return(event: Event, now: float) -> str:
+    return _sighting("A drone that has alerted before is in view", event, now)
+
+
 def _suspect(event: Event, now: float) -> str:
     return _sighting("A suspect", event, now)
 
@@ -107,6 +111,7 @@ def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
 
 KINDS = {
     "alert": Kind(_alert, _drones, urgency=7, room=1200, is_alarm=True, relieved_by="clear"),
+    "return": Kind(_return, _drones, urgency=7, room=400, is_alarm=True, relieved_by="clear"),
     "hover": Kind(_hover, _always("A drone is hovering", "failure"), urgency=6, room=400),
     "missed": Kind(
         _missed, _always("A drone alert was missed", "failure"), urgency=6, is_alarm=True

@@ -19,6 +19,7 @@ _STEADY = 30  # Spells of blindness add up until sight has lasted this long.
 _RECOVERY = 10, 60, 300, 900  # How long sight must last, by the outages in the last hour.
 _TOGETHER = 10  # Parts that come back within this of each other share a message.
 _ALL_CLEAR = 0, 0, 60, 120, 300  # How long the sky must be empty, beyond a node's own delay.
+_TO_FIND_A_HOVER = 30  # A node that has lost a hovering drone needs this long to find it again.
 _LONGEST_NAP = 60  # A watcher that does not look for longer than this was not watching.
 _AWAITED = 20  # Seconds in which an alert that health has counted should have come.
 
@@ -44,6 +45,7 @@ class News:
         self._first, self._saved, self._empty_for = True, 0.0, 0.0
         self._blind: list[str] = spool.noted("blind", [])  # The parts that are told of as blind.
         self._alarmed: list[str] = spool.noted("alarmed", [])  # Nodes that await an all-clear.
+        self._hovered: list[str] = spool.noted("hovered", [])  # Nodes whose last drone hovered.
         self._recoveries: dict[str, list[float]] = spool.noted("recoveries", {})
         self._all_clears: list[float] = spool.noted("all_clears", [])
         self._counts: dict[str, list[float]] = spool.noted("counts", {})  # Boot, alerts, and when.
@@ -54,7 +56,7 @@ class News:
 
     def record(self, record: Record, now: float) -> None:
         if record["type"] == "detection" and record.get("raised") is True:
-            self._note_hover(record, now)
+            self._note_drone(record, now)
         if record["type"] == "health":
             self._count_alerts(record, now)
         elif record["type"] == "detection" and self._wants_suspects:
@@ -62,7 +64,8 @@ class News:
             track = self._fleet.tracks.get((record["node"], record["track"]))
             if track and track.latest is record and track.suspected and key not in self._suspects:
                 self._suspects[key] = None
-                self._spool.add("suspect", now, self._facts(record))
+                if record.get("reason") != "continued":  # It was told under its earlier name.
+                    self._spool.add("suspect", now, self._facts(record))
             if record["final"]:
                 self._suspects.pop(key, None)
             if len(self._suspects) > MAX_TRACKS:
@@ -86,6 +89,19 @@ class News:
     def _facts(self, record: Record) -> Record:
         where = self._fleet.layout(record["node"]).whereabouts(record)
         return {"record": record, "where": printable(where)}
+
+    def _note_drone(self, record: Record, now: float) -> None:
+        """One that goes on after an all-clear raises no new alert, and yet must take that back."""
+        node, track = record["node"], self._fleet.tracks.get((record["node"], record["track"]))
+        if not track or track.latest is not record:
+            return
+        if node not in self._alarmed and not (record["final"] or record.get("alert")):
+            self._spool.add("return", now, self._facts(record))
+            self._await_all_clear(node)
+        if (record.get("doing") == "hovering") != (node in self._hovered):
+            self._hovered = [name for name in {*self._hovered} ^ {node} if name in self._alarmed]
+            self._spool.note(hovered=self._hovered)
+        self._note_hover(record, now)
 
     def _note_hover(self, record: Record, now: float) -> None:
         """Once for each drone, whatever its track is called. An alert says it for itself."""
@@ -163,6 +179,8 @@ class News:
             return
         self._empty_for += waited
         delay = max(nodes[name].patience for name in seeing)  # Before blindness would show.
+        if any(name in self._hovered for name in seeing):
+            delay += _TO_FIND_A_HOVER
         if self._empty_for > delay + _rung(_ALL_CLEAR, self._all_clears, sky.now):
             self._alarmed = [name for name in self._alarmed if name not in seeing]
             self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]

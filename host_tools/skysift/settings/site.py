@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from msgspec import Meta, field, to_builtins
 
 from skynode import SPEED_SCALE
-from skynode.tracking.staying import ALOFT, ECHO_RADIUS
+from skynode.tracking.table import ALOFT
 
 from ..files import earth
 from ..schema import Schema
@@ -106,7 +106,7 @@ def _is_outline(corners: list[tuple[float, float]]) -> bool:
 class FixedEcho(Schema, frozen=True):
     range: Annotated[float, Meta(ge=0, le=_FARTHEST)]
     bearing: Degrees
-    radius: Annotated[float, Meta(ge=1, le=1000)] = ECHO_RADIUS / 100
+    radius: Annotated[float, Meta(ge=1, le=1000)] = 25.0
     height: Height | None = None
 
     def for_node(self) -> list[int | None]:

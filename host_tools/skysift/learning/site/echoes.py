@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skynode.tracking.staying import ECHO_RADIUS
-
 from ...classification.told import Warnings
 from ...tracks import HEIGHT, SPEED, TIME, Floats, places_of, widened
 
-_RADIUS = ECHO_RADIUS / 100
+_SAME = 20.0  # Metres between two tracks of one echo.
 _SHORTEST, _ENOUGH = 15.0, 60.0  # Seconds of one track, and of all the tracks at one place.
 _FASTEST = 4.0  # m/s of noise.
 _DRIFT, _DRIFT_A_METRE = 10.0, 0.02  # Metres between a track's two halves. It grows with range.
@@ -49,7 +47,7 @@ def find(tracks: Sequence[Floats], told: Sequence[Warnings], most: int) -> list[
     stays = [stay for stay in map(_stay, tracks, told) if stay]
     groups: list[list[_Stay]] = []
     for stay in sorted(stays, key=lambda stay: -stay.seconds):
-        near = (group for group in groups if abs(group[0].place - stay.place) < _RADIUS / 2)
+        near = (group for group in groups if abs(group[0].place - stay.place) < _SAME)
         if group := next(near, None):
             group.append(stay)
         else:
@@ -61,10 +59,11 @@ def find(tracks: Sequence[Floats], told: Sequence[Warnings], most: int) -> list[
 
 def _facts(group: list[_Stay]) -> dict[str, Any]:
     place, heights = group[0].place, [s.height for s in group if np.isfinite(s.height)]
+    spread = max(stay.spread + abs(stay.place - place) for stay in group)
     return {
         "range": round(abs(place)),
         "bearing": round(float(np.angle(place, deg=True) % 360), 2),
-        "radius": min(round(max(_RADIUS, 1.5 * group[0].spread)), 1000),
+        "radius": min(round(max(_DRIFT + _DRIFT_A_METRE * abs(place), 2 * spread)), 1000),
         "height": round(max(heights)) if heights else None,
         "seconds": round(sum(stay.seconds for stay in group)),
         "alerts": sum(stay.told.alerted for stay in group),

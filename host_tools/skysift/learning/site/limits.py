@@ -8,12 +8,13 @@ from msgspec.structs import replace
 
 from ...classification.told import Warnings
 from ...settings.site import AlertSettings
-from ...tracks import HEIGHT, RCS, Floats, has_measures
+from ...tracks import HEIGHT, RCS, SPEED, Floats, has_measures
 
 Play = Callable[[AlertSettings], tuple[list[Warnings], list[Warnings]]]  # The site's, the drones'.
 _SMALLER_DB, _LARGER_DB = 3.0, 10.0  # Left between a limit and the user's own drone.
 _SHARE_BELOW = 0.8  # Of the site's tracks, for a least size when no drone shows what is safe.
 _GROUND, _CEILING = 10.0, 150.0  # Metres. An intruder may fly anywhere between them.
+_FLYING = 2.0  # m/s. A mast is large, and says nothing of how small a bird is.
 _BELOW, _ABOVE = 5.0, 30.0  # Metres that are left between a limit and the user's own drone.
 
 
@@ -31,7 +32,8 @@ def _candidates(
     tracks: Sequence[Floats], drones: Sequence[Floats]
 ) -> Iterator[tuple[str, float, float | None]]:
     """Each key and its value, and how far inside it the nearest drone pass is, in dB or metres."""
-    sizes, own = _usual(tracks, RCS), _usual(drones, RCS)
+    flying = [track for track in tracks if np.median(abs(track[:, SPEED])) > _FLYING]
+    sizes, own = _usual(flying or tracks, RCS), _usual(drones, RCS)
     if len(sizes) and len(own):
         least = _square_metres(min(own.min() - _SMALLER_DB, sizes.max() + _SMALLER_DB))
         most = _square_metres(own.max() + _LARGER_DB)
