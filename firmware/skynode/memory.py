@@ -34,6 +34,8 @@ class Memory:
         self._failed_at += forgiven * _FORGIVEN_S
         self._failures = max(0, self._failures - forgiven) + 1
         self._shed(ALERT, 1)
+        if self._failures >= _PATIENCE:
+            self.check()  # If the cause is the system's heap, this raises an error that says so.
         return self._failures < _PATIENCE
 
     def _shed(self, highest: int, wanted: int) -> None:

@@ -171,3 +171,7 @@ def test_a_hover_that_a_rule_has_raised_is_a_drone_on_the_page_whatever_its_labe
         for words in ("▲ drone", "raised by the hover rule", "likelier bird", "size -18 dB"):
             expect(page.locator("#tracks article.two")).to_contain_text(words)
         expect(page.locator("#alerts")).to_contain_text("possible drone at roof")
+        usual, whole = (
+            page.request.get(f"{url}alerts.csv{q}").text() for q in ("", "?all-columns")
+        )
+        assert "hover" not in usual and ",42,-18,hovering,31,hover," in whole

@@ -64,6 +64,8 @@ _STALE_FIRST = const(1 << 26)  # It exceeds any `Judge.spare`, so silent tracks 
 
 
 class Slots:
+    names: "list[bytes]"
+    paths: "list[Any]"
     path_words = WORDS
     gap_ms = 0  # For how long a track may be lost, and still go on.
     most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.

@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from flask import Flask, Response, abort, request
 
 from ..errors import SkysiftError
-from ..files.export import RECEIVED, RecordWriter, received
+from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
 from .history import MAX_ROWS, History
 from .login import Login, guard
@@ -135,7 +135,8 @@ def _granted(grant: Callable[[Any], None]) -> Any:
 
 
 def _table(records: Iterable[Record]) -> Response:
-    writer = RecordWriter(text := io.StringIO(), RECEIVED)
+    columns = RECEIVED + MORE_RECEIVED if "all-columns" in request.args else RECEIVED
+    writer = RecordWriter(text := io.StringIO(), columns)
     for record in records:
         writer.write(record)
     return Response(text.getvalue(), mimetype="text/csv")
