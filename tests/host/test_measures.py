@@ -150,3 +150,8 @@ def test_a_rules_alert_is_worded_as_a_hovering_drone_and_claims_no_chance():
 def test_garbled_fields_still_give_words(fields):
     record = detection(1, **fields)
     assert describe(record) and Layout.of(health(0)).whereabouts(record)
+
+
+def test_a_size_that_cannot_be_read_is_not_dropped_in_silence(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("track,t,speed,rcs_db\na,0,5.5,n/a\na,1,6.5,(19.07)\n")
+    assert "line 3: '(19.07)' is not a plain number" in cli("classify", "t.csv").err

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -139,7 +140,9 @@ class Table:
                 try:
                     values[i] = parse(cell) if cell else np.nan
                 except (ValueError, IndexError):
-                    pass  # It stays unknown.
+                    if role in ("height", "rcs") and re.search(r"\d", cell):  # Others stay unknown.
+                        place = f"{self.source}, line {at[i]:.0f}"
+                        self._doubt(role, f"{place}: {cell[:20]!r} is not a plain number. Mend it")
                 except Ambiguous as error:
                     self._doubt(role, f"{self.source}, line {at[i]:.0f}: {error}")
         return np.where(np.abs(values) < 1e19, values, np.nan)
