@@ -187,7 +187,8 @@ class Slots:
         words[row + RANGE] = reach + 1
         words[row + BEARING] = bearing - _NO_BEARING
         words[row + COURSE] = course + 1
-        if (time - words[row + _FIXED_AT]) & int(TICKS_MASK) >= _FIX_MS:
+        given = (reach + 1) | words[NEXT_HEIGHT] | words[NEXT_RCS]  # Each is 0 if unknown.
+        if given and (time - words[row + _FIXED_AT]) & int(TICKS_MASK) >= _FIX_MS:
             self._locate(slot, time, speed, news)
         elif news or words[row + TOLD] & HELD_BACK:
             self.consider(slot, news)
@@ -197,7 +198,7 @@ class Slots:
 
     @micropython.viper
     def _locate(self, slot: int, time: int, speed: int, news: int) -> int:
-        """What `take_course` does besides, about once a second."""
+        """What `take_course` does besides, about once a second, with a place or a measure."""
         words = ptr32(self.words)
         row = FIRST_ROW + slot * ROW_WORDS
         words[row + _FIXED_AT] = time

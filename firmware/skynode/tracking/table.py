@@ -209,14 +209,17 @@ class Table(Slots):
 
     def _follows_a_loss(self, young: "Any") -> bool:
         """A track's first fix is too soon to tell, because its rivals may not have had theirs."""
-        found = False
-        for slot, path in enumerate(self.paths):
+        if young[FIXES] == 1:
+            return False
+        found, paths = False, self.paths
+        for slot in range((len(self.words) - FIRST_ROW) // ROW_WORDS):  # `enumerate` allocates.
+            path = paths[slot]
             if path and 0 < ticks_diff(young[BORN], path[AT]) <= self.gap_ms:
                 if self.is_gone(slot):  # The radar's clock has started again.
                     self.paths[slot] = None
                 else:
                     found = True
-        return found and young[FIXES] > 1
+        return found
 
     def _load_staying(self) -> "Any":
         from .staying import Staying

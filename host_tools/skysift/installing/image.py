@@ -19,11 +19,11 @@ from .sources import firmware_sources
 FOLDER = "skynode/linked"
 # Viper functions that a board runs as bytecode, which is a quarter of the size. These have no loop,
 # and run once a second for each track.
-_COLD = ("*.averager._close", "*.stages.counts", "*.slots._locate")
+_COLD = ("*.averager._close", "*.stages.counts")
 # These too, where IRAM or TLS leaves less room. They take about 2 ms more a step on an RP2040.
 _COOL = (
     *("*.sight.describe", "*.radar2.observe", "*.motion.*", "*.slots.poll"),
-    *("*.angles.sine", "*.path.*", "*.ticks.ticks_add"),
+    *("*.angles.sine", "*.path.*", "*.slots._locate", "*.ticks.ticks_add"),
 )
 _IRAM_HEADER = 12  # For each function: the port's link, the heap's header, and rounding.
 # What an ESP32's system heap must keep, if machine code is to have any of it.
