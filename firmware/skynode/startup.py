@@ -74,6 +74,8 @@ def leave() -> None:
     unload("skynode.startup")
     unload("skynode.tuning")
     unload("skynode.reporting.fields")
+    unload("sky_loader")  # As `flash` installs `loader` on an ESP32. A new model imports it again.
+    unload("sky_start")  # What main.py imports on a board.
     for name, module in list(sys.modules.items()):
         # Only a unit of the linked firmware has this function.
         if name.startswith("sky_") and hasattr(module, "release"):
