@@ -109,7 +109,8 @@ def build(shared: Path) -> dict[str, Radar2Model]:
 
     models = {}
     for i, name in enumerate([*(Path(source.name).stem for source in sources), "radar"]):
-        knots = place_knots(examples, evidence, (examples.source >= 0) & (examples.source != i))
+        placed_on = (examples.source >= 0) & (examples.source != i)
+        knots = place_knots(examples, evidence, placed_on, highest_middle=np.inf)
         models[name] = _model(networks[i], knots, [birds[j] for j in birds if j != i], others)
     peaks = Scorer(examples).keys(evidence, None)["drone_peaks"]
     return models | {"radar": revised(models["radar"], drone_peaks=peaks)}

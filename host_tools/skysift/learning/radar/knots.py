@@ -37,16 +37,19 @@ def _peaks(examples: Examples, evidence: Floats) -> Floats:
     return peaks
 
 
-def place_knots(examples: Examples, evidence: Floats, chosen: Any, leeway: int = 1) -> list[int]:
+def place_knots(
+    examples: Examples, evidence: Floats, chosen: Any, leeway: int = 1, highest_middle: float = 256
+) -> list[int]:
     """From held-out `evidence` for each look. A knot is never surer than the network itself.
 
     `leeway` multiplies the share of birds that may lie beyond the knots of class 2.
+    `highest_middle` keeps a few unlucky or mislabelled birds from moving every label.
     """
     looks, weights = examples.looks, examples.weights(chosen)
     grown = examples.ages() >= 16
     each = (weights / np.maximum(np.bincount(looks.track, grown, len(weights)), 1))[looks.track]
     birds = each * grown * (examples.label[looks.track] == 0)
-    middle = float(np.clip(_quantile(evidence, birds, _FALSE_ALARMS), 0, 256))
+    middle = float(np.clip(_quantile(evidence, birds, _FALSE_ALARMS), 0, highest_middle))
     sides = []
     for label, sign in ((0, 1), (1, -1)):
         wrongness, own = sign * evidence, examples.label == label
