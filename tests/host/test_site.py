@@ -52,6 +52,8 @@ def test_learn_starts_from_the_built_in_model_and_beats_it_on_a_strange_radar(tm
     assert (model.kind, model.classes) == ("radar", ("bird", "drone"))
     gains = [s["detection_rate"] - s["false_alarm_rate"] for s in (before, after)]
     assert gains[1] > gains[0] + 0.1
+    built_in = load_model("radar")
+    assert model.knots[3] < built_in.knots[3] and model.suspect > built_in.suspect
 
 
 @pytest.mark.slow

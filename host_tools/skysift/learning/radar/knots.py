@@ -14,6 +14,7 @@ from .examples import Examples
 
 _LEEWAY = 10
 _LEAST_REACH = 4 * 256  # Of evidence, from the middle knot to the alert's.
+_HIGHEST_MIDDLE = 256  # So that a site's few unlucky or mislabelled birds do not move every label.
 
 # What the knots are placed for, on tracks that the network has not seen.
 _FALSE_ALARMS = 0.06  # Birds called drones, at most.
@@ -38,12 +39,15 @@ def _peaks(examples: Examples, evidence: Floats) -> Floats:
 
 
 def place_knots(
-    examples: Examples, evidence: Floats, chosen: Any, leeway: int = 1, highest_middle: float = 256
+    examples: Examples,
+    evidence: Floats,
+    chosen: Any,
+    leeway: int = 1,
+    highest_middle: float = _HIGHEST_MIDDLE,
 ) -> list[int]:
     """From held-out `evidence` for each look. A knot is never surer than the network itself.
 
     `leeway` multiplies the share of birds that may lie beyond the knots of class 2.
-    `highest_middle` keeps a few unlucky or mislabelled birds from moving every label.
     """
     looks, weights = examples.looks, examples.weights(chosen)
     grown = examples.ages() >= 16
@@ -60,6 +64,14 @@ def place_knots(
         decided = max(decided, 256 * KNOTS[5], sure + 128)
         sides.append([sign * round(value) for value in (sure, decided, decided + 1800)])
     return [*sides[1][::-1], round(middle), *sides[0]]
+
+
+def _suspect(start: KnottedModel) -> float | None:
+    """Its threshold, for a model whose middle knot may not be as high as its own."""
+    higher = max(0, start.knots[3] - _HIGHEST_MIDDLE)
+    if start.suspect is None or not higher:
+        return start.suspect
+    return round(start.suspect + higher / 256, 2)
 
 
 class Scorer:
@@ -87,7 +99,7 @@ class Scorer:
             knots[4:] = np.maximum(np.minimum(knots, start.knots), lenient)[4:].tolist()
         peaks, drones = _peaks(examples, evidence), examples.weights(real) * examples.label
         quantiles = [round(_quantile(peaks, drones, s)) for s in np.linspace(0.999, 0.001, 21)]
-        return {"knots": knots, "suspect": start and start.suspect, "drone_peaks": quantiles}
+        return {"knots": knots, "suspect": start and _suspect(start), "drone_peaks": quantiles}
 
     def as_alert(self, knots: list[int], evidence: Floats, before: Floats, alert: int) -> list[int]:
         """The knots, lowered until as many drones alert as did with the evidence `before`.
