@@ -42,6 +42,12 @@ def test_a_hover_is_suspected_and_then_alerts_and_says_that_a_rule_did(tmp_path,
     assert board.node.alarm.on and board.records(final=True)[0]["raised"]
 
 
+@pytest.mark.parametrize(("seconds", "warned"), [(15, suspects), (30, alerts)])
+def test_a_target_that_is_leaving_does_not_complete_its_stay(tmp_path, seconds, warned):
+    leaving = straight(6, 420 * np.exp(1j * np.radians(30)), 20, seconds, wobble=2, height=30)
+    assert not warned(fly(node(tmp_path), {"a": np.r_[at_rest(seconds), leaving]}))
+
+
 def test_a_drone_that_has_alerted_says_when_it_hovers_and_alerts_no_more(tmp_path):
     board = fly(node(tmp_path), {"a": then_rests(straight(45), 50, 40)})
     (alert,) = alerts(board)

@@ -17,6 +17,7 @@ from .path import (
     NEAR,
     NEAR_AT_MOST,
     NEAR_RADIUS,
+    OUTSIDE,
     PACE,
     ROAMED,
     STAYED,
@@ -105,6 +106,8 @@ class Staying:
 
     def _warn(self, slot: int, path: ptr32, told: int, hovering: bool) -> None:
         table, follower, state = self._table, self._table.follower, self._table.states[slot]
+        if path[(NEAR if hovering else WIDE) + OUTSIDE]:
+            return  # Its latest place is beyond the stay, so it may be leaving.
         if hovering and self._hover_alerts(path, state, told):
             if table.allowed(slot):
                 self._raise(slot, _HOVER, True)
