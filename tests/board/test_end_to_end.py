@@ -55,7 +55,12 @@ def test_a_newcomers_four_commands_and_the_real_tracks(cli, tmp_path, sensor):
         assert "is running" in cli("flash", "node.toml", "--port", board.url, *PATIENCE).out
         radar.send(b"\r\n")
         line = SENSORS[sensor](999, [0, 12, 90, 500, 40])
-        with repeating(lambda: radar.pending or radar.send(line), 0.3):
+
+        def report():  # By the board's clock, or a slow emulator would be flooded.
+            if not radar.pending and board.clock.nanos - radar.drained_at > 1e8:
+                radar.send(line)
+
+        with repeating(report, 0.05):
             assert "All well" in cli("doctor", "--port", board.url, "--seconds", 1, *PATIENCE).out
         with running("monitor", "--port", board.url) as monitor:
             until(lambda: monitor.lines, 600)

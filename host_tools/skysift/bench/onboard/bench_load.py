@@ -108,9 +108,10 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
     """
     feed, table, watch = node.feed, node.table, Stopwatch(node)
     assert feed and table
-    feed.decode(lines[0].encode(), len(lines[0]))  # A slot has no state until it is used.
+    text = lines[0].encode()
+    feed.decode(text, len(text))  # A slot has no state until it is used.
     for line in lines[1:]:
-        before, text = table.states[0][:], line.encode()
+        before, earlier, text = table.states[0][:], text, line.encode()
         feed.decode(text, len(text))
         if table.alerts:
             break
@@ -128,7 +129,9 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
     timer = machine.Timer(0 if sys.platform == "esp32" else -1)
     for trial in range(trials):
         table.close_all(b"lost")
-        feed.decode(text, len(text))
+        table.paths[0] = None  # A lost track with a path would keep its slot.
+        feed.decode(earlier, len(earlier))
+        assert table.in_use() == [0]
         table.states[0][:], watch.started = before, None
         timer.init(mode=machine.Timer.ONE_SHOT, period=8 + trial * 7 % 11, callback=send)
         while watch.started is None:
