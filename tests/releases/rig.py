@@ -35,10 +35,13 @@ def matches(name, pattern):
     return fnmatchcase(name, pattern.replace("[", "[[]"))
 
 
-def hold_to_the_list(release, kind, breaks):
-    """`breaks` maps names to what went wrong. Each must be listed, and no entry may be idle."""
+def hold_to_the_list(release, kind, breaks, untried=()):
+    """`breaks` maps names to what went wrong. Each must be listed, and no entry may be idle.
+
+    An entry for one of the `untried` names is not known to be idle.
+    """
     patterns = listed(release, kind)
     new = [f"{n}: {why}" for n, why in breaks.items() if not any(matches(n, p) for p in patterns)]
-    idle = [p for p in patterns if not any(matches(name, p) for name in breaks)]
+    idle = [p for p in patterns if not any(matches(name, p) for name in (*breaks, *untried))]
     assert not new, f"these worked in {release}:\n" + "\n".join(new)
     assert not idle, f"these no longer break, so take them out of exceptions.toml: {idle}"

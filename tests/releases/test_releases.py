@@ -33,13 +33,18 @@ def failures(folder, *flags):
     command = [sys.executable, "-m", "pytest", "-q", "--junitxml=report.xml", *flags]
     done = run([*command, f"--basetemp={folder.parent}/runs"], folder)
     assert done.returncode in (0, 1), done.stdout + done.stderr
+    return reported(folder, "failure", "error")
+
+
+def reported(folder, *outcomes):
+    """By test, the message of each that had one of these outcomes in the last run."""
     cases = list(ElementTree.parse(folder / "report.xml").iter("testcase"))
-    assert cases, done.stdout
+    assert cases
     return {
         f"{case.get('classname').removeprefix('tests.')}::{case.get('name')}": fault.get("message")
         for case in cases
         for fault in case
-        if fault.tag in ("failure", "error")
+        if fault.tag in outcomes
     }
 
 
@@ -51,9 +56,10 @@ def test_its_own_tests_pass(release, tmp_path):
     for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
     failed = failures(folder, "--numprocesses=4", "--dist=worksteal")
+    skipped = reported(folder, "skipped")  # As some are without the reference material.
     if any(not any(matches(name, p) for p in listed(release, "tests")) for name in failed):
         failed = failures(folder, "--last-failed")  # Alone, in case a busy machine was the cause.
-    hold_to_the_list(release, "tests", failed)
+    hold_to_the_list(release, "tests", failed, skipped)
 
 
 def examples(folder):
