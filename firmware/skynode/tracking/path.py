@@ -30,7 +30,7 @@ WORDS = const(24)
 STAYED = const(2)  # Milliseconds.
 ALOFT = const(3)  # Those of them at a height that counts, less those just below it.
 _COUNT = const(4)  # Of the fixes in the mean. It is 0 before the first.
-OUTSIDE = const(5)  # Fixes in a row that were beyond its radius.
+_OUTSIDE = const(5)  # Fixes in a row that were beyond its radius.
 
 # The bits of FLAGS.
 STIRRED = const(1)  # It has ever had more speed than a radar gives to a mast.
@@ -85,7 +85,7 @@ def _hold(words: object, anchor: int, radius: int, ms: int, clearance: int) -> i
     aloft = path[anchor + ALOFT] + (ms if clearance >= 0 else 0 - ms)
     outside = 0
     if count and int(length(x, y)) >= radius:
-        outside = path[anchor + OUTSIDE] + 1
+        outside = path[anchor + _OUTSIDE] + 1
     if outside == _TO_LEAVE:
         count = stayed = aloft = outside = 0
     if outside == 0:
@@ -96,7 +96,7 @@ def _hold(words: object, anchor: int, radius: int, ms: int, clearance: int) -> i
     if aloft < 0 or clearance + _WELL_BELOW < 0:
         aloft = 0
     path[anchor + _COUNT] = count
-    path[anchor + OUTSIDE] = outside
+    path[anchor + _OUTSIDE] = outside
     if stayed < _LONGEST_STAY_MS:
         path[anchor + STAYED] = stayed
     if aloft < _LONGEST_STAY_MS:

@@ -17,7 +17,6 @@ from .path import (
     NEAR,
     NEAR_AT_MOST,
     NEAR_RADIUS,
-    OUTSIDE,
     PACE,
     ROAMED,
     STAYED,
@@ -106,8 +105,8 @@ class Staying:
 
     def _warn(self, slot: int, path: ptr32, told: int, hovering: bool) -> None:
         table, follower, state = self._table, self._table.follower, self._table.states[slot]
-        if path[(NEAR if hovering else WIDE) + OUTSIDE]:
-            return  # Its latest place is beyond the stay, so it may be leaving.
+        if hovering and path[PACE] > HOVER_SPEED:
+            return  # A stay outlives two stray reports, so this target may be flying off.
         if hovering and self._hover_alerts(path, state, told):
             if table.allowed(slot):
                 self._raise(slot, _HOVER, True)
