@@ -13,7 +13,8 @@ pytestmark = pytest.mark.rp2040
 
 
 def test_every_trial_of_the_latency_stage_brings_a_decision():
-    files = running.board_files(running.load_board("pico"), Target("armv6m"), 0.05, 10)
+    pico = running.load_board("pico")
+    files = running.board_files(pico, Target("armv6m"), seconds=0.05, samples=10)
     needed = "/text/", "/latency-", "/bench.mpy", "/board.json"
     files = {name: data for name, data in files.items() if any(part in name for part in needed)}
     with emulator(files=files) as board, raw_repl(board.url, None, 60) as repl:

@@ -57,7 +57,8 @@ def test_a_newcomers_four_commands_and_the_real_tracks(cli, tmp_path, sensor):
         line = SENSORS[sensor](999, [0, 12, 90, 500, 40])
 
         def report():  # By the board's clock, or a slow emulator would be flooded.
-            if not radar.pending and board.clock.nanos - radar.drained_at > 1e8:
+            quiet_seconds = (board.clock.nanos - radar.drained_at) / 1e9
+            if not radar.pending and quiet_seconds > 0.1:
                 radar.send(line)
 
         with repeating(report, 0.05):

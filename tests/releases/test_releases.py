@@ -39,7 +39,7 @@ def failures(folder, *flags):
 def reported(folder, *outcomes):
     """By test, the message of each that had one of these outcomes in the last run."""
     cases = list(ElementTree.parse(folder / "report.xml").iter("testcase"))
-    assert cases
+    assert cases, f"no test ran in {folder}"
     return {
         f"{case.get('classname').removeprefix('tests.')}::{case.get('name')}": fault.get("message")
         for case in cases
@@ -56,7 +56,7 @@ def test_its_own_tests_pass(release, tmp_path):
     for name in ("pyproject.toml", "README.md", "CONTRIBUTING.md", "LICENSE"):
         shutil.copy(ROOT / name, folder)
     failed = failures(folder, "--numprocesses=4", "--dist=worksteal")
-    skipped = reported(folder, "skipped")  # As some are without the reference material.
+    skipped = reported(folder, "skipped")  # Some tests skip without the reference material.
     if any(not any(matches(name, p) for p in listed(release, "tests")) for name in failed):
         failed = failures(folder, "--last-failed")  # Alone, in case a busy machine was the cause.
     hold_to_the_list(release, "tests", failed, skipped)

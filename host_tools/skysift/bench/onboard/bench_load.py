@@ -111,7 +111,8 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
     text = lines[0].encode()
     feed.decode(text, len(text))  # A slot has no state until it is used.
     for line in lines[1:]:
-        before, earlier, text = table.states[0][:], text, line.encode()
+        state_before, text_before = table.states[0][:], text
+        text = line.encode()
         feed.decode(text, len(text))
         if table.alerts:
             break
@@ -130,9 +131,9 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
     for trial in range(trials):
         table.close_all(b"lost")
         table.paths[0] = None  # A lost track with a path would keep its slot.
-        feed.decode(earlier, len(earlier))
+        feed.decode(text_before, len(text_before))  # This opens the track again.
         assert table.in_use() == [0]
-        table.states[0][:], watch.started = before, None
+        table.states[0][:], watch.started = state_before, None
         timer.init(mode=machine.Timer.ONE_SHOT, period=8 + trial * 7 % 11, callback=send)
         while watch.started is None:
             node.step()
