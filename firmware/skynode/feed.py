@@ -37,14 +37,22 @@ class Feed:
             """For a computer, which reads more at a time, and can hold more."""
             self._chunk, self._buffer = bytearray(chunk), buffer
 
+        def _arrival(self, now: int, waiting: int) -> int:
+            """A process can be held up for longer than a track's timeout, after reading `now`."""
+            if waiting and getattr(self._board, "is_process", False):
+                return self._board.ticks_ms()
+            return now
+
     def listen_at(self, baud: int) -> None:
         self.uart = self._board.radar(baud, self.sensor.parity, self._buffer)
 
     def read(self, now: int) -> bool:
         """Bring every decision up to date with the radar's bytes. Return whether more wait."""
         sensor, chunk = self.sensor, self._chunk
-        self.table.words[NOW] = sensor.now = ticks_add(now, self.skew) if self.skew else now
         waiting = self.uart.any()
+        if not LINKED:
+            now = self._arrival(now, waiting)
+        self.table.words[NOW] = sensor.now = ticks_add(now, self.skew) if self.skew else now
         if not waiting:
             return False
         more = waiting > len(chunk)

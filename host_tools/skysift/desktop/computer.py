@@ -92,6 +92,7 @@ def lasting_id(folder: Path, first: str) -> Iterator[str]:
 
 class Computer:
     name, reset_cause = "computer", "power"
+    is_process = True
     in_flight = 20
     nap_ms = 20
 

@@ -16,13 +16,26 @@ LOOPBACK = Path(__file__).with_name("loopback.py")
 
 
 def free_port() -> int:
+    """A port that is free just now. Another program may take it first: see `reserved_port`."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return probe.getsockname()[1]
 
 
+def reserved_port() -> int:
+    """A free TCP port that Linux offers to no other program for a minute.
+
+    It stays in TIME_WAIT, so its server must set SO_REUSEADDR, as nearly every server does.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = probe.getsockname()
+        with socket.create_connection(address):
+            probe.accept()[0].close()  # The end that closes first is the one that waits.
+        return address[1]
+
+
 def desktop_file(first_tick: int = 0, dns: int = 53) -> tuple[dict[str, bytes], int, int]:
     """The desktop board's file, and the ports that it names for the console and the radar."""
-    console, radar = free_port(), free_port()
+    console, radar = reserved_port(), reserved_port()
     board = {"console": console, "radar": radar, "first_tick": first_tick, "dns": dns}
     return {"desktop.json": compact(board | {"chip_id": secrets.token_hex(8)})}, console, radar
 

@@ -90,6 +90,7 @@ def _quietly() -> int:
 
 class Desktop:
     name = "desktop"
+    is_process = True
 
     def __init__(self, folder: str) -> None:
         self.folder = folder + "/"
