@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from skysift import classify_speeds, load_model
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 from skysift.installing.repl import raw_repl
 from skysift.links.mqtt_link import MqttLink
 from skysift.simulation import sky
@@ -131,7 +131,7 @@ def secure(tmp_path, monkeypatch):
     ):
         monkeypatch.setitem(UDP_PORTS, 53, names.port)
         monkeypatch.setitem(UDP_PORTS, 123, clock.port)
-        tls = {"port": free_port(), "tls": True, "ca": str(broker.ca)}
+        tls = {"port": reserved_port(), "tls": True, "ca": str(broker.ca)}
         mqtt = broker.settings("node", host="broker.test", time_server="time.test", **tls)
         yield SimpleNamespace(broker=broker, mqtt=mqtt)
 

@@ -18,7 +18,7 @@ from skynode.detectors.radar import Radar
 from skynode.detectors.motion import FEATURES
 from skynode.tracking import follower_for
 from skysift import load_model
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 from skysift.desktop.vectorised import speed_up
 from skysift.settings.boards import board_names
 from skysift.settings.config import load_config
@@ -91,7 +91,7 @@ def test_an_empty_recording_leaves_no_file_and_says_why(cli, tmp_path):
 
 
 def test_asterix_over_udp_and_text_over_tcp():
-    port, clock = free_port(), iter(range(10**6))
+    port, clock = reserved_port(), iter(range(10**6))
     with (
         socket.socket(type=socket.SOCK_DGRAM) as radar,
         running(
@@ -121,7 +121,7 @@ def test_asterix_over_udp_and_text_over_tcp():
 def test_it_is_watched_tuned_and_recorded_over_mqtt(cli, tmp_path, monkeypatch, tls):
     monkeypatch.setenv("SKYSIFT_MQTT_PASSWORD", PASSWORD)
     monkeypatch.setenv("SKYSIFT_KEY", KEY)
-    port, console, clock = free_port(), free_port(), iter(range(10**6))
+    port, console, clock = reserved_port(), reserved_port(), iter(range(10**6))
     with Broker(tmp_path, tls) as broker, socket.socket(type=socket.SOCK_DGRAM) as radar:
         secure = f'tls = true\nca = "{broker.ca}"\ntime_server = "unused"\n' * tls
         text = f'name = "pi"\n[mqtt]\nhost = "127.0.0.1"\nport = {broker.port}\n'

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from sapient_msg.bsi_flex_335_v2_0.sapient_message_pb2 import SapientMessage
 
 from skysift import classify_file
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 from skysift.files.captures.decoders import Tally, decoder_class, recognise
 from skysift.files.captures.decoding import decode
 from skysift.radars import doctor
@@ -185,7 +185,7 @@ def test_sapient_units_places_and_ends():
 
 def test_a_sapient_sensor_calls_registers_alerts_and_reports_a_fault(tmp_path):
     (tmp_path / "n.toml").write_text('health = 0.3\n[sensor]\nname = "sapient"')
-    port, rng = free_port(), random.Random(0)
+    port, rng = reserved_port(), random.Random(0)
     head = {"timestamp": "2026-03-05T10:00:00Z", "nodeId": NODE}
     radar = f"listen://127.0.0.1:{port}"
     with running("node", tmp_path / "n.toml", "--radar", radar, "--json") as node:

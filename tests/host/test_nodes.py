@@ -12,7 +12,7 @@ import pytest
 
 from skysift import classify_speeds, load_model, simulate
 from skysift.desktop.demo import summary
-from skysift.desktop.launcher import DesktopNode, free_port
+from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.links.records import Sequences, parse_record
 from skysift.links.tuning import tune_command
 from skysift.settings.config import load_config
@@ -75,7 +75,8 @@ def test_tune_says_when_nothing_answers(cli):
             in cli("tune", "--port", port, "--confidence", 0.9, "--timeout", 0.3, ok=False).err
         )
     assert (
-        "cannot open" in cli("monitor", "--port", f"socket://127.0.0.1:{free_port()}", ok=False).err
+        "cannot open"
+        in cli("monitor", "--port", f"socket://127.0.0.1:{reserved_port()}", ok=False).err
     )
 
 

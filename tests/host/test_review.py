@@ -15,7 +15,7 @@ from skysift.dashboard.history import History
 from skysift.dashboard.routes import Shared, application
 from skysift.dashboard.sightings import Sightings
 from skysift.dashboard.trails import Trails
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 from skysift.watching.fleet import Fleet
 from skysift.watching.sampling import Sampler
 from tests.rigs.network import listening, until
@@ -31,7 +31,7 @@ def test_an_export_has_the_radars_own_samples_and_gives_the_nodes_verdicts(cli, 
         with request.urlopen(asked) as answer:
             return answer.read().decode()
 
-    radar, console = free_port(), free_port()
+    radar, console = reserved_port(), reserved_port()
     flags = "--radar", f"udp://127.0.0.1:{radar}", "--listen", console, "--json"
     with running("node", *flags) as node, socket.socket(type=socket.SOCK_DGRAM) as sender:
         until(lambda: listening(console))

@@ -10,7 +10,7 @@ import pytest
 import shapely
 
 from skysift import classify_file
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 from skysift.files.captures.decoding import decode
 from skysift.learning.site import lanes
 from skysift.simulation import feeds, sky
@@ -78,7 +78,7 @@ def test_a_live_feed_goes_in_turn_ends_its_tracks_and_runs_through_midnight(prot
 
 @pytest.mark.parametrize(("sensor", "scheme"), [("ttm", "tcp"), ("asterix", "udp")])
 def test_a_node_follows_a_served_feed(sensor, scheme):
-    url = f"{scheme}://127.0.0.1:{free_port()}"
+    url = f"{scheme}://127.0.0.1:{reserved_port()}"
     with (
         running("simulate", f"--{sensor}", "--serve", url, "--tracks", 1, "--boats", 1),
         running("node", "--sensor", sensor, "--radar", url, "--json") as node,

@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 
 import trustme
 
-from skysift.desktop.launcher import free_port
+from skysift.desktop.launcher import reserved_port
 
 PATH = os.environ.get("PATH", "") + ":/usr/sbin"
 MOSQUITTO = None if os.environ.get("SKYSIFT_NO_MOSQUITTO") else shutil.which("mosquitto", path=PATH)
@@ -51,7 +51,7 @@ class Broker:
 
     def __init__(self, folder, tls=False, persistent=True):
         self.persistent = persistent
-        self.folder, self.tls, self.port, self.process = folder, tls, free_port(), None
+        self.folder, self.tls, self.port, self.process = folder, tls, reserved_port(), None
         self.ca = folder / "ca.pem"
         authority = trustme.CA()
         authority.cert_pem.write_to_path(self.ca)

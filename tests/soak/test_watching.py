@@ -12,7 +12,7 @@ from signal import SIGCONT, SIGSTOP
 import pytest
 from playwright.sync_api import expect
 
-from skysift.desktop.launcher import DesktopNode, free_port
+from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.links.mqtt_link import MqttLink
 from skysift.settings.config import load_config
 from tests.rigs.delivery import through_faults
@@ -127,7 +127,7 @@ def test_200_nodes_of_16_tracks(watched, page):
 
 
 def test_a_computer_holds_1000_tracks_in_a_quarter_of_a_core():
-    port, turns = free_port(), count()
+    port, turns = reserved_port(), count()
 
     def report():
         second, part = divmod(next(turns), 20)
