@@ -10,7 +10,7 @@ from skynode.tracking import path
 from skysift import SkysiftError, load_model
 from skysift.classification.told import warnings
 from skysift.settings.config import load_config
-from skysift.tracks import BEARING, HEIGHT, RANGE, TIME, places_of
+from skysift.tracks import BEARING, HEIGHT, RANGE, SPEED, TIME, places_of
 from tests.rigs.flying import alerts, at_rest, fly, node, scene, straight, suspects
 
 MODEL = load_model("radar")
@@ -46,6 +46,18 @@ def test_a_hover_is_suspected_and_then_alerts_and_says_that_a_rule_did(tmp_path,
 def test_a_target_that_is_leaving_does_not_complete_its_stay(tmp_path, seconds, warned):
     leaving = straight(6, 420 * np.exp(1j * np.radians(30)), 20, seconds, wobble=2, height=30)
     assert not warned(fly(node(tmp_path), {"a": np.r_[at_rest(seconds), leaving]}))
+
+
+def test_a_hover_whose_speeds_are_noisy_still_alerts(tmp_path):
+    hover = at_rest(45)
+    hover[:, SPEED] = np.resize([3.5, 6], len(hover))
+    assert [alert["rule"] for alert in alerts(fly(node(tmp_path), {"a": hover}))] == ["hover"]
+
+
+def test_a_hover_alerts_on_time_though_it_has_drifted_out_of_its_place(tmp_path):
+    hover = at_rest(32)
+    hover[30:, RANGE] += 25
+    assert [alert["doing_for"] for alert in alerts(fly(node(tmp_path), {"a": hover}))] == [30]
 
 
 def test_a_drone_that_has_alerted_says_when_it_hovers_and_alerts_no_more(tmp_path):

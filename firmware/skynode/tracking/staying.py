@@ -19,6 +19,7 @@ from .path import (
     NEAR_RADIUS,
     PACE,
     ROAMED,
+    SPEED,
     STAYED,
     STIRRED,
     WIDE,
@@ -105,7 +106,7 @@ class Staying:
 
     def _warn(self, slot: int, path: ptr32, told: int, hovering: bool) -> None:
         table, follower, state = self._table, self._table.follower, self._table.states[slot]
-        if hovering and path[PACE] > HOVER_SPEED:
+        if hovering and path[PACE] > HOVER_SPEED and path[SPEED] > HOVER_SPEED:
             return  # A stay outlives two stray reports, so this target may be flying off.
         if hovering and self._hover_alerts(path, state, told):
             if table.allowed(slot):
