@@ -37,11 +37,9 @@ class Feed:
             """For a computer, which reads more at a time, and can hold more."""
             self._chunk, self._buffer = bytearray(chunk), buffer
 
-        def _arrival(self, now: int, waiting: int) -> int:
-            """A process can be held up for longer than a track's timeout, after reading `now`."""
-            if waiting and getattr(self._board, "is_process", False):
-                return self._board.ticks_ms()
-            return now
+        def _fresh(self, now: int) -> int:
+            """A computer's process can be held up at any moment, so it reads the clock again."""
+            return self._board.ticks_ms() if getattr(self._board, "is_process", False) else now
 
     def listen_at(self, baud: int) -> None:
         self.uart = self._board.radar(baud, self.sensor.parity, self._buffer)
@@ -49,9 +47,11 @@ class Feed:
     def read(self, now: int) -> bool:
         """Bring every decision up to date with the radar's bytes. Return whether more wait."""
         sensor, chunk = self.sensor, self._chunk
+        if not LINKED:  # Silence is dated before the look, or waiting tracks would time out.
+            now = self._fresh(now)
         waiting = self.uart.any()
-        if not LINKED:
-            now = self._arrival(now, waiting)
+        if not LINKED:  # Bytes are dated after it, or they would seem old as soon as they came.
+            now = self._fresh(now) if waiting else now
         self.table.words[NOW] = sensor.now = ticks_add(now, self.skew) if self.skew else now
         if not waiting:
             return False

@@ -23,14 +23,18 @@ def computer(folder):
     return Computer(None, folder, "n", None)
 
 
-@pytest.mark.parametrize("make_board", [desktop, computer])
-def test_being_held_up_just_before_a_read_does_not_split_a_track(tmp_path, make_board):
-    rig, board = VirtualBoard(tmp_path), make_board(tmp_path)
+@pytest.fixture(params=[desktop, computer])
+def rig(request, tmp_path):
+    """Each of those boards, with a virtual board's clock and wires."""
+    rig, board = VirtualBoard(tmp_path), request.param(tmp_path)
     for part in ("ticks_ms", "sleep_ms", "console", "radar"):
         setattr(board, part, getattr(rig, part))
     rig.node = supervisor.start(board, Store(rig.folder))[0]
     rig.run(0.2)
+    return rig
 
+
+def test_being_held_up_just_before_a_read_does_not_split_a_track(rig):
     def held_up():
         del rig.uart.any
         rig.time += 60_000
@@ -41,6 +45,15 @@ def test_being_held_up_just_before_a_read_does_not_split_a_track(tmp_path, make_
     rig.run(60.5)
     rig.send("a,0.5,12.1\na,1,12.3\n")
     assert [record["n"] for record in rig.finals()] == [3]
+
+
+def test_a_second_read_in_one_step_does_not_set_the_clock_back(rig):
+    rig.time += 1
+    rig.uart.incoming += b"a,0,12\n"
+    rig.node.read()
+    rig.node.read()
+    rig.node.table.poll()
+    assert rig.node.table.live() == 1
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems hand ports out in turn")
