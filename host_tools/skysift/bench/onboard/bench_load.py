@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _FRAME_US = 50000
+_MOST_STEPS = 1000  # A line is sent and decided within a few.
 
 
 @micropython.viper
@@ -135,8 +136,12 @@ def latencies(node: Node, lines: "list[str]", trials: int) -> "list[int]":
         assert table.in_use() == [0]
         table.states[0][:], watch.started = state_before, None
         timer.init(mode=machine.Timer.ONE_SHOT, period=8 + trial * 7 % 11, callback=send)
-        while watch.started is None:
+        for _ in range(_MOST_STEPS):
             node.step()
+            if watch.started is not None:
+                break
+        else:
+            raise ValueError("the benchmark's line brought no decision")
         waits[trial] = time.ticks_diff(watch.started, sent[0]) - len(text) * 10000000 // feed.baud
     ordered = sorted(waits)
     return [ordered[trials // 2], ordered[trials * 99 // 100], ordered[-1]]
