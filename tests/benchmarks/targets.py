@@ -189,5 +189,16 @@ def landing_rows():
         yield f"Birds that land{title}", *shares(*landings(perch))
 
 
-rows = real_rows, hand_flown_rows, made_up_rows, broken_rows, crowd_rows, flown_rows, landing_rows
+def take_off_rows():
+    def take_offs(sitting):
+        for flights, model in of_kind(BIRD):
+            tracks = seen(scenes.go_up(f, sitting, rng) for f in cut(flights, 45))
+            yield told(model, tracks)
+
+    for sitting in (10, 60):
+        yield f"Birds that sit for {sitting} s and take off", *shares(*take_offs(sitting))
+
+
+rows = real_rows, hand_flown_rows, made_up_rows, broken_rows, crowd_rows, flown_rows
+rows += landing_rows, take_off_rows
 print_table(("", "alert", "at least suspected"), [row for some in rows for row in some()])

@@ -1,4 +1,4 @@
-"""Made-up flights that do not cruise: hovers, creeps, orbits, weaves and landings.
+"""Made-up flights that do not cruise: hovers, creeps, orbits, weaves, take-offs and landings.
 
 They are caricatures, as those of `flights` are. None has a height yet: `scenes` gives them that.
 """
@@ -60,6 +60,15 @@ def bends(times: Floats, rng: np.random.Generator) -> Floats:
     rates[rng.random(len(times)) < 0.3] = 0
     turns = rates[np.searchsorted(changes, times)] * np.diff(times, prepend=times[0])
     return _held(times, speed, np.cumsum(turns), rng)
+
+
+def started(flight: Floats, sitting: float, rng: np.random.Generator) -> Floats:
+    """So many seconds at rest, then a few in which it gets going, and then the flight."""
+    return _backwards(stopped(_backwards(flight), sitting, rng))
+
+
+def _backwards(flight: Floats) -> Floats:
+    return from_velocity(flight[-1, TIME] - flight[::-1, TIME], -velocity_of(flight)[::-1])
 
 
 def stopped(flight: Floats, sitting: float, rng: np.random.Generator) -> Floats:

@@ -12,7 +12,7 @@ from .radars import Radar
 Fly = Callable[[Floats, np.random.Generator], Floats]
 _FINE = 0.25  # Seconds a step, at which a flight is made up.
 _DRONE_DB, _BIRD_DB, _MAST_DB = -18, -30, 5
-_DESCENT = 3.0  # m/s.
+_DESCENT, _CLIMB = 3.0, 2.0  # m/s.
 
 
 def _aloft(fly: Fly) -> Fly:
@@ -28,6 +28,13 @@ def come_down(flight: Floats, sitting: float, perch: float, rng: np.random.Gener
     whole = manoeuvres.stopped(flight, sitting, rng)
     to_go = np.maximum(whole[-1, TIME] - sitting - whole[:, TIME], 0)
     return with_measures(whole, perch + np.minimum(_DESCENT * to_go, rng.uniform(15, 60)), _BIRD_DB)
+
+
+def go_up(flight: Floats, sitting: float, rng: np.random.Generator) -> Floats:
+    """A bird that sits near the ground, takes off, and goes on to this flight."""
+    whole = manoeuvres.started(flight, sitting, rng)
+    climbed = np.minimum(_CLIMB * np.maximum(whole[:, TIME] - sitting, 0), rng.uniform(15, 60))
+    return with_measures(whole, rng.uniform(0, 3) + climbed, _BIRD_DB)
 
 
 def _landing(times: Floats, rng: np.random.Generator) -> Floats:
