@@ -20,6 +20,7 @@ from tests.rigs.virtual import VirtualBoard
 ZONE = {"zones": [{"range": [0, 300]}]}
 UNPLACED = [re.sub(rb"(,[^,]*){2}\n", b"\n", lines) for lines in passes("drone", [1])]
 SLOW = [b"a,%d,12.%d,90\n" % (9 * i, i) for i in range(4)]
+IN_MILLISECONDS = [b"a,%d,12.%d,90\n" % (1000 * i, i) for i in range(4)]
 
 
 def ttm(marks):
@@ -45,6 +46,7 @@ def home_assistant_says(record):
         ({}, [], ["no_bytes"], True),
         ({}, [b"rubbish\n"], ["no_frames"], True),
         ({}, SLOW, ["reports_too_slow"], True),
+        ({}, IN_MILLISECONDS, ["reports_too_slow"], True),
         ({"tracks": 1}, [b"a,0,12\nb,0,12\n"], ["too_many_tracks"], True),
         ({"alerts": ZONE}, UNPLACED, ["no_position"], False),
         (

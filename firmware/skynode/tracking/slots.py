@@ -180,7 +180,7 @@ class Slots:
             news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
             if news == 0 or news != int(STALE):  # The first test is only for speed.
                 break
-            slot = int(self._supersede(slot, b"timeout"))
+            slot = int(self._supersede(slot))
             words = ptr32(self.words)
         row = FIRST_ROW + slot * ROW_WORDS
         words[row + _SEEN] = words[NOW]
@@ -278,10 +278,11 @@ class Slots:
         self.close(slot, b"timeout")
         return 1
 
-    def _supersede(self, slot: int, reason: bytes) -> int:
-        """End a track, and open another of the same name. Return its slot."""
+    def _supersede(self, slot: int) -> int:
+        """End a track that the radar's clock has timed out. Return the slot of its namesake."""
         key, name = self.words[FIRST_ROW + slot * ROW_WORDS + _KEY], self.names[slot]
-        self.close(slot, reason)
+        self.fell_silent(slot)
+        self.close(slot, b"timeout")
         return self._admit(key, name, len(name))
 
     def _jumped(
