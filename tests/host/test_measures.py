@@ -4,6 +4,7 @@ import io
 import json
 import tomllib
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,8 +14,8 @@ from skysift.bench.workload import ti_frame
 from skysift.files.captures.decoding import decode
 from skysift.settings.config import load_config
 from skysift.simulation import sky
-from skysift.simulation.scenes import SCENES
-from skysift.tracks import RCS
+from skysift.simulation.scenes import SCENES, go_up
+from skysift.tracks import HEIGHT, RCS, SPEED, TIME, velocity_of
 from skysift.watching.layout import Layout
 from skysift.watching.words import describe
 from tests.rigs.flying import at_rest, straight
@@ -96,6 +97,16 @@ def test_each_scene_has_heights_and_gets_the_warning_that_it_should(cli):
     assert not any(suspected["landing"] + suspected["fixed"])
     assert sum(r["alerted"] for r in records if "broken" in r["track"]) == 2
     assert "Did you mean 'hover'" in cli("simulate", "--scene", "hovver", ok=False).err
+
+
+def test_a_bird_that_takes_off_sits_low_and_then_flies_the_flight_that_it_was_given():
+    flight = straight(40)
+    whole = go_up(flight, 20, np.random.default_rng(0))
+    sitting, flying = whole[whole[:, TIME] < 19], whole[-len(flight) :]
+    assert whole[0, TIME] == 0 and np.all(np.diff(whole[:, TIME]) > 0)
+    assert sitting[:, SPEED].max() < 0.25 and sitting[:, HEIGHT].max() < 3
+    assert velocity_of(flying) == pytest.approx(velocity_of(flight))
+    assert flying[-1, HEIGHT] >= 15
 
 
 def test_a_hover_alerts_through_asterix(cli, tmp_path):
