@@ -191,12 +191,12 @@ def landing_rows():
 
 def take_off_rows():
     def take_offs(sitting):
-        for flights, model in of_kind(BIRD):
-            tracks = seen(scenes.go_up(f, sitting, rng) for f in cut(flights, 45))
-            yield told(model, tracks)
+        for flights, _ in of_kind(BIRD):
+            yield told(WHOLE, seen(scenes.go_up(f, sitting, rng) for f in cut(flights, 45)))
 
     for sitting in (10, 60):
-        yield f"Birds that sit for {sitting} s and take off", *shares(*take_offs(sitting))
+        title = f"Birds that sit for {sitting} s and take off, none left out"
+        yield title, *shares(*take_offs(sitting))
 
 
 rows = real_rows, hand_flown_rows, made_up_rows, broken_rows, crowd_rows, flown_rows
