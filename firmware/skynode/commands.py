@@ -74,7 +74,7 @@ class Commands:
         self._recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
 
     def _do_tune(self, command: "dict[str, Any]") -> None:
-        """Check, then store, then switch: a failure at any point leaves the old model running."""
+        """Check, draft, switch and keep. A model that is refused is neither running nor stored."""
         wanted = {"model": None, "confidence": 0.99}
         try:
             wanted, _, _ = tuning.load(self._store, self._deviations)
@@ -83,11 +83,12 @@ class Commands:
         for key in ("model", "confidence"):
             wanted[key] = command.get(key, wanted[key])
         follower = follower_for(wanted["model"], wanted["confidence"], self._deviations)  # type: ignore[arg-type]
-        self._store.save("tuned.json", wanted)
+        self._store.draft("tuned.json", wanted)
         if self._feed:
-            self._health.fault = None
             self._feed.table.drain(self._health.counters)
             self._feed.table.follow(follower)
+            self._health.fault = None
+        self._store.adopt("tuned.json")
 
     def _do_status(self, command: "dict[str, Any]") -> None:
         self._health.ask()

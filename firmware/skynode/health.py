@@ -32,6 +32,7 @@ class Health:
         self.limit: str | None = None  # What the node has started without.
         self.site = b""  # Fields as the laptop wrote them: a board's floats cannot hold a latitude.
         self.period_ms = 5000
+        self.keeps_alerts = False
         self.stage = _COLLECT
         self.longest_ms = self._sent_at = self._free_heap = 0
 
@@ -80,6 +81,7 @@ class Health:
             "board": board.name,
             "longest_loop_ms": self.longest_ms,
             "health_ms": self.period_ms,
+            "keeps_alerts": self.keeps_alerts,
             "counters": counters,
         }
         self.longest_ms = 0

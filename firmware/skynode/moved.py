@@ -22,6 +22,8 @@ MOVED = {
     "uart_port": "reporting.uart_port",
     "detectors.radar": "detectors.radar1",
     "detectors.recurrent": "detectors.radar2",
+    "net.alerts": "reporting.alerts",
+    "net.log": "reporting.log",
     "reporting.ranks": "reporting.adapter",
 }
 # A module that was split, and the part that took some of its private names.

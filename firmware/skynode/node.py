@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .sensors.base import Sensor
     from .store import Store
     from .tracking.table import Table
+    from .unseen import Unseen
 
 _SHORT_NAP_MS = const(3)
 _CHORES_MS = const(50)
@@ -53,6 +54,8 @@ class Node:
         self.alarm: Alarm | None = None
         self.network: Network | None = None
         self._commands: Commands | None = None
+        self._unseen: Unseen | None = None
+        self.alert_room = 0  # How many alerts it keeps until a watcher on a port has seen them.
         self.on_trial = False  # It lacks something, which a restart may give it back.
         self.deviations = self._hurry = self._tracks_due = False
         self.running = True
@@ -98,6 +101,8 @@ class Node:
             self.board.sleep_ms(5)
         if self.network:
             self.network.stop()
+        if self.recorder.unkept or self._unseen:
+            self.unseen().stop()
 
     def _catch_up(self) -> bool:
         """Even a flood of bytes or of records leaves time for the rest."""
@@ -114,6 +119,8 @@ class Node:
 
     def _send_records(self) -> bool:
         sent = False
+        if self.recorder.late:
+            self.recorder.catch_up()
         for port in self.ports:
             if (port.line or port.entries) and port.send():
                 sent = True
@@ -137,6 +144,8 @@ class Node:
         if self.network and self.network.poll(now):
             self._hurry = True
         self.health.poll(now, self.uptime)
+        if self.recorder.unkept or self._unseen:
+            self.unseen().poll(now)
         return True
 
     def _report_tracks(self) -> bool:
@@ -176,13 +185,19 @@ class Node:
             self.uptime += self._uptime_ms // 1000
             self._uptime_ms %= 1000
             self.board.led(self.uptime % 2 == 1)
+            if self.table:
+                self.table.check_radar()
 
     def _take_commands(self) -> bool:
         """Return whether one is still arriving."""
         arriving = False
         for port in self.ports:
             line = port.receive()
-            if line:
+            if line and line.startswith(b"seen"):
+                arriving = True  # More may follow at once.
+                if self.alert_room:
+                    self.unseen().hear(line, port)
+            elif line:
                 self.commands().from_serial(line)
             arriving = arriving or port.listening
         if self.network and self.network.inbox:
@@ -191,6 +206,15 @@ class Node:
             self._commands.poll(self.now)
             self.running = self.running and not self._commands.restart
         return arriving
+
+    def unseen(self) -> "Unseen":
+        if self._unseen is None:
+            from .unseen import Unseen
+
+            shared = self.network.mqtt.alerts if self.network else None
+            self._unseen = Unseen(self.recorder, self.store.folder, self.alert_room, shared)
+            self.health.memory.outboxes.append(self._unseen)  # type: ignore[arg-type]
+        return self._unseen
 
     def commands(self) -> "Commands":
         """Loaded when the first one arrives, so that an untouched node does not pay for them."""

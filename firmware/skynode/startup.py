@@ -181,6 +181,9 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
         port.speller = node.recorder.speller
         port.alert_room = 0 if mqtt or frugal else ALERTS_KEPT  # With MQTT they are on flash.
         node.health.memory.outboxes.append(port)
+    if (config["usb"] or config["uart_baud"]) and not frugal:
+        node.alert_room, node.health.keeps_alerts = config.get("alert_room", ALERTS_KEPT), True
+        node.recorder.unkept = None if mqtt else []
     node.health.parts.append(feed)
     node.feed, node.sensor, node.table = feed, sensor, table
 

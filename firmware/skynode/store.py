@@ -31,8 +31,15 @@ class Store:
 
     def save(self, name: str, value: "Any") -> None:
         """The file is whole before it gets its name, and littlefs renames in one step."""
-        path = self.folder + name
-        with open(path + ".new", "w") as file:
+        self.draft(name, value)
+        self.adopt(name)
+
+    def draft(self, name: str, value: "Any") -> None:
+        with open(self.folder + name + ".new", "w") as file:
             file.write(json.dumps(value))
+
+    def adopt(self, name: str) -> None:
+        """The draft takes the file's place."""
+        path = self.folder + name
         replace = getattr(os, "replace", os.rename)  # Only `replace` overwrites on Windows.
         replace(path + ".new", path)

@@ -1,11 +1,14 @@
 """The one exception that users see, and the log that carries warnings to them."""
 
+import errno
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
 log = logging.getLogger("skysift")
+# These may pass, where any other error about a file means that a setting is wrong.
+DISK_TROUBLE = errno.EROFS, errno.ENOSPC, errno.EDQUOT, errno.EIO
 
 
 class SkysiftError(Exception):

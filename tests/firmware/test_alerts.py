@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from skynode.net import log
-from skynode.net.alerts import Alerts
+from skynode.reporting import log
+from skynode.reporting.alerts import Alerts
 from skysift import SkysiftError
 from skysift.settings.config import load_config
 from tests.rigs.records import detection

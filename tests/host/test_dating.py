@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from skynode.net.alerts import Alerts
+from skynode.reporting.alerts import Alerts
 from skysift.links.records import parse_record
 from skysift.watching.fleet import Fleet
 from skysift.watching.sky import Sky

@@ -3,9 +3,9 @@
 from json import dumps
 
 from ..compat import TYPE_CHECKING, const
+from ..reporting.alerts import Alerts
 from ..reporting.outbox import ALERT, ALERTS_KEPT, RECORD, Outbox
 from ..ticks import ticks_diff
-from .alerts import Alerts
 from .client import Clock, open_client
 from .sockets import open_stream, tls_context
 
@@ -39,8 +39,9 @@ class Mqtt(Outbox):
         self._name, self._boot, self.speller = recorder.node, recorder.boot, recorder.speller
         self._topic = "%s/%s/" % (settings["prefix"], self._name)
         self._context = tls_context(board.folder + "ca.der") if settings["tls"] else None
-        room = settings.get("alerts", ALERTS_KEPT)
-        self.alerts = Alerts(board.folder + "alerts.log", room, self.spelt)
+        slots = settings.get("alerts", ALERTS_KEPT)
+        room = settings.get("waiting", slots)  # A computer has room for a burst.
+        self.alerts = Alerts(board.folder + "alerts.log", room, self.spelt, slots)
         self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
         self._client: Any = None
         self._stream: Any = None

@@ -34,6 +34,11 @@ TOO_SLOW = const(
 )
 OFF_RATE = const(("off_rate", BLIND, "too slow or uneven for the model's period"))
 TABLE_FULL = const(("too_many_tracks", BLIND, "over %d tracks in view: some are not followed"))
+HUNG = const(("radar_hung", BLIND, "the radar has hung: it sends one scan again and again"))
+STALLED = const(("stalled", BLIND, "this computer stood still for %d s"))
+CLOCK_STUCK = const(
+    ("clock_stuck", DEGRADED, "the radar's clock has stuck, so reports are timed as they arrive")
+)
 NO_POSITION = const(
     ("no_position", ADVICE, "a drone came without a position, so no zone could apply")
 )

@@ -228,6 +228,9 @@ class Averager(Judge):
     def speed(self, state: ptr32) -> int:
         return state[_SPEED]
 
+    def heard(self, state: ptr32) -> int:
+        return state[_HEARD]
+
     def pace(self, state: ptr32) -> int:
         return min(state[_INTERVAL], _REVISIT_MS) or 2 * self.period
 

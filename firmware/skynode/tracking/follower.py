@@ -121,6 +121,9 @@ class Follower(Judge):
     def carry_on(self, state: ptr32, young: ptr32) -> None:
         """That sample will come after a gap, which is right."""
 
+    def heard(self, state: ptr32) -> int:
+        return state[_HEARD]
+
     def pace(self, state: ptr32) -> int:
         return self.period
 

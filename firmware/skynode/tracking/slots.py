@@ -13,7 +13,7 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
-from ..ticks import HALF_TICKS, TICKS_MASK
+from ..ticks import HALF_TICKS, TICKS_MASK, ticks_add
 from .path import FLAGS, JUMPED, NEW, ROAMED, WORDS, fix
 from .verdict import SAMPLES, STALE
 
@@ -34,11 +34,14 @@ _HINT_MASK = const(5)
 NEXT_HEIGHT = const(6)  # For the sample that is about to come, as a row has them.
 NEXT_RCS = const(7)
 LEAST_LEVEL = const(8)  # The height from which a target is aloft, likewise.
-FIRST_ROW = const(9)
+BY_ARRIVAL = const(9)  # It is 1 while the radar's clock is stuck, and `hanging` sets the next.
+LEAD = const(10)  # What is then added to NOW, to make a sample's time.
+RADAR_TIME = const(11)  # What the last sample then gave as its time.
+FIRST_ROW = const(12)
 
 # A row.
 _KEY = const(0)  # (The name's hash << _SIZE_BITS) + its size + 1. It is 0 in a free slot.
-_SEEN = const(1)  # The node's time of the last sample.
+SEEN = const(1)  # The node's time of the last sample.
 REPORTED = const(2)  # The node's time of the last record.
 RANGE = const(3)  # In cm, plus 1. It is 0 if unknown.
 BEARING = const(4)  # In hundredths of a degree, less NO_BEARING.
@@ -176,6 +179,8 @@ class Slots:
 
         if time < 0:
             time = words[NOW]
+        elif words[BY_ARRIVAL]:
+            time = int(self._arrival(time))
         while True:  # If the sample proves its track stale, it is offered again to a new one.
             news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
             if news == 0 or news != int(STALE):  # The first test is only for speed.
@@ -183,7 +188,7 @@ class Slots:
             slot = int(self._supersede(slot))
             words = ptr32(self.words)
         row = FIRST_ROW + slot * ROW_WORDS
-        words[row + _SEEN] = words[NOW]
+        words[row + SEEN] = words[NOW]
         words[row + RANGE] = reach + 1
         words[row + BEARING] = bearing - _NO_BEARING
         words[row + COURSE] = course + 1
@@ -233,7 +238,7 @@ class Slots:
             slot = slot + 1 if slot + 1 < words[_USED] else 0
             row = FIRST_ROW + slot * ROW_WORDS
             if words[row + _KEY]:
-                silent = (now - words[row + _SEEN]) & int(TICKS_MASK)
+                silent = (now - words[row + SEEN]) & int(TICKS_MASK)
                 waited = (now - words[row + REPORTED]) & int(TICKS_MASK)
                 words[_CURSOR] = slot
                 if silent >= words[_TIMEOUT] and int(self._timed_out(slot, silent)):
@@ -265,11 +270,15 @@ class Slots:
     def is_gone(self, slot: int) -> bool:
         """Whether the track has ended too long ago to go on, whatever the radar's clock says."""
         row = FIRST_ROW + slot * ROW_WORDS
-        silent = (self.words[NOW] - self.words[row + _SEEN]) & TICKS_MASK
+        silent = (self.words[NOW] - self.words[row + SEEN]) & TICKS_MASK
         return not self.words[row + _KEY] and silent >= self.gap_ms + self.words[_TIMEOUT]
 
     def live(self) -> int:
         return len(self.in_use())
+
+    def _arrival(self, radar_time: int) -> int:
+        self.words[RADAR_TIME] = radar_time
+        return ticks_add(self.words[NOW], self.words[LEAD])
 
     def _timed_out(self, slot: int, silent: int) -> int:
         if silent < self.follower.patience(self.states[slot]):
@@ -356,7 +365,7 @@ class Slots:
         chosen, most_spare = -1, 0
         for slot, state in enumerate(self.states):
             row = FIRST_ROW + slot * ROW_WORDS
-            silent = (words[NOW] - words[row + _SEEN]) & TICKS_MASK
+            silent = (words[NOW] - words[row + SEEN]) & TICKS_MASK
             if silent > 2 * follower.pace(state):
                 spare = _STALE_FIRST + silent
             else:

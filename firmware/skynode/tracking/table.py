@@ -15,6 +15,7 @@ from ..ticks import ticks_diff
 from .path import ASTRAY, AT, BORN, FIXES, FLAGS, NEW, ROAMED, STAYING, WORDS
 from .slots import (
     BEARING,
+    BY_ARRIVAL,
     COURSE,
     FIRST_ROW,
     HEIGHT,
@@ -35,7 +36,7 @@ from .slots import (
 from .slots import NOW as NOW
 from .slots import ROUNDS as ROUNDS
 from .strain import Strain
-from .verdict import COUNTERS, FULL, LEANING
+from .verdict import COUNTERS, FULL, LEANING, REPEATED, STUCK
 
 if TYPE_CHECKING:
     from typing import Any
@@ -78,6 +79,8 @@ class Table(Slots):
         self.dismissals = 0  # Records that were decided for class 1.
         self.alerts = 0  # Alerts that were raised in this boot.
         self._strain = Strain()
+        self._hanging: Any = None
+        self._repeating = False  # Reports have repeated, in counts that were drained unseen.
         self.follow(follower)
 
     def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
@@ -190,9 +193,22 @@ class Table(Slots):
         n, _, _ = self.follower.standing(self.states[slot])
         self._strain.note_silence(self.names[slot], n, self.words[NOW])
 
+    def check_radar(self) -> None:
+        """Call this about once a second. It costs nothing until reports repeat."""
+        counts = self.follower.words
+        if self._repeating or counts[REPEATED] or counts[STUCK] or self.words[BY_ARRIVAL]:
+            if self._hanging is None:
+                from .hanging import Hanging
+
+                self._hanging = Hanging()
+            self._repeating = False
+            self._hanging.look(self)
+
     def drain(self, counters: "dict[str, int]") -> None:
         """Move the follower's 32-bit counts into ints that cannot wrap."""
         words = self.follower.words
+        if words[REPEATED] or words[STUCK]:
+            self._repeating = True
         for i, name in enumerate(COUNTERS):
             counters[name] = counters.get(name, 0) + words[i]
             words[i] = 0
@@ -203,8 +219,11 @@ class Table(Slots):
         counters["refused"] = self.refused
         counters["alerts"] = self.alerts
         health["tracks"] = self.live()
+        health["drones"] = self.alerting
         if self.rules:
             self.rules.describe(health)
+        if self._hanging:
+            self._hanging.describe(health, self)
         self._strain.describe(health, self, counters["off_rate"])
 
     def _follows_a_loss(self, young: "Any") -> bool:

@@ -74,6 +74,10 @@ class Judge:
     def speed(self, state: ptr32) -> int:
         raise NotImplementedError
 
+    def heard(self, state: ptr32) -> int:
+        """The radar's time of the track's last report."""
+        raise NotImplementedError
+
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":
         """Return n, whether the track shows enough to be decided, and any warning."""
         raise NotImplementedError

@@ -203,9 +203,15 @@ def outputs(command: Command) -> Command:
                 credentials=Credentials(client, *trust) if client else None,
             )
 
+        wrapped.given = bool(webhook or tak or urls or heartbeat)  # type: ignore[attr-defined]
         return command(outputs=wrapped, **given)
 
     return wrapper
+
+
+def has_destination(outputs: Outputs, kept: Any) -> bool:
+    """Whether the flags or a node's [notify] name one."""
+    return bool(getattr(outputs, "given", False) or (kept and (kept.urls or kept.heartbeat)))
 
 
 @contextmanager

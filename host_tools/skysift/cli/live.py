@@ -13,8 +13,10 @@ from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
 from ..text import printable
 from ..watching.fleet import Fleet
+from ..watching.views import UNHEARD
 from ..watching.words import activity, describe
 from .common import percent, print_json
+from .outlet import is_behind
 
 Records = Iterable[Record | None]
 _AMBER = "bold dark_orange"
@@ -41,7 +43,7 @@ def show(fleet: Fleet, records: Records) -> None:
     console, drawn = Console(), 0.0
     with Live("Waiting for a record. Ctrl-C stops.", console=console, auto_refresh=False) as live:
         for _ in records:
-            if fleet.nodes and time.monotonic() > drawn + 0.2:
+            if time.monotonic() > drawn + 0.2 and not is_behind():
                 live.update(tables(fleet, console.height), refresh=True)
                 drawn = time.monotonic()
         live.update(tables(fleet, console.height))
@@ -49,6 +51,7 @@ def show(fleet: Fleet, records: Records) -> None:
 
 def _show_lines(fleet: Fleet, records: Records) -> None:
     states: dict[str, str] = {}
+    broken: set[str] = set()
     checked = 0.0
     for record in records:
         if record and record["type"] == "detection":
@@ -57,9 +60,12 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
             print(printable(line.format(record["node"], *_cells(record)) + alert), flush=True)
         if time.monotonic() > checked + 0.5 or (record and record["node"] not in states):
             checked = time.monotonic()
+            for fault in set(fleet.broken_links()) - broken:
+                print(printable(f"BLIND: {fault}"), flush=True)
+            broken = set(fleet.broken_links())
             for name, node in fleet.nodes.items():
                 state = fleet.state(name)
-                if states.get(name) != state and (node.health or state in ("offline", "silent")):
+                if states.get(name) != state and (node.health or state in UNHEARD):
                     states[name] = state
                     model = f", model {node.health.get('model')}" if node.health else ""
                     print(printable(f"{name}: {state}{model}"), flush=True)
@@ -71,6 +77,15 @@ def _only_suspected(record: Record) -> bool:
 
 def _is_drone(record: Record) -> bool:
     return record.get("raised") is True or bool(record["decided"] and record["margin"] > 0)
+
+
+def _style(record: Record, is_lost: bool) -> str:
+    is_held_back = record.get("alert") == 0 and record.get("suspect") is not True
+    if is_lost or (is_held_back and record.get("raised") is not True):
+        return "dim"
+    if _only_suspected(record):
+        return _AMBER
+    return "bold red" if _is_drone(record) else "cyan" if record["decided"] else "dim"
 
 
 def _cells(record: Record) -> tuple[object, ...]:
@@ -91,6 +106,7 @@ def _cells(record: Record) -> tuple[object, ...]:
 
 def tables(fleet: Fleet, height: int) -> Group:
     """As much as fits: nodes in trouble first, and tracks that are still alive."""
+    sky = fleet.sky()
     nodes = _table("node", "uptime", "model", "tracks", "missing", "state")
     names = sorted(fleet.nodes, key=lambda name: (fleet.state(name) == "ok", name))
     for name in names[: max(1, height // 3)]:
@@ -98,21 +114,24 @@ def tables(fleet: Fleet, height: int) -> Group:
         facts = (node.health.get(key, "-") for key in ("uptime", "model", "tracks"))
         _add(nodes, (name, *facts, node.missing, state), "" if state == "ok" else "yellow")
     tracks = _table("node", "track", "n", "label", "p_error", "margin", "state")
-    latest = sorted((t.latest for t in reversed(fleet.tracks.values())), key=lambda r: r["final"])
+    latest = sorted((t.latest for t in sky.recent), key=lambda r: r["final"])
     latest.sort(key=lambda r: not (_is_drone(r) or _only_suspected(r)))
     notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
     notices += [Text(printable(f"{n}: {why}"), "yellow") for n, why in fleet.failing.items()][:2]
+    notices += [Text(printable(note), "yellow") for note in fleet.notes()[:2]]
     for moment, alert in list(fleet.alerts)[:-4:-1]:
         line = f"ALERT {time.strftime('%H:%M:%S', time.localtime(moment))} {describe(alert)}"
         notices.append(Text(line, "bold red", no_wrap=True))
-    for track in [t for t in fleet.tracks.values() if t.suspected and not t.latest["final"]][-3:]:
+    for track in sky.suspects[:3]:
         notices.append(Text(f"SUSPECT {describe(track.latest)}", _AMBER, no_wrap=True))
     room = max(1, height - nodes.row_count - len(notices) - 5)
     for record in sorted(latest[:room], key=lambda r: (r["margin"] <= 0, r["node"], r["track"])):
-        colour = "bold red" if _is_drone(record) else "cyan" if record["decided"] else "dim"
-        _add(
-            tracks, (record["node"], *_cells(record)), _AMBER if _only_suspected(record) else colour
-        )
+        *cells, remarks = _cells(record)
+        is_lost = record["node"] in sky.unheard and not record["final"]
+        if is_lost:
+            ago = sky.now - fleet.tracks[record["node"], record["track"]].heard
+            remarks = f"last seen {ago:.0f} s ago"
+        _add(tracks, (record["node"], *cells, remarks), _style(record, is_lost))
     hidden = len(names) - nodes.row_count + sum(not r["final"] for r in latest[room:])
     return Group(*notices, nodes, "", tracks, *([f"and {hidden} more"] if hidden else []))
 

@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +21,10 @@ from .setup import flash as flash
 if TYPE_CHECKING:
     from ..dashboard.login import Login
     from ..settings.config import MqttSettings, NotifySettings
+    from ..watching.fleet import Fleet
 
+_STATE = "watch.sqlite"
+_CASUAL_PATIENCE = 60  # Seconds that a monitor which nobody relies on waits for its port.
 _PASSWORD = "SKYSIFT_DASHBOARD_PASSWORD"
 _baud = click.option(
     "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
@@ -38,7 +42,10 @@ _sources = common.stacked(
     click.option(
         "--config", type=FILE, help="A node's .toml, for its [notify].  [default: --mqtt's]"
     ),
-    click.option("--state", type=common.FOLDER, help="For undelivered messages, and any history."),
+    click.option("--state", type=common.FOLDER, help="For what outlives a restart."),
+    click.option(
+        "--forget", metavar="NODE", multiple=True, help="Stop expecting this node. Repeatable."
+    ),
 )
 _http_port = click.option(
     "--http-port", type=click.IntRange(0, 65535), default=8765, help="0 takes any free one."
@@ -86,13 +93,14 @@ def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") ->
 @common.as_json
 def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
     """Fly simulated birds and drones past the real firmware. No board is needed."""
+    from ..clock import Clock
     from ..dashboard.server import serve
     from ..desktop.demo import TRACKS, demo_node, summary
     from ..links.records import Record
     from ..watching.fleet import Fleet, listen
     from . import live
 
-    fleet, finals, heard = Fleet(), [], []
+    fleet, finals, heard = Fleet(Clock()), [], []
 
     def one_wave(records: live.Records) -> Iterator[Record | None]:
         for record in records:
@@ -140,24 +148,47 @@ def monitor(
     config: Path | None = None,
     state: Path | None = None,
     all_columns: bool = False,
+    forget: tuple[str, ...] = (),
 ) -> None:
     """Show what nodes report, from serial ports or a broker."""
-    from ..watching.fleet import Fleet, listen
+    from ..watching.fleet import listen
     from . import live
+    from .watch import watching
 
-    fleet, broker, told = Fleet(), _settings(mqtt, ca), _notify_settings(config, mqtt)
+    broker, told = _settings(mqtt, ca), _notify_settings(config, mqtt)
+    folder = state or _folder("watch", ports, broker)
+    only_prints = not common.has_destination(outputs, told)
+    is_casual = only_prints and not (broker or state or seconds)
+    patience = _CASUAL_PATIENCE if is_casual else inf
     with (
         suppress(KeyboardInterrupt),
-        listen(fleet, ports, broker, baud, seconds) as records,
-        outputs(fleet, records, state or _folder("watch", ports, broker), told) as heard,
+        watching(folder / _STATE, only_prints) as fleet,
+        listen(_without(fleet, forget), ports, broker, baud, seconds, patience) as records,
+        outputs(fleet, records, folder, told) as heard,
     ):
-        if as_json:
-            live.show_json(heard)
-        elif as_csv:
-            live.show_csv(heard, all_columns)
-        else:
-            live.show(fleet, heard)
-    if not fleet.nodes:
+        try:
+            if as_json:
+                live.show_json(heard)
+            elif as_csv:
+                live.show_csv(heard, all_columns)
+            else:
+                live.show(fleet, heard)
+        except KeyboardInterrupt:
+            _sum_up(fleet)
+            raise
+        _sum_up(fleet)
+
+
+def _without(fleet: "Fleet", names: tuple[str, ...]) -> "Fleet":
+    for name in names:
+        if name not in fleet.nodes and name not in fleet.forgotten:
+            log.warning("--forget %s: no such node is expected", name)
+        fleet.forget(name)
+    return fleet
+
+
+def _sum_up(fleet: "Fleet") -> None:
+    if not any(node.met for node in fleet.nodes.values()):
         log.warning("no node was heard")
     for name, node in fleet.nodes.items():
         if node.ledger.missing:
@@ -197,20 +228,23 @@ def dashboard(
     login: str | None = None,
     review_mb: float = 50.0,
     samples: bool = True,
+    forget: tuple[str, ...] = (),
 ) -> None:
     """Serve a live web page that says drone, suspect, clear or blind."""
     from ..dashboard.history import History
     from ..dashboard.server import serve
-    from ..watching.fleet import Fleet, listen
+    from ..watching.fleet import listen
+    from .watch import watching
 
-    fleet, broker, told = Fleet(), _settings(mqtt, ca), _notify_settings(config, mqtt)
-    guard = _login(login)
-    history = history or (state or _folder("dashboard", ports, broker)) / "history.sqlite"
-    kept = History(history, keep_days)
+    broker, told, guard = _settings(mqtt, ca), _notify_settings(config, mqtt), _login(login)
+    folder = state or _folder("watch", ports, broker)
+    usual = (state or _folder("dashboard", ports, broker)) / "history.sqlite"
+    kept = History(history or usual, keep_days, ours=history is None)
     with (
         suppress(KeyboardInterrupt),
-        listen(fleet, ports, broker, baud, seconds) as records,
-        outputs(fleet, records, state or _folder("watch", ports, broker), told) as heard,
+        watching(folder / _STATE, only_prints=False) as fleet,
+        listen(_without(fleet, forget), ports, broker, baud, seconds, inf) as records,
+        outputs(fleet, records, folder, told) as heard,
     ):
         serve(
             fleet,

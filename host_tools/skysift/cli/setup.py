@@ -163,26 +163,34 @@ def node(
     """Run the firmware on this computer. CONFIG is a node's .toml. Flags override it."""
     from ..desktop.running import run_node, usual_folder
     from ..settings.config import load_config
-    from ..watching.fleet import Fleet
     from ..watching.recording import Recording
     from . import live
+    from .watch import own_records, watching
 
     loaded = load_config(config, sensor=sensor, model=model, confidence=confidence, name=name)
-    fleet, saved = Fleet(), recording and Recording(recording, "site", all_columns=all_columns)
+    saved = recording and Recording(recording, "site", all_columns=all_columns)
+    radar, state = settings["radar"], settings["state"]
+    folder = state or usual_folder(loaded, radar)
+    only_prints = not (
+        common.has_destination(outputs, loaded.notify) or loaded.mqtt or settings["listen"] or saved
+    )
+    is_file = Path(radar).is_file()
+    is_replay = is_file or (radar == "-" and only_prints)
+    path = None if is_replay and not state else folder / "node.sqlite"
 
     def heard() -> Iterator["Record | None"]:
         for record in run_node(loaded, sampling=bool(saved), file=config, **settings):
-            if record:
-                fleet.add(record)
-                if saved:
-                    saved.take(record)
+            if record and saved:
+                saved.take(record)
             yield record
 
     with ExitStack() as stack:
+        fleet = stack.enter_context(watching(path, only_prints, may_block=is_replay))
         if saved:
             stack.enter_context(saved)
-        folder = settings["state"] or usual_folder(loaded, settings["radar"])
-        records = stack.enter_context(outputs(fleet, heard(), folder, loaded.notify))
+            fleet.troubles.append(saved.notes)
+        watched = own_records(fleet, heard())
+        records = stack.enter_context(outputs(fleet, watched, folder, loaded.notify))
         if as_json:
             live.show_json(records)
         else:

@@ -1,34 +1,41 @@
+import { LOST, get, post } from "./asking.js";
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, SKIES, element, isNumber, keyed, part, post, say, tone, update } from "./dom.js";
+import { MARKS, SKIES, element, isNumber, keyed, part, say, tone, update } from "./dom.js";
 import { beep } from "./sound.js";
-import { clock, count, duration, fact, facts, grounds, heading, percent, place, size, subject } from "./words.js";
+import { clock, count, duration, fact, facts, grounds, heading, newAlerts, percent, place, size, subject } from "./words.js";
 
 const NO_COURSE =
   "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
 const TOO_SLOW = "Its reports come too far apart for the model, so a drone may never be decided.";
-const URGENCY = { two: 0, suspect: 1 };
+const URGENCY = { two: 0, suspect: 1, held: 2 };
 const MAX_PLANS = 4;
 const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
 const MAX_THREATS = 3;
 
+const AWAITED = "waiting for its health";
+
 const heldBack = (track) => Boolean(track.held_back);
+const lastSeen = (track) => isNumber(track.last_seen) && `last seen ${duration(track.last_seen)} ago`;
 const holding = (track) => heldBack(track) && `held back by the rules: ${track.held_back}`;
 
 function threat(track) {
-  const word = track.alerted ? "▲ Drone" : "◆ Suspect";
-  const line = `${word} at ${track.node}: ${track.where}`;
-  return element("div", track.alerted ? "two" : "suspect", line);
+  const word = track.alerted ? "Drone" : "Suspect";
+  if (lastSeen(track)) return element("div", "", `○ ${word} at ${track.node}, ${lastSeen(track)}: ${track.where}`);
+  const level = track.alerted ? "two" : "suspect";
+  return element("div", level, `${MARKS[level]} ${word} at ${track.node}: ${track.where}`);
 }
 
 function showThreats(tracks) {
   const range = (track) => (isNumber(track.range) ? track.range : 0);
   const live = tracks.filter((track) => track.suspected && !track.final);
-  live.sort((a, b) => b.alerted - a.alerted || range(a) - range(b));
+  live.sort((a, b) => !!lastSeen(a) - !!lastSeen(b) || b.alerted - a.alerted || range(a) - range(b));
   const more = live.length > MAX_THREATS && element("small", "", `and ${live.length - MAX_THREATS} more`);
   update(part("threats"), [...live.slice(0, MAX_THREATS).map(threat), more].filter(Boolean));
 }
 
 function verdict(track) {
+  if (lastSeen(track)) return lastSeen(track);
+  if (tone(track) === "held") return "held back";
   if (tone(track) === "suspect") return "suspect";
   if (track.raised && track.margin <= 0) return "drone";
   return track.decided || track.raised ? track.label : `${track.label}?`;
@@ -66,7 +73,7 @@ function nodeItem({ name, state, blind, since, missing, heard, health }) {
   if (forget) forget.dataset.node = name;
   const item = element(
     "li",
-    blind ? "trouble" : state === "ok" ? "good" : "",
+    blind && state !== AWAITED ? "trouble" : state === "ok" ? "good" : "",
     heading(name, state),
     facts(
       state !== "ok" && `since ${clock(since)}`,
@@ -106,11 +113,13 @@ function plans(nodes, tracks) {
     });
 }
 
+const few = (items) => items.slice(0, 3).join("; ") + (items.length > 3 ? ` and ${items.length - 3} more` : "");
+
 function showSky(sky, since, causes, waiting) {
   document.body.dataset.sky = sky;
   say("word", SKIES[sky]);
   part("since").textContent = `since ${clock(since)} (${duration(since)})`;
-  const shown = causes.slice(0, 3).join("; ") + (causes.length > 3 ? ` and ${causes.length - 3} more` : "");
+  const shown = few(causes);
   part("causes").textContent = causes.length && sky !== "blind" ? `Also blind: ${shown}` : shown;
   document.title = `${waiting ? `(${waiting}) ` : ""}${SKIES[sky]} · skysift`;
 }
@@ -125,16 +134,15 @@ function render(state) {
   lastSky = state.sky;
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
   showSky(state.status, state.status_since, state.causes, waiting);
-  part("notes").textContent = state.notes.slice(0, 3).join("; ");
+  part("notes").textContent = few(state.notes);
   say("failing", state.failing.map((trouble) => `Not delivering to ${trouble}.`).join(" "));
   showThreats(tracks);
   part("banner").hidden = !waiting;
   if (waiting && alerts.length) {
-    const [{ node, track, ago }] = alerts;
-    part("latest").textContent = `${count(waiting, "new alert")}. Latest: ${subject(alerts[0])} at ${node}, track ${track}, ${clock(ago)}`;
+    say("latest", newAlerts(state));
     beep(880);
   }
-  const rank = (track) => 2 * (heldBack(track) ? 2 : (URGENCY[tone(track)] ?? 3)) + track.final;
+  const rank = (track) => 2 * (URGENCY[tone(track)] ?? 3) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
   update(part("plans"), plans(nodes, tracks));
@@ -144,18 +152,18 @@ function render(state) {
   return `${count(nodes.length, "node")}, ${count(live, "live track")}${shown}`;
 }
 
-let fresh = { now: 0, at: Date.now() };
+let fresh = { now: 0, at: performance.now() };
 
 async function refresh() {
   try {
-    const state = await (await fetch("state", { signal: AbortSignal.timeout(5000) })).json();
-    if (state.now !== fresh.now) fresh = { now: state.now, at: Date.now() };
-    if (Date.now() - fresh.at > FROZEN_MS) throw new Error("frozen");
+    const state = await get("state");
+    if (state.now !== fresh.now) fresh = { now: state.now, at: performance.now() };
+    if (performance.now() - fresh.at > FROZEN_MS) throw new Error(LOST);
     say("summary", render(state));
     document.body.classList.remove("lost");
-  } catch {
+  } catch ({ message }) {
     if (!document.body.classList.contains("lost")) beep(330);
-    showSky("blind", (Date.now() - fresh.at) / 1000, ["this page has lost its server"], waiting);
+    showSky("blind", (performance.now() - fresh.at) / 1000, [message], waiting);
     say("summary", "No connection to skysift. What you see is out of date.");
     document.body.classList.add("lost");
   }
@@ -164,7 +172,9 @@ async function refresh() {
 
 // The button is about to go, so the focus moves to the list that it belongs to.
 function ask(path, wish, list) {
-  post(path, wish).catch(() => {});
+  post(path, wish)
+    .catch(({ message }) => `That was not done: ${message}.`)
+    .then((words) => say("problem", words));
   part(list).focus({ preventScroll: true });
 }
 

@@ -3,6 +3,8 @@ import { MARKS, isNumber, shape, text, tone } from "./dom.js";
 const SURE = 2 * Math.log(99); // The margin at which p_error is 1%.
 const WIDTH = 240;
 const LEFT = 50;
+const EDGE = 110; // Of a plan, from its middle.
+const LETTER = 4.4;
 
 // Points are [seconds ago, value]. Rules are [value, label].
 function overTime(title, points, height, [low, high], rules, line) {
@@ -49,10 +51,18 @@ export function plan(node, tracks) {
   );
   const given = node.health.position?.heading;
   const heading = isNumber(given) ? ((given % 360) + 360) % 360 : 0;
-  const label = (x, y, words, more = {}) =>
-    shape("text", { transform: `translate(${x} ${y}) rotate(${-heading})`, ...more }, words);
   const centred = { "text-anchor": "middle" };
-  const most = Math.max(10, ...edges, ...tracks.flatMap((track) => track.trail.map(([r]) => r)));
+
+  // A label that would run over an edge is moved in. Its width is a guess.
+  function label(x, y, words, more = {}) {
+    const turn = (heading * Math.PI) / 180;
+    const width = LETTER * words.length;
+    const left = x * Math.cos(turn) - y * Math.sin(turn) + (more.x ?? 0) - (more["text-anchor"] ? width / 2 : 0);
+    const dx = Math.max(-EDGE - left, Math.min(0, EDGE - left - width));
+    return shape("text", { transform: `translate(${x} ${y}) rotate(${-heading})`, dx, ...more }, words);
+  }
+
+  const most = Math.max(10, ...edges, ...tracks.flatMap((track) => [...track.trail, track.at ?? [0]].map(([r]) => r)));
   const decade = 10 ** Math.floor(Math.log10(most));
   const reach = decade * [1, 1.5, 2, 3, 4, 6, 8, 10].find((step) => step * decade >= most);
   const at = (range, bearing) => {
@@ -87,7 +97,7 @@ export function plan(node, tracks) {
 
   function trail(track) {
     const points = track.trail.map((place) => at(...place));
-    const [x, y] = points.at(-1);
+    const [x, y] = track.at ? at(...track.at) : points.at(-1);
     return shape(
       "g",
       { class: `${tone(track)} ${track.final ? "ended" : ""}` },

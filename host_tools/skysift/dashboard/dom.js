@@ -18,13 +18,15 @@ export function shape(tag, attributes, ...children) {
   return made;
 }
 
-export function tone({ decided, margin, suspect, raised }) {
-  if (raised === true || (decided && margin > 0)) return "two";
+export function tone({ decided, margin, suspect, raised, alerted, held_back, last_seen }) {
+  if (isNumber(last_seen)) return "";
+  if (held_back) return "held";
+  if (alerted || raised === true || (decided && margin > 0)) return "two";
   if (suspect === true) return "suspect";
   return decided ? "one" : "";
 }
 
-export const MARKS = { two: "▲", suspect: "◆", one: "●", "": "○" };
+export const MARKS = { two: "▲", suspect: "◆", held: "■", one: "●", "": "○" };
 export const SKIES = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
 
 export const part = (id) => document.getElementById(id);
@@ -64,10 +66,3 @@ function patch(old, fresh) {
   update(old, [...fresh.childNodes]);
   return old;
 }
-
-export const post = (path, wish) =>
-  fetch(path, {
-    method: "POST",
-    headers: { "Content-Type": "application/json" },
-    body: JSON.stringify(wish),
-  });

@@ -2,20 +2,21 @@
 
 import json
 import sqlite3
-import threading
 import time
+from collections.abc import Iterator
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from ..errors import SkysiftError, log
+from ..clock import Clock, WallClock
+from ..errors import DISK_TROUBLE, SkysiftError
 from ..links.records import Record
-from ..watching.alerts import Alert
+from ..watching.alerts import Alert, fingerprint
+from ..watching.store import FORMAT, Database, read_only
 
 MAX_ROWS = 100_000
-_FORMAT = 1  # A file without `sightings` gains them, and an older skysift passes over them.
-_TABLES = f"""
-PRAGMA journal_mode = WAL;
-PRAGMA synchronous = NORMAL;
+_AT_ONCE, _DAY = 500, 86400
+_TABLES = """
 CREATE TABLE IF NOT EXISTS alerts (
     id INTEGER PRIMARY KEY AUTOINCREMENT, time REAL, node TEXT, boot INTEGER, seq INTEGER,
     old INTEGER, acknowledged REAL, record TEXT, UNIQUE (node, boot, seq)
@@ -27,86 +28,171 @@ CREATE TABLE IF NOT EXISTS sightings (
     size INTEGER, facts TEXT, story BLOB
 );
 CREATE INDEX IF NOT EXISTS marks ON sightings (mark, id, size, time);
-PRAGMA user_version = {_FORMAT};
+CREATE INDEX IF NOT EXISTS in_order ON sightings (time, id);
+CREATE TABLE IF NOT EXISTS watched (since REAL PRIMARY KEY, seconds REAL);
 """
+_ADD = "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, NULL, ?)"
+_ACKNOWLEDGE = "UPDATE alerts SET acknowledged = ? WHERE id <= ? AND acknowledged IS NULL"
+_ROWS = "SELECT id, time, old, acknowledged, record FROM alerts"
+Row = tuple[int, float, int, float | None, str]
 
 
 class History:
-    """If the disk fails while it runs, it carries on in memory and says so in `fault`."""
+    """Alerts and acknowledgements that the disk has not taken yet are shown as if it had.
 
-    def __init__(self, path: Path | None, days: float = 30) -> None:
-        self._seconds, self._lock = days * 86400, threading.Lock()
-        self.fault: str | None = None
-        try:
-            if path:
-                path.parent.mkdir(parents=True, exist_ok=True)
-            self._db = sqlite3.connect(path or ":memory:", 1, check_same_thread=False)
-            version = self._db.execute("PRAGMA user_version").fetchone()[0]
-            tables = {name for (name,) in self._db.execute("SELECT name FROM sqlite_master")}
-            if version > _FORMAT or (tables and not {"alerts", "nodes"} <= tables):
-                raise sqlite3.Error("it is another program's, or a newer skysift's")
-            self._db.executescript(_TABLES)
-        except (sqlite3.Error, OSError) as error:
-            raise SkysiftError(f"{path}: not usable ({error}). Give another --history.") from None
+    A file that is `ours` has the usual name and place, so whatever is in it is damage.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        days: float = 30,
+        ours: bool = False,
+        clock: WallClock | None = None,
+    ) -> None:
+        self._seconds, self._clock = days * _DAY, Clock()
+        if path and (reason := _why_unusable(path, ours)):
+            raise SkysiftError(f"{path}: not usable ({reason}). Give another --history.")
+        self.database = Database(path, _TABLES, "the history", clock or self._clock)
+        self._watched = 0.0, 0.0  # Since when, and the seconds since then in which a node saw.
         self.prune()
 
+    @property
+    def fault(self) -> str | None:
+        return self.database.fault
+
     def run(self, statement: str, *values: object) -> list[Any]:
-        with self._lock:
-            try:
-                with self._db:
-                    return self._db.execute(statement, values).fetchall()
-            except sqlite3.Error as error:
-                self.fault = f"the history cannot be saved ({error})"
-                log.warning("%s", self.fault)
-                self._db = sqlite3.connect(":memory:", check_same_thread=False)
-                self._db.executescript(_TABLES)
-                return self._db.execute(statement, values).fetchall()
+        if statement.startswith("SELECT"):
+            return self.database.read(statement, *values)
+        self.database.write(statement, *values, key=(statement, values))
+        self.database.flush()
+        return []
+
+    def value(self, query: str, *values: object) -> Any:
+        """A query's one number, or 0."""
+        return next((row[0] for row in self.run(query, *values)), 0) or 0
 
     def close(self) -> None:
-        with self._lock:
-            self._db.close()
+        self.database.close()
 
     def add(self, alert: Alert, where: str | None = None) -> bool:
-        """Return whether it is new."""
-        key = [alert.record[name] for name in ("node", "boot", "seq")]
-        if self.run("SELECT 1 FROM alerts WHERE node = ? AND boot = ? AND seq = ?", *key):
-            return False
-        self.run(
-            "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, NULL, ?)",
-            *(alert.time, *key, alert.old),
-            json.dumps(alert.record | {"where": where, "dated": alert.dated}),
-        )
+        """Return whether it is new. Earlier releases have `seq` where this has the fingerprint."""
+        record, mark = alert.record, fingerprint(alert.record)
+        key = record["node"], record["boot"], mark
+        namesakes = "SELECT seq, record FROM alerts WHERE node = ? AND boot = ? AND seq IN (?, ?)"
+        with self.database.lock:
+            for seq, text in self.run(namesakes, *key, record["seq"]):
+                if seq == mark or fingerprint(_record(text)) == mark:
+                    return False
+            if key in self.database.waiting or (alert.old and alert.time < self._oldest()):
+                return False
+            text = json.dumps(record | {"where": where, "dated": alert.dated})
+            self.database.write(_ADD, alert.time, *key, alert.old, text, key=key)
+            self.database.flush()
         return True
 
     def acknowledge(self, up_to: int) -> None:
         """Only those that the page had shown: a newer one stays."""
-        statement = "UPDATE alerts SET acknowledged = ? WHERE id <= ? AND acknowledged IS NULL"
-        self.run(statement, time.time(), up_to)
+        self.run(_ACKNOWLEDGE, time.time(), min(max(up_to, 0), 2**62))
 
     def waiting(self) -> int:
-        return self.run("SELECT count(*) FROM alerts WHERE acknowledged IS NULL")[0][0]
+        with self.database.lock:
+            up_to, _ = self._unsaved_acknowledgement()
+            saved = "SELECT count(*) FROM alerts WHERE acknowledged IS NULL AND id > ?"
+            return self.value(saved, up_to) + sum(row[0] > up_to for row in self._unsaved())
 
     def latest(self, count: int) -> list[Record]:
-        keys = "id", "time", "old", "acknowledged"
-        rows = self.run(
-            f"SELECT record, {', '.join(keys)} FROM alerts ORDER BY id DESC LIMIT ?", count
-        )
-        return [json.loads(text) | dict(zip(keys, rest, strict=True)) for text, *rest in rows]
+        with self.database.lock:
+            rows = self._unsaved()[::-1] + self.run(f"{_ROWS} ORDER BY id DESC LIMIT ?", count)
+            return self._alerts(rows[:count])
+
+    def every_alert(self) -> Iterator[Record]:
+        """The oldest comes first. Only a few are in memory at a time."""
+        last = 0
+        while True:
+            with self.database.lock:
+                rows = self.run(f"{_ROWS} WHERE id > ? ORDER BY id LIMIT ?", last, _AT_ONCE)
+                alerts = self._alerts(rows or [row for row in self._unsaved() if row[0] > last])
+            yield from alerts
+            if not rows:
+                return
+            last = rows[-1][0]
 
     def note_node(self, name: str, heard: float) -> None:
-        self.run("INSERT OR REPLACE INTO nodes VALUES (?, ?)", name, heard)
+        self.database.write("REPLACE INTO nodes VALUES (?, ?)", name, heard, key=("node", name))
+        self.database.flush()
 
     def forget_node(self, name: str) -> None:
-        self.run("DELETE FROM nodes WHERE name = ?", name)
+        self.database.write("DELETE FROM nodes WHERE name = ?", name, key=("node", name))
+        self.database.flush()
 
     def nodes(self) -> dict[str, float]:
         return dict(self.run("SELECT name, heard FROM nodes"))
 
+    def note_watched(self, seconds: float, now: float) -> None:
+        """Add to the time in which some node could see. Each row has a day of that at most."""
+        since, total = self._watched if 0 < self._watched[1] < _DAY else (now - seconds, 0)
+        self._watched = since, total + seconds
+        self.database.write("REPLACE INTO watched VALUES (?, ?)", *self._watched, key=since)
+
     def prune(self) -> None:
-        oldest = time.time() - self._seconds
+        """An alert goes only once all before it have, in case a wrong clock has dated it."""
+        oldest = self._oldest()
+        first_kept = self.value("SELECT min(id) FROM alerts WHERE time >= ?", oldest) or 2**62
+        last = self.value("SELECT max(id) FROM alerts")
+        self.run(
+            "DELETE FROM alerts WHERE id <= ?", max(min(first_kept - 1, last), last - MAX_ROWS)
+        )
         self.run("DELETE FROM nodes WHERE heard < ?", oldest)
         self.run("DELETE FROM sightings WHERE mark IS NULL AND time < ?", oldest)
-        self.run(
-            "DELETE FROM alerts WHERE time < ? OR id <= (SELECT max(id) FROM alerts) - ?",
-            *(oldest, MAX_ROWS),
-        )
+        marked = "SELECT 1 FROM sightings WHERE time BETWEEN since AND since + seconds"
+        self.run(f"DELETE FROM watched WHERE since + seconds < ? AND NOT EXISTS ({marked})", oldest)
+
+    def _oldest(self) -> float:
+        """A wall clock that leaps ahead must not empty the history."""
+        return min(self._clock.now()) - self._seconds
+
+    def _unsaved(self) -> list[Row]:
+        """With the ids that they will get."""
+        added: list[Any] = [values for sql, values in self.database.waiting.values() if sql == _ADD]
+        last = self.value("SELECT seq FROM sqlite_sequence WHERE name = 'alerts'") if added else 0
+        return [(n, at, old, None, text) for n, (at, *_, old, text) in enumerate(added, last + 1)]
+
+    def _unsaved_acknowledgement(self) -> tuple[Any, Any]:
+        """Up to which id, and when."""
+        waiting: Any = self.database.waiting.values()
+        done = [(values[1], values[0]) for sql, values in waiting if sql == _ACKNOWLEDGE]
+        return max(done, default=(0, 0))
+
+    def _alerts(self, rows: list[Row]) -> list[Record]:
+        up_to, when = self._unsaved_acknowledgement()
+        return [
+            _record(text)
+            | {"id": serial, "time": at, "old": old}
+            | {"acknowledged": done or (when if serial <= up_to else None)}
+            for serial, at, old, done, text in rows
+        ]
+
+
+def _record(text: str) -> Record:
+    with suppress(ValueError, TypeError):
+        return dict(json.loads(text))
+    return {"node": "?", "track": "damaged", "label": "alert", "p_error": 1}
+
+
+def _why_unusable(path: Path, ours: bool) -> str | None:
+    """A wrong setting, as against a disk in trouble or a damaged file."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("rb") as file:
+            if not ours and file.read(16).strip(b"\0") not in (b"", b"SQLite format 3"):
+                return "it is not a database"
+    except OSError as error:
+        is_wrong = error.errno not in DISK_TROUBLE and not isinstance(error, FileNotFoundError)
+        return error.strerror if is_wrong and not ours else None
+    with suppress(sqlite3.Error), closing(read_only(path)) as db:
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        is_another = tables and "alerts" not in tables
+        if is_another or db.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
+            return "it is another program's, or a newer skysift's"
+    return None

@@ -2,8 +2,9 @@
 
 import io
 import json
+import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from ipaddress import ip_address
@@ -16,7 +17,7 @@ from flask import Flask, Response, abort, request
 from ..errors import SkysiftError
 from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
-from .history import MAX_ROWS, History
+from .history import History
 from .login import Login, guard
 from .sightings import MARKS, Sightings
 
@@ -30,6 +31,8 @@ _HEADERS = {
     "Cache-Control": "no-store",
 }
 _LAST_ID = 2**63 - 1
+_SAVING_SECONDS = 4  # That a wish may wait for the disk, before the page is told so.
+_PIECE = 1 << 16  # Characters of a download that are in memory at once.
 
 
 @dataclass
@@ -43,6 +46,7 @@ class Shared:
     # As JSON, which takes a quarter of the memory.
     detections: deque[str] = field(default_factory=lambda: deque(maxlen=MAX_EXPORT))
     forgotten: deque[str] = field(default_factory=lambda: deque(maxlen=100))
+    is_saved: Callable[[], bool] = lambda: True  # Whether the disk has all that people have done.
 
 
 def application(shared: Shared, login: Login | None) -> Flask:
@@ -74,7 +78,7 @@ def application(shared: Shared, login: Login | None) -> Flask:
         return Response(path.read_bytes(), mimetype=_KINDS[path.suffix])
 
     _add_watch(app, shared)
-    _add_review(app, shared.sightings)
+    _add_review(app, shared)
     return app
 
 
@@ -85,7 +89,7 @@ def _add_watch(app: Flask, shared: Shared) -> None:
 
     @app.get("/detections.jsonl")
     def detection_lines() -> Response:
-        lines = "".join(line + "\n" for line in shared.detections.copy())
+        lines = (line + "\n" for line in shared.detections.copy())
         return Response(lines, content_type="application/x-ndjson; charset=utf-8")
 
     @app.get("/detections.csv")
@@ -94,18 +98,22 @@ def _add_watch(app: Flask, shared: Shared) -> None:
 
     @app.get("/alerts.csv")
     def alerts() -> Response:
-        return _table(received(a, a["time"]) for a in reversed(shared.history.latest(MAX_ROWS)))
+        return _table(received(a, a["time"]) for a in shared.history.every_alert())
 
     @app.post("/acknowledge")
     def acknowledge() -> Any:
-        return _granted(lambda wish: shared.history.acknowledge(int(wish["id"])))
+        return _granted(shared, lambda wish: shared.history.acknowledge(int(wish["id"])))
 
     @app.post("/forget")
     def forget() -> Any:
-        return _granted(lambda wish: shared.forgotten.append(wish["node"].encode().decode()))
+        return _granted(
+            shared, lambda wish: shared.forgotten.append(wish["node"].encode().decode())
+        )
 
 
-def _add_review(app: Flask, sightings: Sightings) -> None:
+def _add_review(app: Flask, shared: Shared) -> None:
+    sightings = shared.sightings
+
     @app.get("/sightings")
     def listed() -> Record:
         before = min(max(request.args.get("before", _LAST_ID, int), 0), _LAST_ID)
@@ -117,29 +125,43 @@ def _add_review(app: Flask, sightings: Sightings) -> None:
 
     @app.post("/mark")
     def mark() -> Any:
-        return _granted(lambda wish: sightings.mark(int(wish["id"]), wish["mark"]))
+        return _granted(shared, lambda wish: sightings.mark(int(wish["id"]), wish["mark"]))
 
     @app.get(f"/marked/<any({', '.join(MARKS)}):kind>.csv")
     def marked(kind: str) -> Response:
         return Response(sightings.track_file(kind), mimetype="text/csv")
 
 
-def _granted(grant: Callable[[Any], None]) -> Any:
+def _granted(shared: Shared, grant: Callable[[Any], None]) -> Any:
+    """200 means that it is on disk. 202 means that it is done, and will be saved when it can be."""
     try:
         grant(json.loads(request.get_data()))
     except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
         abort(400)
     except SkysiftError as error:
         return {"error": str(error)}, 409
+    deadline = time.monotonic() + _SAVING_SECONDS
+    while not shared.is_saved():
+        if time.monotonic() > deadline:
+            return {"unsaved": True}, 202
+        time.sleep(0.02)
     return {}
 
 
 def _table(records: Iterable[Record]) -> Response:
     columns = RECEIVED + MORE_RECEIVED if "all-columns" in request.args else RECEIVED
-    writer = RecordWriter(text := io.StringIO(), columns)
-    for record in records:
-        writer.write(record)
-    return Response(text.getvalue(), mimetype="text/csv")
+
+    def pieces() -> Iterator[str]:
+        writer = RecordWriter(text := io.StringIO(), columns)
+        for record in records:
+            writer.write(record)
+            if text.tell() > _PIECE:
+                yield text.getvalue()
+                text.seek(0)
+                text.truncate()
+        yield text.getvalue()
+
+    return Response(pieces(), mimetype="text/csv")
 
 
 def _addressed_to_us(own_name: str) -> bool:

@@ -1,10 +1,7 @@
 """Run the dashboard: keep what the fleet reports, and serve it."""
 
-import json
 import socket
 import threading
-import time
-from collections import deque
 from collections.abc import Iterable
 from concurrent.futures import Future
 from ipaddress import ip_address
@@ -12,21 +9,20 @@ from typing import Any
 
 from cheroot.wsgi import Server
 
+from ..clock import elapsed
 from ..errors import SkysiftError, log
-from ..files.export import received
 from ..links.records import Record
-from ..watching.alerts import Alert
-from ..watching.fleet import MAX_NODES, Fleet
+from ..watching.fleet import Fleet
 from ..watching.sampling import Sampler
 from .history import History
 from .login import Login
 from .routes import MAX_EXPORT as MAX_EXPORT
 from .routes import Shared, application
-from .sightings import MEGABYTES, Sightings
+from .scribe import Scribe
+from .sightings import MEGABYTES
 from .state import Watch
-from .trails import Trails
 
-_REFRESH_SECONDS = 0.2
+_REFRESH_SECONDS, _TIDY_SECONDS = 0.2, 0.5
 
 
 def snapshot(fleet: Fleet) -> dict[str, Any]:
@@ -82,57 +78,24 @@ def serve(
     samples: bool = True,
 ) -> None:
     """Serve until `records` ends. With `samples`, nodes are asked for them, for the review."""
-    kept = history or History(None)
-    shared = Shared(kept, Sightings(kept, review_megabytes))
-    trails, watch, sampler = Trails(fleet, shared.sightings), Watch(fleet, kept), Sampler(fleet)
-
-    def keep(alert: Alert) -> None:
-        if kept.add(alert, fleet.layout(alert.record["node"]).whereabouts(alert.record)):
-            trails.alert(alert, time.time())
-
-    fleet.on_alert.append(keep)
-    noted = kept.nodes()
-    for name, heard in noted.items():
-        fleet.expect(name).heard = heard
-    shared.state = json.dumps(watch.snapshot()).encode()
+    scribe = Scribe(fleet, history or History(None), review_megabytes)
+    shared, sampler = scribe.shared, Sampler(fleet)
     server, url = _listening(shared, host, port, login)
-    taken = tidied = pruned = time.monotonic()
+    taken = tidied = elapsed()
     try:
         print(url, flush=True)
         for record in records:
             if record:
-                trails.take(record, time.time())
-            if record and record["type"] == "detection":
-                shared.detections.append(json.dumps(received(record)))
-            if time.monotonic() > taken + _REFRESH_SECONDS:
-                _keep_nodes(fleet, kept, noted, shared.forgotten)
-                shared.state, taken = json.dumps(watch.snapshot()).encode(), time.monotonic()
-            if taken > tidied + 0.5:
-                tidied, busy = taken, trails.tidy(time.time())
+                scribe.take(record)
+            if elapsed() > taken + _REFRESH_SECONDS or shared.forgotten:
+                scribe.refresh()
+                taken = elapsed()
+            if taken > tidied + _TIDY_SECONDS:
+                tidied, busy = taken, scribe.tidy()
                 if samples:
-                    sampler.poll(time.time(), busy)
-            if taken > pruned + 600:
-                pruned = taken
-                kept.prune()
+                    sampler.poll(fleet.clock.now().steady, busy)
     finally:
         try:
-            trails.close(time.time())
-        finally:
             server.stop()
-            kept.close()
-
-
-def _keep_nodes(
-    fleet: Fleet, history: History, noted: dict[str, float], forgotten: deque[str]
-) -> None:
-    """Remember every node, so that one which dies while we are away is missed."""
-    while forgotten:
-        name = forgotten.pop()
-        tables: list[Any] = [fleet.nodes, noted, *(link.presence for link in fleet.brokers)]
-        for table in tables:
-            table.pop(name, None)
-        history.forget_node(name)
-    for name, node in fleet.nodes.items():
-        if node.heard > noted.get(name, 0) + 60 and (name in noted or len(noted) < MAX_NODES):
-            noted[name] = node.heard
-            history.note_node(name, node.heard)
+        finally:
+            scribe.close()

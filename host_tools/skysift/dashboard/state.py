@@ -1,114 +1,101 @@
 """What the page shows. Times are seconds ago, beside the server's own clock."""
 
-import time
 from typing import Any
 
-from ..links.versions import outdated
-from ..watching.fleet import HISTORY, Fleet, TrackView
+from ..watching.fleet import HISTORY, Fleet, NodeView, TrackView
 from ..watching.layout import Layout
 from ..watching.sky import Sky
 from ..watching.words import activity
 from .history import History
 
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
+_QUIET = "the radar is silent, as it is with no target. A dead one looks the same"
 
 
 class Watch:
-    """The sky is `drone`, `clear` or `blind`. A drone outranks blindness, which is still said.
-
-    `status` is the same, except that it is `suspect` while there is one, and no drone.
-    """
-
     def __init__(self, fleet: Fleet, history: History | None = None) -> None:
         self._fleet, self._history = fleet, history
-        self._began = dict.fromkeys(("sky", "status"), ("blind", time.time()))
-        self._states: dict[str, tuple[str, float]] = {}
 
     def snapshot(self) -> dict[str, Any]:
-        fleet, history, now = self._fleet, self._history, time.time()
-        seen, nodes = Sky.of(fleet, now), self._nodes(now)
-        live = [track for track in seen.recent if not track.latest["final"]]
-        ended = [t for t in seen.recent if t.latest["final"] and now - t.heard < _ENDED_SECONDS]
-        sky = "drone" if seen.alarmed else "blind" if seen.causes else "clear"
-        status = "suspect" if seen.wary and sky != "drone" else sky
-        for key, word in (("sky", sky), ("status", status)):
-            if word != self._began[key][0]:
-                self._began[key] = word, now
+        fleet, history, sky = self._fleet, self._history, self._fleet.sky()
+        now, wall = sky.moment
+        nodes = [_node(name, node, now) for name, node in sorted(fleet.nodes.items())]
+        live = [track for track in sky.recent if not track.report.final]
+        ended = [t for t in sky.recent if t.report.final and now - t.heard < _ENDED_SECONDS]
+        shown = sorted(live + ended, key=lambda track: _urgency(track, sky))[:_SHOWN_TRACKS]
         alerts = [record | {"time": moment} for moment, record in reversed(fleet.alerts)]
         alerts = history.latest(_SHOWN_ALERTS) if history else alerts[:_SHOWN_ALERTS]
         skipped = sum(link.skipped for link in fleet.brokers)
-        notes = [
-            f"{n['name']}: {n['alerts_missing']} alerts missing"
-            for n in nodes
-            if n["alerts_missing"]
-        ]
-        notes += [
-            f"{n['name']}: the radar is silent, as it is with no target. A dead one looks the same"
-            for n in nodes
-            if n["health"].get("sensor_state") == "quiet" and not n["blind"]
-        ]
-        notes += [f"{n['name']}: {lack}" for n in nodes if (lack := outdated(n["health"]))]
-        if skipped:
-            notes.append(f"{skipped} malformed records skipped")
-        shown = sorted(live + ended, key=_urgency)[:_SHOWN_TRACKS]
+        notes = [*(history.database.notes if history else ()), *_notes(fleet, now), *fleet.notes()]
         return {
-            "now": now,
-            "sky": sky,
-            "since": now - self._began["sky"][1],
-            "status": status,
-            "status_since": now - self._began["status"][1],
-            "causes": seen.causes,
-            "notes": notes + ([history.fault] if history and history.fault else []),
+            "now": wall,
+            "sky": sky.word,
+            "since": now - fleet.began["sky"][1],
+            "status": sky.status,
+            "status_since": now - fleet.began["status"][1],
+            "causes": sky.causes,
+            "notes": notes + ([f"{skipped} malformed records skipped"] if skipped else []),
             "failing": [f"{name}: {trouble}" for name, trouble in fleet.failing.items()],
-            "drones": len(seen.drones),
-            "suspects": len(seen.suspects),
+            "drones": len(sky.drones) + sky.strangers,
+            "suspects": len(sky.suspects),
             "skipped": skipped,
             "nodes": nodes,
-            "live": len(live),
-            "tracks": [_track(t, fleet.layout(t.latest["node"]), now) for t in shown],
-            "alerts": [alert | {"ago": now - alert["time"]} for alert in alerts],
+            "live": sum(track.report.node not in sky.unheard for track in live),
+            "tracks": [_track(track, fleet.layout(track.report.node), sky) for track in shown],
+            "alerts": [alert | {"ago": wall - alert["time"]} for alert in alerts],
             "unacknowledged": history.waiting() if history else 0,
         }
 
-    def _nodes(self, now: float) -> list[dict[str, Any]]:
-        nodes, states = [], {}
-        for name, node in sorted(self._fleet.nodes.items()):
-            state, blind = self._fleet.trouble(name)
-            before = self._states.get(name)
-            began = node.heard if state in ("offline", "silent") else now
-            states[name] = before if before and before[0] == state else (state, began)
-            nodes.append(
-                {"name": name, "state": state, "blind": blind, "since": now - states[name][1]}
-                | {"missing": node.missing, "alerts_missing": node.ledger.missing}
-                | {"heard": now - node.heard, "health": node.health}
-            )
-        self._states = states
-        return nodes
+
+def _notes(fleet: Fleet, now: float) -> list[str]:
+    nodes = sorted(fleet.nodes.items())
+    notes = [
+        f"{n}: {node.ledger.missing} alerts missing" for n, node in nodes if node.ledger.missing
+    ]
+    for name, node in nodes:
+        if node.report and node.report.quiet and not node.trouble(now)[1]:
+            notes.append(f"{name}: {_QUIET}")
+        if node.report and node.report.outdated:
+            notes.append(f"{name}: {node.report.outdated}")
+    return notes
 
 
-def _urgency(track: TrackView) -> tuple[bool, ...]:
-    record = track.latest
-    drone = track.alerted or (record["decided"] and record["margin"] > 0)
-    return not (drone or track.suspected), record["final"], not track.alerted, not drone
+def _node(name: str, node: NodeView, now: float) -> dict[str, Any]:
+    (state, blind), (_, since) = node.trouble(now), node.state
+    return (
+        {"name": name, "state": state, "blind": blind, "since": now - since}
+        | {"missing": node.missing, "alerts_missing": node.ledger.missing}
+        | {"heard": now - node.heard, "health": node.health}
+    )
 
 
-def _guidance(track: TrackView, layout: Layout) -> dict[str, str | None]:
+def _urgency(track: TrackView, sky: Sky) -> tuple[bool, ...]:
+    drone = track.alerted or track.report.is_drone
+    gone = track.report.final or track.report.node in sky.unheard
+    return not (drone or track.suspected), gone, not track.alerted, not drone
+
+
+def _guidance(track: TrackView, layout: Layout, lost: bool) -> dict[str, str | None]:
     """A suspect with `alert` 0 may be held back, or may have alerted before we listened."""
     record, held = track.latest, None
-    if record.get("alert") == 0 and not track.alerted:
+    if track.report.number == 0 and not track.alerted:
         held = layout.hindrance(record) if track.suspected else layout.holding_rule(record)
-    wanted = track.alerted or track.suspected or (record["decided"] and record["margin"] > 0)
+    wanted = track.alerted or track.suspected or track.report.is_drone
+    if lost:  # How it moved then says nothing of now.
+        record = {key: record.get(key) for key in ("range", "bearing", "height")}
     where = layout.whereabouts(record) if wanted else None
     return {"where": where, "held_back": held, "activity": activity(record)}
 
 
-def _track(track: TrackView, layout: Layout, now: float) -> dict[str, Any]:
-    agos = [round(now - moment, 2) for moment in track.column("time")]
+def _track(track: TrackView, layout: Layout, sky: Sky) -> dict[str, Any]:
+    agos = [round(sky.now - moment, 2) for moment in track.column("time")]
     margins, speeds, reaches, bearings = map(track.column, HISTORY[1:])
+    lost = track.report.node in sky.unheard and not track.report.final
     return track.latest | {
-        **_guidance(track, layout),
+        **_guidance(track, layout, lost),
         "alerted": track.alerted,
         "suspected": track.suspected or track.alerted,
+        "last_seen": agos[-1] if lost else None,
         "margins": list(zip(agos, margins, strict=True)),
         "speeds": [(ago, speed) for ago, speed in zip(agos, speeds, strict=True) if speed == speed],
         "trail": [(r, b) for r, b in zip(reaches, bearings, strict=True) if r == r and b == b],

@@ -8,7 +8,7 @@ from skynode.ticks import ticks_diff
 
 from ..files.export import TRACK
 from ..links.records import Record, number
-from ..watching.alerts import Alert
+from ..watching.alerts import Alert, fingerprint
 from ..watching.fleet import MAX_TRACKS, Fleet
 from ..watching.recording import samples_in
 from .sightings import Sightings
@@ -17,7 +17,8 @@ _SAMPLE = TRACK[2:]  # After the time.
 _REPORT = (*_SAMPLE, "margin")
 _LEAD_SECONDS = 120  # Of a track before its first warning.
 _MOST_ROWS = 3600
-_SAVE_SECONDS, _LOST_SECONDS = 5, 120
+_SAVE_SECONDS, _LOST_SECONDS, _LONGEST_FLIGHT = 5, 120, 3600
+_FINE_SECONDS = 3  # Rows that are further apart do not show how a target flew.
 Key = tuple[str, int, str]
 
 
@@ -34,6 +35,9 @@ class _Rows:
             found = (number(source, key) for key in self._keys)
             rows.extend((moment, *(nan if value is None else value for value in found)))
 
+    def restore(self, rows: list[list[float | None]]) -> None:
+        self._values.extend(nan if value is None else value for row in rows for value in row)
+
     def listed(self) -> list[list[float | None]]:
         values = [round(value, 4) if value == value else None for value in self._values]
         return [values[at : at + self._width] for at in range(0, len(values), self._width)]
@@ -49,50 +53,79 @@ class _Trail:
     level: str = ""
     warning: Alert | None = None
     saved: float = 0
+    site: Record = field(default_factory=dict)  # As the node's health had it at the warning.
+    where: str = ""
+    n: int = 0  # In its last record. A lower one is another track's.
 
 
 class Trails:
+    """A sighting whose track was open when the last run ended goes on. Times are steady ones."""
+
     def __init__(self, fleet: Fleet, sightings: Sightings) -> None:
         self._fleet, self._sightings = fleet, sightings
         self._open: dict[Key, _Trail] = {}
+        now = fleet.clock.now().steady
+        for name, kept in sightings.unfinished():
+            warning = Alert(kept["time"], kept["record"], dated=kept["dated"])
+            trail = _Trail(now, name=name, level=kept["level"], warning=warning, saved=now)
+            trail.site, trail.where, trail.n = kept["site"], kept["where"], kept["record"]["n"]
+            trail.samples.restore(kept["samples"])
+            trail.reports.restore(kept["reports"])
+            self._open[_key(warning.record)] = trail
 
     def alert(self, alert: Alert, now: float) -> None:
-        """One from before we listened has only its own record."""
-        key = _key(alert.record)
-        if not alert.old and key in self._open and self._open[key].level == "alert":
+        """One from before we listened may have only its own record, or its track may go on."""
+        key, raised = _key(alert.record), alert.time - self._skew()
+        trail = self._open.get(key)
+        if trail and trail.warning and trail.level == "alert" and trail.warning.record.get("alert"):
             self._close(key, now)
-        trail = _Trail(now) if alert.old else self._trail(key, now)
-        trail.reports.add(alert.time, alert.record, True)
+        trail = self._trail(key, now)
+        trail.reports.add(min(raised, now), alert.record, True)
         self._warn(trail, "alert", alert, now)
+        if now - raised > _LONGEST_FLIGHT:
+            self._close(key, now)
 
     def take(self, record: Record, now: float) -> None:
         for sample in samples_in(record):
             self._sample(_key(sample), sample, now)
         if record["type"] != "detection":
             return
-        trail = self._trail(key := _key(record), now)
+        key = _key(record)
+        if key in self._open and record["n"] < self._open[key].n and self._fleet.track_of(record):
+            self._close(key, now)  # We have missed its end.
+        trail = self._trail(key, now)
+        trail.n = record["n"]
         if record is not (trail.warning and trail.warning.record) and not record["final"]:
             trail.reports.add(now, record, bool(trail.level))
         if record.get("suspect") is True and not trail.level:
             track = self._fleet.tracks.get((record["node"], record["track"]))
-            self._warn(
-                trail, "alert" if track and track.alerted else "suspect", Alert(now, record), now
-            )
+            level = "alert" if track and track.alerted else "suspect"
+            self._warn(trail, level, Alert(now + self._skew(), record), now)
         if record["final"]:
             self._close(key, now)
 
     def tidy(self, now: float) -> set[str]:
         """Save what has grown. Return the nodes that have a suspect or a drone in view."""
         for key, trail in list(self._open.items()):
-            if now > trail.heard + _LOST_SECONDS:
+            if now > trail.heard + _LOST_SECONDS and not self._is_in_view(key):
                 self._close(key, now)
             elif trail.heard > trail.saved and now > trail.saved + _SAVE_SECONDS:
                 self._save(trail, now)
         return {key[0] for key, trail in self._open.items() if trail.level}
 
     def close(self, now: float) -> None:
-        for key in list(self._open):
-            self._close(key, now)
+        """Save all, for the next run to go on with."""
+        while self._open:
+            self._save(self._open.popitem()[1], now)
+
+    def _is_in_view(self, key: Key) -> bool:
+        name, boot, number = key
+        track = self._fleet.tracks.get((name, number))
+        return bool(track and track.report.boot == boot and not track.report.final)
+
+    def _skew(self) -> float:
+        steady, wall = self._fleet.clock.now()
+        return wall - steady
 
     def _trail(self, key: Key, now: float) -> _Trail:
         self._open[key] = trail = self._open.pop(key, None) or _Trail(now)
@@ -109,24 +142,30 @@ class Trails:
         trail.samples.add(moment, sample, bool(trail.level))
 
     def _warn(self, trail: _Trail, level: str, warning: Alert, now: float) -> None:
-        trail.name = trail.name or "{boot} {seq} {node}".format(**warning.record)
-        trail.level, trail.warning = level, warning
+        trail.name = trail.name or f"{fingerprint(warning.record)}"
+        trail.level, trail.warning, trail.site = level, warning, {}
         self._save(trail, now)
 
     def _close(self, key: Key, now: float) -> None:
-        self._save(self._open.pop(key), now)
+        self._save(self._open.pop(key), now, is_open=False)
 
-    def _save(self, trail: _Trail, now: float) -> None:
-        if warning := trail.warning:
-            record, node = warning.record, self._fleet.nodes.get(warning.record["node"])
-            where = self._fleet.layout(record["node"]).whereabouts(record)
-            site = {key: node.health.get(key) for key in ("position", "zones")} if node else {}
-            story = {"samples": trail.samples.listed(), "reports": trail.reports.listed()}
-            facts = {"record": record, "where": where, "dated": warning.dated}
-            self._sightings.save(
-                trail.name, warning.time, trail.level, facts, story | {"site": site}
-            )
-            trail.saved = now
+    def _save(self, trail: _Trail, now: float, is_open: bool = True) -> None:
+        if not (warning := trail.warning):
+            return
+        record, node = warning.record, self._fleet.nodes.get(warning.record["node"])
+        if not trail.site:
+            trail.where = self._fleet.layout(record["node"]).whereabouts(record)
+            if node and node.health:
+                trail.site = {key: node.health.get(key) for key in ("position", "zones")}
+        story: Record = {"samples": trail.samples.listed(), "reports": trail.reports.listed()}
+        rows = max(story.values(), key=len)
+        coarse = len(rows) < 2 or rows[-1][0] - rows[0][0] > _FINE_SECONDS * (len(rows) - 1)
+        facts = {"record": record, "where": trail.where, "dated": warning.dated}
+        facts |= {"open": is_open, "coarse": coarse and rows is not story["samples"]}
+        self._sightings.save(
+            trail.name, warning.time, trail.level, facts, story | {"site": trail.site}
+        )
+        trail.saved = now
 
 
 def _key(record: Record) -> Key:

@@ -21,6 +21,11 @@ export const grounds = (record) =>
   record.rule ? `raised by the ${text(record.rule)} rule` : `${percent(record.p_error)} chance of error`;
 export const subject = (alert) => (alert.rule ? "possible drone" : alert.label);
 
+export function newAlerts({ alerts: [latest], unacknowledged }) {
+  const what = latest && `${subject(latest)} at ${latest.node}, track ${latest.track}, ${clock(latest.ago)}`;
+  return count(unacknowledged, "new alert") + (what ? `. Latest: ${what}` : "");
+}
+
 export function clock(ago) {
   const moment = new Date(Date.now() - 1000 * ago);
   return ago < 43200 ? moment.toLocaleTimeString() : moment.toLocaleString();

@@ -17,6 +17,7 @@ from skynode.sensors.base import Sensor
 from skynode.store import Store
 from skynode.ticks import TICKS_MASK
 
+from ..clock import elapsed
 from ..files.captures.decoders import decoder_class
 from ..radars.sources import Source
 from .loopback import Line
@@ -102,7 +103,7 @@ class Computer:
         self._console = _NoConsole() if listen is None else Line(listen)
 
     def ticks_ms(self) -> int:
-        return time.monotonic_ns() // 1_000_000 & TICKS_MASK
+        return int(1000 * elapsed()) & TICKS_MASK
 
     def sleep_ms(self, ms: int) -> None:
         """A radar's bytes end it early, but only once a few have gathered."""

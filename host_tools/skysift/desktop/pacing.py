@@ -1,5 +1,7 @@
 """Play a recording through a node as fast as it can be read, and yet at its own pace."""
 
+from cmath import rect
+from math import radians
 from typing import Any
 
 from skynode.feed import Feed
@@ -8,9 +10,11 @@ from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
 from skynode.tracking.table import NOW
 
+from ..errors import log
 from ..files.captures.targets import remember
 
 _LOOK_MS = 250
+_FAR, _MOST_REPEATS = 60, 200  # Metres, and reports.
 
 
 class Pacer:
@@ -25,6 +29,8 @@ class Pacer:
         self._anchor: tuple[int, int] | None = None  # The latest time, and the table's clock then.
         self._looked = 0
         self._last: dict[bytes, tuple[int, int]] = {}  # Untimed tracks: time given, and which read.
+        self._firsts: dict[bytes, tuple[int, complex, int]] = {}  # A track's time, place, repeats.
+        self._stuck_at: int | None = None
         self._days, self._arrival = Days(), -1
         feed.sink = self
         feed.sensor.deliver_to(self)
@@ -37,7 +43,8 @@ class Pacer:
         return self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
 
     def take_course(self, name: Any, size: int, time: int, *rest: int) -> int:
-        time = self._stamp(bytes(name[:size])) if time < 0 else time
+        if time < 0 or self._is_stuck(bytes(name[:size]), time, *rest):
+            time = self._stamp(bytes(name[:size]))
         words = self._table.words
         latest, then = self._anchor or (time, words[NOW])
         ahead = ticks_diff(time, latest)
@@ -50,6 +57,7 @@ class Pacer:
             self._looked = words[NOW]
             while self._table.poll():
                 pass
+            self._table.check_radar()
         return self._table.take_course(name, size, time, *rest)
 
     def end(self, name: Any, size: int) -> None:
@@ -57,6 +65,23 @@ class Pacer:
 
     def expect(self, round_ms: int) -> None:
         self._table.expect(round_ms)
+
+    def _is_stuck(
+        self, name: bytes, time: int, speed: int, reach: int, bearing: int, *_: int
+    ) -> bool:
+        """A recording's clock has stuck if a target goes far, or comes very often, at one time."""
+        if time == self._stuck_at:
+            return True
+        place = rect(reach / 100, radians(bearing / 100))
+        then, first, repeats = self._firsts.get(name, (None, place, 0))
+        if time != then:
+            first, repeats = place, 0
+        remember(self._firsts, name, (time, first, repeats + 1))
+        went_far = repeats > 2 and abs(place - first) > _FAR + abs(place) / 50
+        if went_far or repeats > _MOST_REPEATS:
+            self._stuck_at = time
+            log.warning("the recording's clock has stuck, so it is read as if it had no times")
+        return time == self._stuck_at
 
     def _stamp(self, name: bytes) -> int:
         if self._arrival >= 0:

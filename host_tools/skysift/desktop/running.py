@@ -1,12 +1,14 @@
 """Run the firmware on this computer, as a deployment."""
 
 import json
+import secrets
 import signal
 import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +27,8 @@ from .state import prepare
 from .vectorised import speed_up
 
 TRACKS = 2000
-_DRAIN_SECONDS = 10
+_BURST = 4000  # Alerts that may wait for a broker or a port.
+_DRAIN_SECONDS, _HURRY_SECONDS = 10, 0.03
 
 
 class _Mirror:
@@ -40,7 +43,7 @@ class _Mirror:
         return [json.loads(line) for line in lines]
 
 
-def _files(config: NodeConfig) -> dict[str, bytes]:
+def _files(config: NodeConfig, listen: int | None = None) -> dict[str, bytes]:
     """The same settings as a board gets, less what only a board has."""
     unused = {
         "alarm.pin": config.alarm and config.alarm.pin is not None,
@@ -51,11 +54,13 @@ def _files(config: NodeConfig) -> dict[str, bytes]:
         log.warning("%s needs a board, and does nothing here", key)
     files = config.files()
     settings = json.loads(files["config.json"])
-    settings |= {"uart_baud": None, "usb": True, "tracks": config.tracks or TRACKS}
+    settings |= {"uart_baud": None, "usb": listen is not None, "tracks": config.tracks or TRACKS}
+    settings["alert_room"] = _BURST
     settings["sensor"]["setup"] = []
     settings.get("alarm", {})["pin"] = None
     if mqtt := settings["mqtt"]:
         mqtt |= {"time_server": None, "outbox": max(mqtt["outbox"], 2 * settings["tracks"])}
+        mqtt["waiting"] = _BURST
     return files | {"config.json": compact(settings)}
 
 
@@ -70,8 +75,10 @@ def _stopping(wish: Callable[[], None]) -> Iterator[None]:
             signal.signal(getattr(signal, name), handler)
 
 
-def _utc() -> bytes:
-    return b',"utc":"%sZ"' % datetime.now(UTC).isoformat(timespec="milliseconds")[:-6].encode()
+def _stamp(run: bytes) -> bytes:
+    """`run` tells this start from any other, because a state folder can be put back or copied."""
+    utc = datetime.now(UTC).isoformat(timespec="milliseconds")[:-6].encode()
+    return b',"utc":"%sZ","run":"%s"' % (utc, run)
 
 
 def usual_folder(config: NodeConfig, radar: str) -> Path:
@@ -93,7 +100,7 @@ def run_node(
 
     A node is the same one under another name if it has the same `state`, or `file` and radar.
     """
-    files = _files(config)
+    files = _files(config, listen)
     decoder_class(config.sensor.name)(lambda *sample: None, {})  # A missing extra is named now.
     stop: list[bool] = []
     deadline = time.monotonic() + (seconds or 1e12)
@@ -124,6 +131,7 @@ def run_node(
                 if node.table and node.table.follower.detector is not detector:
                     speed_up(detector := node.table.follower.detector)
                 node.step()
+                _hurry_alerts(node)
                 yield from mirror.records()
                 yield None
                 if (source.ended and not source.any()) or time.monotonic() > deadline:
@@ -132,12 +140,22 @@ def run_node(
             yield from mirror.records()
 
 
+def _hurry_alerts(node: Node) -> None:
+    """Alerts go to a broker one at a time. In a burst, a nap after each would hold the last up."""
+    deadline = time.monotonic() + _HURRY_SECONDS
+    while node.network and node.network.mqtt.state == "connected" and time.monotonic() < deadline:
+        if node.network.mqtt.alerts.announced == node.network.mqtt.alerts.count:
+            return
+        if not node.network.poll(node.board.ticks_ms()):
+            time.sleep(0.0005)
+
+
 def _fit_out(node: Node, source: Source, mirror: _Mirror, frame_period: float | None) -> None:
     feed = node.feed
     if feed is None:
         raise SkysiftError(f"the node cannot start: {node.health.fault}.")
     node.recorder.destinations.append(mirror)
-    node.recorder.utc = _utc
+    node.recorder.utc = partial(_stamp, secrets.token_hex(4).encode())
     feed.make_room(
         1 << 16 if source.datagrams else 1 << 12, 1 << 30 if source.recorded else 1 << 20
     )

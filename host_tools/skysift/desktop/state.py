@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..errors import SkysiftError, log
+from ..errors import DISK_TROUBLE, SkysiftError, log
 from ..models import BUILT_IN_NAMES
 from ..models.base import fingerprint
 from ..settings.config import NodeConfig, compact
@@ -49,9 +49,20 @@ def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
         _spare_users_model(folder / "model.json")
         if (folder / "tuned.json").exists():
             _review_tuning(folder, _start_in(note))
-        write_files(folder, public | {"model.json": compact(note)})
+        for name, data in (public | {"model.json": compact(note)}).items():
+            _write_if_changed(folder, name, data)
     except OSError as error:
-        raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
+        if error.errno not in DISK_TROUBLE:
+            raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
+        log.warning("%s: %s. The node runs on, but may not keep its state", folder, error.strerror)
+
+
+def _write_if_changed(folder: Path, name: str, data: bytes) -> None:
+    """A full disk leaves the old file whole."""
+    path = folder / name
+    if not (path.is_file() and path.read_bytes() == data):
+        write_files(folder, {f"{name}.new": data})
+        path.with_name(f"{name}.new").replace(path)
 
 
 def _spare_users_model(path: Path) -> None:

@@ -30,7 +30,8 @@ def compile_firmware(
     """
     sources = firmware_sources(network, sensor)
     for old, new in MOVED.items():
-        sources[f"skynode/{old.replace('.', '/')}.py"] = f"from skynode.{new} import *"
+        if network or not old.startswith("net."):
+            sources[f"skynode/{old.replace('.', '/')}.py"] = f"from skynode.{new} import *"
     targets = {name: Target(None) if tls and name in _SELDOM else target for name in sources}
     return compile_all(((name, text, targets[name]) for name, text in sources.items()), lean)
 

@@ -3,25 +3,25 @@
 _BY_PACKAGE = {
     "skynode": """
         __init__ board commands compat feed health loader memory node simple startup store
-        supervisor taps ticks tuning
+        supervisor taps ticks tuning unseen
     """,
     "skynode.detectors": """
         __init__ angles field gate knots logs model motion paper posterior radar1 radar2 sight
         stages sums
     """,
     "skynode.net": """
-        __init__ alerts client discovery log lookup mqtt network signed sockets summary wifi
+        __init__ client discovery lookup mqtt network signed sockets summary wifi
     """,
     "skynode.reporting": """
-        __init__ adapter alarm fields form loiter outbox places records rules serial speller
-        story uart_port
+        __init__ adapter alarm alerts fields form log loiter outbox places records rules serial
+        speller story uart_port
     """,
     "skynode.sensors": """
         __init__ associate base clocks conditions fixed frames kld7 ld2451 lines nmea ops24x
         ship stamps text ti_mmwave ttm
     """,
     "skynode.tracking": """
-        __init__ averager follower joining path slots staying strain table verdict
+        __init__ averager follower hanging joining path slots staying strain table verdict
     """,
 }
 OUR_MODULES = frozenset(

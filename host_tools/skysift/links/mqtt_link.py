@@ -3,6 +3,7 @@
 import json
 import socket
 import ssl
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -25,11 +26,15 @@ from .sessions import Session
 from .slots import MAX_NODES, Slots
 from .slots import Recall as Recall
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _FIRST_LOOK_SECONDS = 10, 3
 _KEEP_ALIVE = 5  # Seconds. A frozen broker is noticed within twice this.
 _PROBATION = 7  # Seconds in which a resumed session must deliver. Nodes report every five.
 
 _STRICT_CHECKS = range(78, 95)  # OpenSSL's codes for what only its strict mode refuses.
+_DATE_CHECKS = 9, 10  # Its codes for a certificate that is not valid yet, or no longer.
+_HANG_UPS = ssl.SSLEOFError, ssl.SSLZeroReturnError, ssl.SSLSyscallError
+_UNAVAILABLE = 136  # The reason that a broker gives while it is not ready.
+_CHECK_LOGIN = "Check the port, the user name and SKYSIFT_MQTT_PASSWORD."
 
 
 def broker_settings(place: str, ca: Path | None = None) -> MqttSettings:
@@ -66,16 +71,29 @@ def _tls_failure(error: ssl.SSLError) -> str:
     return f"TLS failed ({cause}). {cure}"
 
 
+def _is_for_good(error: BaseException | None) -> bool:
+    """A broker that is starting may hang up, and after a power cut our own clock may be wrong."""
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return error.verify_code not in _DATE_CHECKS
+    return isinstance(error, ssl.SSLError) and not isinstance(error, _HANG_UPS)
+
+
 class MqttLink:
-    """Its session outlives a lost connection, so the broker keeps records until it is back."""
+    """Its session outlives a lost connection, so the broker keeps records until it is back.
+
+    If it `waits`, the broker may be away at first too. `failure` says why, until it has answered.
+    `announce` is given each change in a node's presence: its name, if it is online, and its boot.
+    """
 
     def __init__(
         self,
         settings: MqttSettings,
         deliver: Callable[[Record], None],
         recall: Recall | None = None,
+        announce: Callable[[str, bool | None, int | None], None] | None = None,
+        waits: bool = False,
     ) -> None:
-        self._recall = recall
+        self._recall, self._announce, self._waits = recall, announce, waits
         self._slots: Slots | None = None
         self._subscription: int | None = None
         self.down_since: float | None = None
@@ -84,37 +102,46 @@ class MqttLink:
         self._heard = 0.0  # When a message last came that was not a retained one.
         self._probation: threading.Timer | None = None
         self._resumed = self._hung_up = False
-        self.settings, self._deliver = settings, deliver
+        self.settings, self.deliver = settings, deliver
         self.name = "{}:{}".format(*settings.address)
+        self.title = f"broker {self.name}"
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
+        self.failure: str | None = f"{self.name}: no answer. {_CHECK_LOGIN}"
+        self.is_wrongly_set = False
         self._answered = threading.Event()
         self._refusal: str | None = None
         self._closing = False
+        self._serial = 0
         self._session = Session(*settings.address, settings.login[0])
+
+    @property
+    def fault(self) -> str | None:
+        if not (self.down_since or self.failure):
+            return None
+        return f"{self.title} {self._refusal or 'is down'}"
 
     def __enter__(self) -> Self:
         try:
             self._client = client = self._new_client(self._session.id, clean=False)
-            client.on_connect, client.on_disconnect = self._connected, self._disconnected
-            client.on_subscribe, client.on_message = self._subscribed, self._message
-            client.reconnect_delay_set(1, 2)
-            client.connect(*self.settings.address, keepalive=_KEEP_ALIVE)
-        except ssl.SSLError as error:
-            raise SkysiftError(f"{self.name}: {_tls_failure(error)}") from None
         except OSError as error:
-            cause = f"{error.strerror or error}"
-            raise SkysiftError(f"{self.name}: {cause}. Check the broker and --ca.") from None
+            raise SkysiftError(self._why(error)) from None
+        client.on_connect, client.on_disconnect = self._connected, self._disconnected
+        client.on_subscribe, client.on_message = self._subscribed, self._message
+        client.on_connect_fail = self._failed
+        client.reconnect_delay_set(1, 2)
+        client.connect_async(*self.settings.address, keepalive=_KEEP_ALIVE)
         if self._recall:
             self._slots = Slots(client, self.settings.prefix, self._recall)
         self._session.note()
         client.loop_start()
-        if not self._answered.wait(_CONNECT_SECONDS) or self._refusal:
+        self._answered.wait(_FIRST_LOOK_SECONDS if self._waits else _CONNECT_SECONDS)
+        if (failure := self.failure) and (self.is_wrongly_set or not self._waits):
             self.__exit__()
-            raise SkysiftError(
-                f"{self.name}: {self._refusal or 'no answer'}. "
-                "Check the port, the user name and SKYSIFT_MQTT_PASSWORD."
-            )
-        self._session.end_abandoned(self._end_session)
+            raise SkysiftError(failure)
+        if failure:
+            log.warning("%s Waiting for it", failure)
+        else:
+            self._session.end_abandoned(self._end_session)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -129,11 +156,8 @@ class MqttLink:
 
     def send(self, node: str, command: dict[str, Any]) -> None:
         """Sign a command for the node's current boot."""
-        stamp = {
-            "node": node,
-            "boot": self.presence[node]["boot"],
-            "serial": time.time_ns() // 1000,
-        }
+        self._serial = max(self._serial + 1, time.time_ns() // 1000)  # The clock may be set back.
+        stamp = {"node": node, "boot": self.presence[node]["boot"], "serial": self._serial}
         text = command_text(command | stamp)
         message = signature(reveal(self.settings.key) or "", text) + b" " + text
         self._client.publish(f"{self.settings.prefix}/{node}/command", message, qos=1)
@@ -159,10 +183,31 @@ class MqttLink:
             client.tls_set_context(ssl.create_default_context(cafile=self.settings.ca))
         return client
 
+    def _why(self, error: BaseException | None) -> str:
+        if isinstance(error, ssl.SSLError):
+            return f"{self.name}: {_tls_failure(error)}"
+        cause = getattr(error, "strerror", None) or error
+        return f"{self.name}: {cause}. Check the broker and --ca."
+
+    def _failed(self, *_: Any) -> None:
+        """paho calls this while it handles the error."""
+        error = sys.exception()
+        self._refusal = "fails the checks of TLS" if isinstance(error, ssl.SSLError) else None
+        self._fail(self._why(error), _is_for_good(error))
+
+    def _fail(self, failure: str, for_good: bool) -> None:
+        """Only the first connection can show that a setting is wrong."""
+        if self.failure:
+            self.failure, self.is_wrongly_set = failure, for_good
+        self._answered.set()
+
+    def _refused(self, what: str, for_good: bool) -> None:
+        self._refusal, self.down_since = f"refused {what}", self.down_since or time.time()
+        self._fail(f"{self.name}: the broker refused {what}. {_CHECK_LOGIN}", for_good)
+
     def _connected(self, client: Client, _: Any, flags: Any, reason: Any, properties: Any) -> None:
         if reason.is_failure:
-            self._refusal = f"the broker refused the login ({reason})"
-            self._answered.set()
+            self._refused(f"the login ({reason})", reason.value != _UNAVAILABLE)
         else:
             self._resumed = flags.session_present
             topics = [f"{self.settings.prefix}/+/+"]
@@ -175,10 +220,12 @@ class MqttLink:
         if mid != self._subscription:
             return
         self._subscription = 0  # Numbers come round again.
+        if reasons[0].is_failure:
+            self._refused("the topics", True)
+            return
         if self._answered.is_set():
-            log.info("%s: connected again", self.name)
-        self.down_since = None
-        self._refusal = "the broker refused the topics" if reasons[0].is_failure else None
+            log.info("%s: connected%s", self.name, "" if self.failure else " again")
+        self.down_since = self.failure = self._refusal = None
         self._answered.set()
         if self._resumed and not self._hung_up:
             self._probation = threading.Timer(_PROBATION, self._hang_up_if_deaf)
@@ -204,7 +251,7 @@ class MqttLink:
     def _disconnected(self, *_: Any) -> None:
         self._end_probation()
         was_up, self.down_since = self.down_since is None, self.down_since or time.time()
-        if was_up and self._answered.is_set() and not (self._closing or self._refusal):
+        if was_up and not (self._closing or self.failure):
             log.warning("%s: disconnected. Waiting for it to come back", self.name)
 
     def _message(self, client: Client, _: Any, message: MQTTMessage) -> None:
@@ -220,12 +267,16 @@ class MqttLink:
             self._record(node, kind, slot, message)
         elif node in self.presence or len(self.presence) < MAX_NODES:
             known = self.presence.setdefault(node, {})
+            before = dict(known)
             if kind == "status":
                 known["online"] = message.payload == b"online"
             else:
                 with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
                     info = json.loads(message.payload)
                     known |= {"boot": int(info["boot"]), "tunable": bool(info["tunable"])}
+            if self._announce and (known != before or not message.retain):
+                online = known.get("online") if kind == "status" else None
+                self._announce(node, online, known.get("boot"))
 
     def _record(self, node: str, kind: str, slot: str | None, message: MQTTMessage) -> None:
         record = len(message.payload) <= MAX_RECORD and parse_record(bytes(message.payload))
@@ -235,7 +286,7 @@ class MqttLink:
         elif slot is None:
             if self._slots and not message.retain:
                 self._slots.follow(record)
-            self._deliver(record)
+            self.deliver(record)
         elif self._slots:
             self._slots.take(slot, record, message)
 

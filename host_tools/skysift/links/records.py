@@ -73,11 +73,11 @@ class Sequences:
     """Which records of each boot have been seen. Late ones are welcome, and repeats are not."""
 
     def __init__(self) -> None:
-        self._boots: dict[tuple[str, int], _Boot] = {}
+        self._boots: dict[tuple[str, int, str], _Boot] = {}
 
     def admit(self, record: Record) -> int | None:
         """None for a repeat. Else how many more are missing now: -1 if it fills a gap."""
-        key, seq = (record["node"], record["boot"]), record["seq"]
+        key, seq = _life(record), record["seq"]
         self._boots[key] = boot = self._boots.pop(key, None) or _Boot(seq, seq, [range(seq)])
         if len(self._boots) > _MAX_BOOTS:
             del self._boots[next(iter(self._boots))]
@@ -91,3 +91,11 @@ class Sequences:
                 boot.unseen[at : at + 1] = filter(None, rest)
                 return -1 if seq > boot.first else 0
         return None
+
+    def forget(self, record: Record) -> None:
+        """Its node has started again under the same boot count."""
+        self._boots.pop(_life(record), None)
+
+
+def _life(record: Record) -> tuple[str, int, str]:
+    return record["node"], record["boot"], str(record.get("run"))

@@ -1,7 +1,11 @@
 """Take what waits in a spool to its destination, on a thread, and keep trying."""
 
+import http.client
+import ssl
 import threading
 import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Self
@@ -9,8 +13,11 @@ from typing import Self
 from ..errors import log
 from .spool import Event, Spool
 
+ANSWER_SECONDS = 30  # For a service to begin its answer.
+_DEADLINE = 45  # For a whole attempt, however the answer trickles in.
 _LONGEST_WAIT, _LONGEST_PAUSE = 30, 86400
 _PATIENCE = 3  # Seconds without progress, after which a watcher that is stopping waits no more.
+_LOSS_SECONDS = 7 * 86400  # For which a loss is shown.
 
 
 class Refused(Exception):
@@ -19,6 +26,13 @@ class Refused(Exception):
     def __init__(self, reason: str, pause: float | None = None, final: bool = False) -> None:
         super().__init__(reason)
         self.pause, self.final = pause, final
+
+
+class Unanswered(Refused):
+    """The service was sent the whole message, and so may well have taken it."""
+
+    def __init__(self) -> None:
+        super().__init__("it did not answer in time")
 
 
 def retry_after(header: str | None) -> float | None:
@@ -31,13 +45,44 @@ def retry_after(header: str | None) -> float | None:
     return None
 
 
+def unreachable(error: OSError | http.client.HTTPException) -> Refused:
+    """The cause in words that give no URL away."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return Refused(f"its certificate is not trusted ({cause.verify_message})")
+        if isinstance(cause, ssl.SSLError):
+            return Refused(f"TLS failed ({cause.reason})")
+        cause = cause.__cause__ or cause.__context__
+    return Refused("no answer")
+
+
+def in_time(attempt: Callable[[], object], seconds: float) -> None:
+    """Raise `Refused` if it fails in any way. One that overruns is left to end by itself."""
+    outcome: Future[object] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(attempt())
+        except Exception as error:  # Its words could hold the URL.
+            outcome.set_exception(
+                error if isinstance(error, Refused) else Refused(type(error).__name__)
+            )
+
+    threading.Thread(target=run, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        raise Unanswered
+    outcome.result()
+
+
 class Courier:
     """A subclass says what goes in the next message, and sends it."""
 
     def __init__(self, name: str, spool: Spool) -> None:
         self.name, self.spool = name, spool
         self.refusal: Refused | None = None  # Of the last attempt.
-        self.dropped = self._failures = 0
+        self.dropped = self._failures = self._overflowed = 0
+        self._unanswered: set[int] = set()  # Events that have been sent once without an answer.
         self._wake, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
@@ -70,43 +115,72 @@ class Courier:
     def trouble(self) -> str | None:
         """One failed attempt is none yet."""
         refusal, lost = self.refusal, self.dropped + self.spool.overflowed
-        if refusal and (self._failures > 1 or refusal.final or refusal.pause):
+        if refusal and (self._failures != 1 or refusal.pause):
             trouble = f"{refusal}, with {len(self.spool)} waiting"
             return f"{trouble} and {lost} lost" if lost else trouble
-        return self.spool.fault
+        return None
 
-    def _run(self) -> None:
-        pause = min(self.spool.noted("paused_until", 0) - time.time(), _LONGEST_PAUSE)
-        while pause <= 0 or not self._closing.wait(pause):
-            self._wake.clear()
-            closing, waiting = self._closing.is_set(), self.spool.waiting()
-            events = self.choose(waiting, closing) if waiting else []
-            if closing and not events:
-                return
-            pause = self._attempt(events) if events else 0
-            if not events:
-                self._wake.wait(0.5)
+    def notes(self) -> list[str]:
+        """What is still worth knowing once it delivers again."""
+        lost, at = self._lost()
+        losses = [f"{lost} alerts or notices were given up, and may be missing"] if at else []
+        return [f"{self.name}: {note}" for note in losses + self.spool.database.notes]
 
-    def _attempt(self, events: list[Event]) -> float:
-        """Return how long to wait before the next."""
+    def step(self, closing: bool = False) -> float | None:
+        """Make the attempt that is due. Return how long to wait after it, or None if none is."""
+        self.spool.save()
+        self._lose(self.spool.overflowed - self._overflowed)
+        self._overflowed = self.spool.overflowed
+        waiting = self.spool.waiting()
+        events = self.choose(waiting, closing) if waiting else []
+        if not events:
+            return None
         try:
-            self.send(events)
-            if self._failures:
-                log.info("%s: delivered", self.name)
-            self.refusal, self._failures = None, 0
-        except Exception as error:  # Whatever goes wrong, this thread must live to show it.
-            self.refusal = error if isinstance(error, Refused) else Refused(type(error).__name__)
-            if not self.refusal.final:
-                return self._back_off(self.refusal)
-            self.dropped, self._failures = self.dropped + len(events), 0
-            log.warning("%s: gave up an alert (%d so far): %s", self.name, self.dropped, error)
+            in_time(lambda: self.send(events), _DEADLINE)
+        except Refused as refusal:
+            return self._after(refusal, events)
+        if self._failures:
+            log.info("%s: delivered", self.name)
+        self.refusal, self._failures, self._unanswered = None, 0, set()
         self.spool.remove(events)
         return 0
 
-    def _back_off(self, refusal: Refused) -> float:
+    def _run(self) -> None:
+        paused = self.spool.noted("paused_until", 0) - self.spool.clock.now().steady
+        pause: float | None = min(paused, _LONGEST_PAUSE)
+        while not (pause and pause > 0 and self._closing.wait(pause)):
+            self._wake.clear()
+            closing = self._closing.is_set()
+            pause = self.step(closing)
+            if pause is None and closing:
+                return
+            if pause is None:
+                self._wake.wait(0.5)
+
+    def _after(self, refusal: Refused, events: list[Event]) -> float:
+        """What has gone twice without an answer is not sent a third time."""
+        self.refusal, given_up = refusal, events if refusal.final else []
+        if isinstance(refusal, Unanswered):
+            given_up = [event for event in events if event.id in self._unanswered]
+            self._unanswered = {event.id for event in events}
+        if given_up:
+            self.dropped, self._failures = self.dropped + len(given_up), 0
+            log.warning("%s: gave up an alert (%d so far): %s", self.name, self.dropped, refusal)
+            self._lose(len(given_up))
+            self.spool.remove(given_up)
+            return 0
         if not self._failures:
             log.warning("%s: %s. Trying again", self.name, refusal)
         self._failures += 1
         if refusal.pause:
-            self.spool.note(paused_until=time.time() + refusal.pause)
+            self.spool.note(paused_until=self.spool.clock.now().steady + refusal.pause)
         return max(refusal.pause or 0, min(_LONGEST_WAIT, 2.0 ** min(self._failures - 2, 9)))
+
+    def _lost(self) -> tuple[int, float]:
+        """How many of late, and when the last was."""
+        lost, at = self.spool.noted("lost", (0, 0))
+        return (lost, at) if self.spool.clock.now().steady - at < _LOSS_SECONDS else (0, 0)
+
+    def _lose(self, count: int) -> None:
+        if count:
+            self.spool.note(lost=(self._lost()[0] + count, self.spool.clock.now().steady))

@@ -6,6 +6,7 @@ from typing import Self
 from urllib import error, request
 
 from ..errors import log
+from .courier import Refused, in_time, unreachable
 from .webhook import host_of
 
 _TIMEOUT = 10
@@ -33,7 +34,11 @@ class Heartbeat:
 
     def _run(self) -> None:
         while self._beaten.wait() and not self._closing.is_set():
-            trouble = self._call()
+            try:
+                in_time(self._call, _TIMEOUT)
+                trouble = None
+            except Refused as refusal:
+                trouble = str(refusal)
             if trouble and not self.trouble:
                 log.warning("%s: %s. Trying again", self.name, trouble)
             self.trouble = trouble
@@ -41,12 +46,14 @@ class Heartbeat:
                 return
             self._beaten.clear()
 
-    def _call(self) -> str | None:
+    def _call(self) -> None:
         try:
-            request.urlopen(self._url, timeout=_TIMEOUT).close()
+            with request.urlopen(self._url, timeout=_TIMEOUT) as answer:
+                words = answer.read(64)
         except error.HTTPError as failure:
             failure.close()
-            return f"HTTP {failure.code}"
-        except (OSError, ValueError, http.client.HTTPException):
-            return "no answer"
-        return None
+            raise Refused(f"HTTP {failure.code}") from None
+        except (OSError, http.client.HTTPException) as failure:
+            raise unreachable(failure) from None
+        if words.startswith(b"OK (not found)"):  # As Healthchecks answers, with the status 200.
+            raise Refused("the service says that this check is not found")

@@ -68,7 +68,9 @@ def _gap(event: Event, now: float) -> str:
 
 def _clear(event: Event, now: float) -> str:
     nodes, moment = ", ".join(event.facts["nodes"]), when(event.time, now)
-    return f"Nothing is in view at {nodes}: all clear {moment}.{_still_blind(event)}"
+    if event.facts["causes"]:
+        return f"Nothing is in view at {nodes} {moment}.{_still_blind(event)}"
+    return f"Nothing is in view at {nodes}: all clear {moment}."
 
 
 def _recovery(event: Event, now: float) -> str:
@@ -104,6 +106,8 @@ def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
     def headline(events: Sequence[Event]) -> Headline:
         if events[-1].facts["causes"]:
             return "Part of the watch is still blind", "warning"
+        if events[-1].facts.get("alarmed"):
+            return "Working again, with a target in view", "warning"
         return title, "success"
 
     return headline

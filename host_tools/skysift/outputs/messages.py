@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ..text import printable
 from ..watching.words import when
@@ -12,6 +13,9 @@ from .spool import Event
 # ntfy refuses a message of over 4,096 bytes. Each kind of track has its own room, as have these.
 _NAMES = 400  # For the names of the tracks that found no room.
 _OTHERS = 1200  # For all the events that are not tracks.
+_AMPLE = 4096
+_SHARES = 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12  # Of those rooms, for a service that takes less.
+_SHORTEST_LINE = 200
 ALARMS = tuple(name for name, kind in KINDS.items() if kind.is_alarm)
 
 
@@ -25,31 +29,56 @@ class Message:
 TEST = Message("skysift test", "This is a test. The watch's messages will arrive here.", "info")
 
 
-def compose(events: Sequence[Event], now: float) -> Message:
-    """Tracks come first, the latest at the top. The rest follows in the order that it happened."""
+def compose(events: Sequence[Event], now: float, room: int | None = None) -> Message:
+    """One message, whose title and body together have at most `room` characters."""
     events = _still_true(events)
+    title, level = _headline(events)
+    title = printable(title)[:100]
+    room = max((room or _AMPLE) - len(title) - 2, len(title))
+    for share in _SHARES:
+        body = _body(events, now, share)
+        if len(body) <= room:
+            break
+    return Message(title, body[:room], level)
+
+
+def unless_good(events: list[Event]) -> list[Event]:
+    """Those before any good news that is the last word. That must wait until it is true again."""
+    last_bad = max((event.id for event in events if _is_bad(event)), default=0)
+    return list(takewhile(lambda e: e.id < last_bad or not _is_good(e), events))
+
+
+def _is_good(event: Event) -> bool:
+    return kind_of(event).headline([event])[1] == "success"
+
+
+def _is_bad(event: Event) -> bool:
+    return kind_of(event).urgency > KINDS["clear"].urgency
+
+
+def _body(events: Sequence[Event], now: float, share: float) -> str:
+    """Tracks come first, the latest at the top. The rest follows in the order that it happened."""
     tracks: dict[Kind, list[Event]] = {kind: [] for kind in KINDS.values() if kind.room}
     others: list[Event] = []
     for event in events:
         tracks.get(kind_of(event), others).append(event)
-    lines = [line for kind, each in tracks.items() for line in _sightings(kind, each, now)]
+    lines = [line for kind, each in tracks.items() for line in _sightings(kind, each, now, share)]
     # If there are too many of the others, alarms are kept first, and then the latest.
     ranked = sorted(reversed(others), key=lambda event: not kind_of(event).is_alarm)
-    told = ranked[: len(_fitting(_sentences(ranked, now), _OTHERS))]
-    lines += _fitting(_sentences(sorted(told, key=lambda event: event.id), now), _OTHERS)
-    title, level = _headline(events)
-    return Message(printable(title)[:100], "\n".join(lines), level)
+    told = ranked[: len(_fitting(_sentences(ranked, now), share * _OTHERS))]
+    lines += _fitting(_sentences(sorted(told, key=lambda event: event.id), now), share * _OTHERS)
+    return "\n".join(lines)
 
 
 def _still_true(events: Sequence[Event]) -> list[Event]:
-    """Without a suspect that has since alerted, or an all-clear that an alarm has followed."""
+    """Without a suspect that has since alerted, or good news that bad news has followed."""
     alerted = {_track(event) for event in events if kind_of(event) is KINDS["alert"]}
-    last_alarm = max((event.id for event in events if kind_of(event).is_alarm), default=0)
+    last_bad = max((event.id for event in events if _is_bad(event)), default=0)
 
     def is_overtaken(event: Event) -> bool:
         if kind_of(event) is KINDS["suspect"]:
             return _track(event) in alerted
-        return event.kind == "clear" and event.id < last_alarm
+        return event.kind == "clear" and event.id < last_bad
 
     return [event for event in events if not is_overtaken(event)]
 
@@ -70,24 +99,25 @@ def _sentences(events: Iterable[Event], now: float) -> Iterator[str]:
     return (kind_of(event).sentence(event, now) for event in events)
 
 
-def _fitting(texts: Iterable[str], room: int) -> list[str]:
+def _fitting(texts: Iterable[str], room: float) -> list[str]:
     """The first few. The very first is cut short if it must be."""
     kept: list[str] = []
     for text in map(printable, texts):
-        while not kept and len(json.dumps(text)) > room:
+        while not kept and len(json.dumps(text)) > max(room, _SHORTEST_LINE):
             text = text[: len(text) * 3 // 4]
         room -= len(json.dumps(text))
-        if room < 0:
+        if room < 0 and kept:
             break
         kept.append(text)
     return kept
 
 
-def _sightings(kind: Kind, events: list[Event], now: float) -> list[str]:
+def _sightings(kind: Kind, events: list[Event], now: float, share: float) -> list[str]:
     events = sorted(events, key=lambda event: event.time)
-    lines = _fitting(_sentences(reversed(events), now), kind.room)
+    lines = _fitting(_sentences(reversed(events), now), share * kind.room)
     if rest := events[: len(events) - len(lines)]:
-        names = _fitting((event.facts["record"]["track"] for event in reversed(rest)), _NAMES)
+        numbers = (event.facts["record"]["track"] for event in reversed(rest))
+        names = _fitting(numbers, share * _NAMES)
         tracks = ", ".join(names if len(names) == len(rest) else [*names, "..."])
         first = when(rest[0].time, now, rest[0].facts.get("dated", True))
         lines.append(f"And {len(rest)} more, the first {first} (tracks {tracks}).")

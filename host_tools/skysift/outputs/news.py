@@ -6,11 +6,14 @@ lately, the longer it must last. A flapping node therefore leaves `blind` as the
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from ..links.records import Record, number
+from ..links.records import Record
 from ..text import printable
 from ..watching.alerts import Alert
-from ..watching.fleet import MAX_NODES, MAX_TRACKS, Fleet
+from ..watching.core import LONGEST_NAP, MAX_NODES
+from ..watching.events import Detection
+from ..watching.fleet import Fleet
 from ..watching.sky import Sky
 from .spool import Spool
 
@@ -20,8 +23,8 @@ _RECOVERY = 10, 60, 300, 900  # How long sight must last, by the outages in the 
 _TOGETHER = 10  # Parts that come back within this of each other share a message.
 _ALL_CLEAR = 0, 0, 60, 120, 300  # How long the sky must be empty, beyond a node's own delay.
 _TO_FIND_A_HOVER = 30  # A node that has lost a hovering drone needs this long to find it again.
-_LONGEST_NAP = 60  # A watcher that does not look for longer than this was not watching.
 _AWAITED = 20  # Seconds in which an alert that health has counted should have come.
+_MOST_TOLD = 1000  # Tracks.
 
 
 @dataclass
@@ -35,12 +38,12 @@ def _rung(ladder: Sequence[int], times: list[float], now: float) -> int:
 
 
 class News:
+    """What one phone has been told is noted in its spool, and so outlives a restart."""
+
     def __init__(self, fleet: Fleet, spool: Spool, suspects: bool) -> None:
         self._fleet, self._spool, self._wants_suspects = fleet, spool, suspects
         self._parts: dict[str, _Part] = {}
-        self._suspects: dict[tuple[str, int, str], None] = {}
-        self._hovers: dict[tuple[str, int, str], None] = {}  # Drones that are told of as hovering.
-        self._owed: dict[str, tuple[int, float]] = {}  # By node, a count that is not reached yet.
+        self._owed: dict[str, tuple[int, float]] = {}  # By node, how many are missing, and since.
         self._looked: float | None = spool.noted("looked", None)  # None after an orderly stop.
         self._first, self._saved, self._empty_for = True, 0.0, 0.0
         self._blind: list[str] = spool.noted("blind", [])  # The parts that are told of as blind.
@@ -48,40 +51,48 @@ class News:
         self._hovered: list[str] = spool.noted("hovered", [])  # Nodes whose last drone hovered.
         self._recoveries: dict[str, list[float]] = spool.noted("recoveries", {})
         self._all_clears: list[float] = spool.noted("all_clears", [])
-        self._counts: dict[str, list[float]] = spool.noted("counts", {})  # Boot, alerts, and when.
+        self._counts: dict[str, list[Any]] = spool.noted("counts", {})  # Life, alerts, and when.
+        self._missed: dict[str, int] = spool.noted("missed", {})  # By node, how many are told of.
+        if spool.is_new:
+            self._missed = {name: ledger.missing for name, ledger in fleet.ledgers.items()}
+        spool.calm = False
+        for name, (life, last, _) in self._counts.items():
+            if name not in fleet.ledgers:  # Before 0.4.0 the watch itself saved nothing.
+                boot = int(str(life).split()[0])
+                last += spool.count_seen(name, boot, last, 2**31)
+                fleet.ledger(name).count(boot, int(last), False, str(life))
 
     def alert(self, alert: Alert) -> None:
         if self._spool.add_alert(alert, self._facts(alert.record)):
             self._await_all_clear(alert.record["node"])
 
     def record(self, record: Record, now: float) -> None:
-        if record["type"] == "detection" and record.get("raised") is True:
-            self._note_drone(record, now)
-        if record["type"] == "health":
-            self._count_alerts(record, now)
-        elif record["type"] == "detection" and self._wants_suspects:
-            key = record["node"], record["boot"], record["track"]
-            track = self._fleet.tracks.get((record["node"], record["track"]))
-            if track and track.latest is record and track.suspected and key not in self._suspects:
-                self._suspects[key] = None
-                if record.get("reason") != "continued":  # It was told under its earlier name.
-                    self._spool.add("suspect", now, self._facts(record))
-            if record["final"]:
-                self._suspects.pop(key, None)
-            if len(self._suspects) > MAX_TRACKS:
-                del self._suspects[next(iter(self._suspects))]
+        """`now` is by the wall clock."""
+        track = self._fleet.track_of(record)
+        if track is None:
+            return
+        report = track.report
+        if report.raised:
+            self._note_drone(report, now)
+        is_wanted = self._wants_suspects and track.suspected
+        # One that is continued has been told of under its earlier name.
+        if is_wanted and not self._told("suspects", report, True) and report.reason != "continued":
+            self._spool.add("suspect", now, self._facts(record))
+        if report.final:
+            self._told("suspects", report, False)
 
     def look(self, sky: Sky) -> None:
         """Call this about twice a second."""
         waited = 0 if self._looked is None else sky.now - self._looked
-        if self._looked is not None and (self._first or waited > _LONGEST_NAP):
-            self._spool.add("gap", sky.now, {"since": self._looked})
-        self._looked, self._first = sky.now, False
+        if self._looked is not None and (self._first or waited > LONGEST_NAP):
+            self._spool.add("gap", sky.moment.wall, {"since": sky.moment.label(self._looked)})
+        self._looked, self._first, self._spool.calm = sky.now, False, sky.word == "clear"
         self._watch_parts(sky, min(max(waited, 0), 2))
+        self._watch_ledgers(sky)
         self._watch_drones(sky, min(max(waited, 0), 2))
         if abs(sky.now - self._saved) > 5:
             self._saved = sky.now
-            self._spool.note(looked=sky.now, counts=self._counts)
+            self._spool.note(looked=sky.now, counts=self._counts, missed=self._missed)
 
     def stop(self) -> None:
         self._spool.note(looked=None, counts=self._counts)
@@ -90,32 +101,34 @@ class News:
         where = self._fleet.layout(record["node"]).whereabouts(record)
         return {"record": record, "where": printable(where)}
 
-    def _note_drone(self, record: Record, now: float) -> None:
+    def _told(self, topic: str, report: Detection, now: bool, track: object = None) -> bool:
+        """Whether a track had been told of under this topic. From here on, that is `now`."""
+        told: list[str] = self._spool.noted(topic, [])
+        key = ascii((report.node, report.life, track or report.track))
+        if (key in told) != now:
+            rest = [each for each in told if each != key]
+            self._spool.note(**{topic: [*rest, key][-_MOST_TOLD:] if now else rest})
+        return key in told
+
+    def _note_drone(self, report: Detection, now: float) -> None:
         """One that goes on after an all-clear raises no new alert, and yet must take that back."""
-        node, track = record["node"], self._fleet.tracks.get((record["node"], record["track"]))
-        if not track or track.latest is not record:
-            return
-        if node not in self._alarmed and not (record["final"] or record.get("alert")):
-            self._spool.add("return", now, self._facts(record))
+        node = report.node
+        if node not in self._alarmed and not (report.final or report.number):
+            self._spool.add("return", now, self._facts(report.record))
             self._await_all_clear(node)
-        if (record.get("doing") == "hovering") != (node in self._hovered):
+        if report.hovering != (node in self._hovered):
             self._hovered = [name for name in {*self._hovered} ^ {node} if name in self._alarmed]
             self._spool.note(hovered=self._hovered)
-        self._note_hover(record, now)
+        self._note_hover(report, now)
 
-    def _note_hover(self, record: Record, now: float) -> None:
+    def _note_hover(self, report: Detection, now: float) -> None:
         """Once for each drone, whatever its track is called. An alert says it for itself."""
-        node, boot = record["node"], record["boot"]
-        names = record["track"], str(record.get("continues"))
-        told = not record.get("alert") and any((node, boot, n) in self._hovers for n in names)
-        hovering = record.get("doing") == "hovering" and not record["final"]
-        if hovering and not (told or record.get("alert")):
-            self._spool.add("hover", now, self._facts(record))
-        self._hovers.pop(key := (node, boot, record["track"]), None)
-        if told or hovering:
-            self._hovers[key] = None
-        if len(self._hovers) > MAX_TRACKS:
-            del self._hovers[next(iter(self._hovers))]
+        if report.number:
+            self._told("hovers", report, report.hovering)
+        elif report.continues and self._told("hovers", report, False, report.continues):
+            self._told("hovers", report, True)
+        elif report.hovering and not report.final and not self._told("hovers", report, True):
+            self._spool.add("hover", now, self._facts(report.record))
 
     def _await_all_clear(self, node: str) -> None:
         self._empty_for = 0
@@ -140,7 +153,7 @@ class News:
             self._blind = self._blind + untold
             causes = [sky.parts[name] for name in untold]
             since = sky.now - max(self._parts[name].blind_for for name in untold)
-            self._spool.add("blind", since, {"causes": _few(causes)})
+            self._spool.add("blind", sky.moment.label(since), {"causes": _few(causes)})
             self._spool.note(blind=self._blind)
         elif mended and (len(mended) == len(spare) or max(spare.values()) >= _TOGETHER):
             self._tell_of_recovery(mended, sky)
@@ -163,9 +176,8 @@ class News:
             self._parts[name].blind_for = 0
         self._recoveries = known
         if back:
-            self._spool.add(
-                "recovery", sky.now, {"back": _few(back), "causes": self._still_blind(sky)}
-            )
+            facts = {"back": _few(back), "causes": self._still_blind(sky)}
+            self._spool.add("recovery", sky.moment.wall, facts | {"alarmed": sky.word == "drone"})
         self._spool.note(blind=self._blind, recoveries=self._recoveries)
 
     def _watch_drones(self, sky: Sky, waited: float) -> None:
@@ -173,7 +185,7 @@ class News:
         nodes = self._fleet.nodes
         out = {*self._blind, *(name for name, cause in sky.parts.items() if cause)}
         seeing = [name for name in self._alarmed if name in nodes and f"node {name}" not in out]
-        doubted = any(track.latest["node"] in seeing for track in sky.suspects)
+        doubted = any(track.report.node in seeing for track in sky.suspects)
         if sky.alarmed or doubted or not seeing:
             self._empty_for = 0
             return
@@ -181,42 +193,40 @@ class News:
         delay = max(nodes[name].patience for name in seeing)  # Before blindness would show.
         if any(name in self._hovered for name in seeing):
             delay += _TO_FIND_A_HOVER
-        if self._empty_for > delay + _rung(_ALL_CLEAR, self._all_clears, sky.now):
+        delay += _rung(_ALL_CLEAR, self._all_clears, sky.now)
+        if self._empty_for > delay and not sky.leaving:
             self._alarmed = [name for name in self._alarmed if name not in seeing]
             self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]
             self._empty_for = 0
-            self._spool.add(
-                "clear", sky.now, {"nodes": _few(seeing), "causes": self._still_blind(sky)}
-            )
+            facts = {"nodes": _few(seeing), "causes": self._still_blind(sky)}
+            self._spool.add("clear", sky.moment.wall, facts)
             self._spool.note(alarmed=self._alarmed, all_clears=self._all_clears)
 
-    def _count_alerts(self, health: Record, now: float) -> None:
-        """Tell of alerts that never came, such as those on a serial port while we were down."""
-        name, counters = health["node"], health.get("counters")
-        raised = number(counters, "alerts") if isinstance(counters, dict) else None
-        if (
-            raised is None
-            or not 0 <= raised < 2**31
-            or health is not self._fleet.nodes[name].health
-        ):
-            return
-        if name not in self._counts and len(self._counts) >= MAX_NODES:
-            del self._counts[next(iter(self._counts))]
-        boot, settled, since = self._counts.get(name, (health["boot"], raised, now))
-        if boot != health["boot"]:
-            settled = 0
-            self._owed.pop(name, None)
-        due, noticed = self._owed.pop(name, (int(raised), now))
-        missing = (
-            due - int(settled) - self._spool.count_seen(name, health["boot"], int(settled), due)
-        )
-        if missing > 0 and now < noticed + _AWAITED:
-            self._owed[name], self._counts[name] = (due, noticed), [health["boot"], settled, since]
-            return
-        self._counts[name] = [health["boot"], due, noticed]
-        if missing > 0:
-            self._spool.add("missed", noticed, {"node": name, "count": missing, "since": since})
-            self._await_all_clear(name)
+    def _watch_ledgers(self, sky: Sky) -> None:
+        """Tell of alerts that never came, once no more of them are coming in."""
+        for name, node in self._fleet.nodes.items():
+            missing = node.ledger.missing
+            told = min(self._missed.pop(name, 0), missing)
+            before, noticed = self._owed.pop(name, (missing, sky.now))
+            noticed = sky.now if missing < before else noticed
+            if missing > told and sky.now < noticed + _AWAITED:
+                self._owed[name] = missing, noticed
+            elif missing > told:
+                since = self._counts[name][2] if name in self._counts else sky.moment.label(noticed)
+                facts = {"node": name, "count": missing - told, "since": since}
+                self._spool.add("missed", sky.moment.label(noticed), facts)
+                self._await_all_clear(name)
+                told, self._saved = missing, 0
+            elif node.life and node.report:
+                self._counts[name] = [
+                    node.life,
+                    node.ledger.last(node.life),
+                    round(sky.moment.label(node.heard)),
+                ]
+            if told:
+                self._missed[name] = told
+        for name in self._counts.keys() & self._fleet.forgotten.keys():
+            del self._counts[name]
 
 
 def _few(items: Sequence[object], most: int = 5) -> list[str]:

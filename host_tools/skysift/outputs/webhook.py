@@ -10,14 +10,14 @@ from typing import Any
 from urllib import error, request
 from urllib.parse import urlsplit
 
+from ..clock import WallClock
 from ..errors import SkysiftError
 from ..links.records import Record
 from ..watching.alerts import Alert
 from ..watching.words import LATE_SECONDS, describe, when
-from .courier import Courier, Refused, retry_after
+from .courier import ANSWER_SECONDS, Courier, Refused, Unanswered, retry_after, unreachable
 from .spool import Event, Spool
 
-_TIMEOUT = 10
 _LONGEST_TEXT = 3500  # Bytes. ntfy makes an attachment of more than 4,096.
 _MOST_AT_ONCE = 500  # Records in a JSON body, which keeps it well under a megabyte.
 _LONG_BACKLOG = 20  # A program gets a backlog of up to this many alerts one at a time.
@@ -76,8 +76,15 @@ class _NoRedirects(request.HTTPRedirectHandler):
 
 
 class Webhook(Courier):
-    def __init__(self, url: str, style: str = "json", folder: Path | None = None) -> None:
-        super().__init__(f"webhook at {host_of(url, '--webhook')}", Spool(folder, f"webhook {url}"))
+    def __init__(
+        self,
+        url: str,
+        style: str = "json",
+        folder: Path | None = None,
+        clock: WallClock | None = None,
+    ) -> None:
+        name = f"webhook at {host_of(url, '--webhook')}"
+        super().__init__(name, Spool(folder, f"webhook {url}", clock))
         self._url, self._style, self._opener = url, style, request.build_opener(_NoRedirects)
         self._limited = False  # The service has sent a Retry-After since all was last delivered.
 
@@ -95,13 +102,16 @@ class Webhook(Courier):
         return waiting if behind else waiting[:1]
 
     def send(self, events: list[Event]) -> None:
-        known = (event for event in events if event.kind == "alert")  # It is sent no other kind.
-        alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in known]
-        if not alerts:
+        known = [event for event in events if event.kind == "alert"]  # It is sent no other kind.
+        if not known:
             return
-        post = request.Request(self._url, *body(alerts[-1], self._style, *alerts[:-1]))
         try:
-            self._opener.open(post, timeout=_TIMEOUT).close()
+            alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in known]
+            post = request.Request(self._url, *body(alerts[-1], self._style, *alerts[:-1]))
+        except (LookupError, TypeError, ValueError, OverflowError, OSError):
+            raise Refused("it is damaged", final=True) from None
+        try:
+            self._opener.open(post, timeout=ANSWER_SECONDS).close()
         except error.HTTPError as failure:
             code, pause = failure.code, retry_after(failure.headers.get("Retry-After"))
             failure.close()
@@ -110,6 +120,8 @@ class Webhook(Courier):
             self._limited = not final and (self._limited or pause is not None)
             final = final and not (merged and self._style == "json")
             raise Refused(f"HTTP {code}", pause, final) from None
-        except (OSError, http.client.HTTPException):
-            raise Refused("no answer") from None
+        except TimeoutError:  # One before the request has gone comes wrapped in a URLError.
+            raise Unanswered from None
+        except (OSError, http.client.HTTPException) as failure:
+            raise unreachable(failure) from None
         self._limited = self._limited and len(events) == _MOST_AT_ONCE

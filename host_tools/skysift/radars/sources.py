@@ -7,6 +7,7 @@ import stat
 import struct
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,6 +20,7 @@ import serial
 
 from skynode.sensors import conditions
 
+from ..clock import elapsed
 from ..errors import SkysiftError, log
 from ..files.captures import recordings
 from ..files.captures.recordings import Piece
@@ -26,6 +28,8 @@ from ..links.ports import cure_for, find_port
 
 _ROOM = 1 << 20  # Bytes that may wait.
 _RETRY_SECONDS = 0.5
+_STALL_SECONDS, _WAKING_SECONDS = 3, 0.1
+_KEEP_ALIVE = "TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"  # The second is macOS's first.
 _USAGE = (
     "--radar takes tcp://HOST:PORT to call, "
     "and udp://ADDRESS:PORT or listen://ADDRESS:PORT to listen at."
@@ -49,6 +53,8 @@ class Source:
         self.last_read: list[Piece] = []  # What `readinto` last gave, as it came.
         self._chunks: deque[Piece] = deque()
         self._added = self._taken = 0
+        self._asked: float | None = None
+        self._stall = 0.0  # The longest since the last health record.
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
 
@@ -66,6 +72,11 @@ class Source:
         self.baud, self.parity = baud, parity
 
     def any(self) -> int:
+        """After a stall, the thread gets a moment to read what came meanwhile."""
+        asked, self._asked = self._asked, elapsed()
+        if asked is not None and self._asked - asked > _STALL_SECONDS and not self.recorded:
+            self._stall = max(self._stall, self._asked - asked)
+            time.sleep(_WAKING_SECONDS)
         return self._added - self._taken
 
     def readinto(self, buffer: Any, size: int) -> int:
@@ -86,6 +97,9 @@ class Source:
         if self.dropped > self._reported:
             self._reported = self.dropped
             conditions.report(health, conditions.BYTES_LOST)
+        if self._stall:
+            conditions.report(health, conditions.STALLED, self._stall)
+            self._stall = 0
         if self.away and health.get("sensor_state") == "quiet":
             health["sensor_state"] = "no_bytes"
 
@@ -196,7 +210,7 @@ class _Tcp(Source):
         with connection as self._socket:
             connection.settimeout(0.2)
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-            for option in ("TCP_KEEPIDLE", "TCP_KEEPINTVL"):  # A pulled cable sends no goodbye.
+            for option in _KEEP_ALIVE:  # A pulled cable sends no goodbye.
                 if hasattr(socket, option):
                     connection.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), 3)
             while True:

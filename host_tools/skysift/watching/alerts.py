@@ -1,56 +1,111 @@
-"""Tell which records are alerts, pass each on once, and count those that never came."""
+"""Tell one alert from another, pass each on once, and count those that never came."""
 
 from dataclasses import dataclass, field
+from hashlib import sha256
 
 from ..links.records import Record, number
 
-_REMEMBERED = 1200  # For each node: more than a node keeps and may send again.
+REMEMBERED = 5000  # For each node: more than a node keeps and may send again.
+_LIVES, _GAPS = 20, 100
 
 
 @dataclass(frozen=True)
 class Alert:
-    time: float  # When it was raised if that is known, else when it was heard.
+    time: float  # By the wall clock: when it was raised if that is known, else when it was heard.
     record: Record
     old: bool = False  # Raised before we listened.
     dated: bool = True  # Without this, it may be any amount older than `time`.
     opening: bool = False  # It came, with no date, as we began to listen. A port may have held it.
 
 
+def fingerprint(record: Record) -> int:
+    """The same for every copy of a record, and another for its namesake from a repeated boot.
+
+    It is negative, so that a file can keep it in the column where earlier releases keep `seq`.
+    """
+    words = [str(record.get(key)) for key in ("node", "boot", "run", "seq", "track", "n")]
+    figures = [float(number(record, key) or 0) for key in ("alert", "margin", "speed", "range")]
+    return -1 - int.from_bytes(sha256(ascii((words, figures)).encode()).digest()[:7])
+
+
 @dataclass
-class Ledger:
-    """One node's alerts. They are numbered from 1 in each boot, and health gives the latest."""
+class _Tally:
+    """The alerts of one life of a node. They are numbered from 1, and health gives the latest."""
 
-    _seen: dict[tuple[int, int], None] = field(default_factory=dict)
-    _boots: dict[int, list[int]] = field(default_factory=dict)  # First due, last known, heard.
-    _lost_earlier: int = 0
-
-    def admit(self, record: Record) -> bool:
-        """Whether this alert is new."""
-        key = record["boot"], record["seq"]
-        if key in self._seen:
-            return False
-        self._seen[key] = None
-        if len(self._seen) > _REMEMBERED:
-            del self._seen[next(iter(self._seen))]
-        return True
-
-    def count(self, boot: int, latest: int, heard: bool) -> None:
-        """Note that alert `latest` exists, and whether it has just been heard."""
-        first = latest if heard else latest + 1
-        if self._boots and boot > max(self._boots):
-            first = 1  # The node has restarted under our watch, so we are owed all of its alerts.
-        first, last, count = self._boots.get(boot, [first, first - 1, 0])
-        if heard and latest >= first:
-            count += 1
-        self._boots[boot] = [first, max(last, latest), count]
-        if len(self._boots) > 20:
-            first, last, count = self._boots.pop(next(iter(self._boots)))
-            self._lost_earlier += max(0, last - first + 1 - count)
+    watched: bool  # Until then, a number that is skipped was raised before we listened.
+    last: int = 0
+    gaps: list[tuple[int, int]] = field(default_factory=list)  # The first and last of each.
 
     @property
     def missing(self) -> int:
-        gaps = (max(0, last - first + 1 - count) for first, last, count in self._boots.values())
-        return self._lost_earlier + sum(gaps)
+        return sum(last - first + 1 for first, last in self.gaps)
+
+    def reach(self, latest: int) -> None:
+        if latest > self.last and self.watched:
+            self.gaps.append((self.last + 1, latest))
+        self.last = max(self.last, latest)
+
+    def fill(self, heard: int) -> None:
+        before = [(first, min(last, heard - 1)) for first, last in self.gaps if first < heard]
+        after = [(max(first, heard + 1), last) for first, last in self.gaps if last > heard]
+        self.gaps = before + after
+
+
+@dataclass
+class Ledger:
+    """One node's alerts."""
+
+    _seen: dict[int, None] = field(default_factory=dict)  # By fingerprint.
+    _boots: dict[str, _Tally] = field(default_factory=dict)  # By life.
+    _lost_earlier: int = 0  # Those that can no longer be told apart, should they still come.
+    boot: int | None = None  # Of the last health record.
+    missed_at: float = 0  # When an alert last went missing.
+
+    def admit(self, record: Record) -> bool:
+        """Whether this alert is new."""
+        key = fingerprint(record)
+        if key in self._seen:
+            return False
+        self._seen[key] = None
+        if len(self._seen) > REMEMBERED:
+            del self._seen[next(iter(self._seen))]
+        return True
+
+    def count(self, boot: int, latest: int, heard: bool, life: str | None = None) -> None:
+        """Note that alert `latest` exists: either it has been heard, or health tells of it."""
+        life = life or str(boot)
+        if life not in self._boots:
+            # A node that has restarted since we met it owes us all of its alerts.
+            restarted = self.boot is not None and (not heard or boot >= self.boot)
+            self._boots[life] = _Tally(watched=restarted)
+        tally = self._boots[life]
+        tally.reach(latest)
+        if heard:
+            tally.fill(latest)
+        else:
+            tally.watched, self.boot = True, boot
+        while len(tally.gaps) > _GAPS:
+            first, last = tally.gaps.pop(0)
+            self._lost_earlier += last - first + 1
+        if len(self._boots) > _LIVES:
+            self.close(next(iter(self._boots)))
+
+    def close(self, life: str) -> None:
+        """Any more alerts under this name are another life's."""
+        if life in self._boots:
+            self._lost_earlier += self._boots.pop(life).missing
+
+    def write_off(self) -> None:
+        self._lost_earlier = 0
+        for tally in self._boots.values():
+            tally.gaps = []
+
+    def last(self, life: str) -> int:
+        return self._boots[life].last if life in self._boots else 0
+
+    @property
+    def missing(self) -> int:
+        return self._lost_earlier + sum(tally.missing for tally in self._boots.values())
 
 
 def is_alert(record: Record, track_has_alerted: bool) -> bool:

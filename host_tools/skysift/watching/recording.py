@@ -1,19 +1,20 @@
 """Save a live node's samples as a track file."""
 
 import csv
+import io
 import secrets
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from queue import Empty, Queue
-from typing import Any, Self, TextIO
+from typing import Any, BinaryIO, Self
 
 from skynode import SPEED_SCALE
 from skynode.sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE
 from skynode.ticks import ticks_diff
 
-from ..errors import SkysiftError, log
+from ..errors import DISK_TROUBLE, SkysiftError, log
 from ..files.export import MEASURES, TRACK
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record, number
@@ -24,6 +25,7 @@ from ..text import spreadsheet_safe
 from .fleet import Fleet
 
 _RENEW_SECONDS = 10  # A node stops sending samples 30 s after it was last asked.
+_MOST_UNWRITTEN = 32 << 20  # Bytes.
 _ASK = {"cmd": "samples", "batch": True}
 _PLACES = {"course": NO_COURSE, "range": NO_RANGE, "bearing": NO_BEARING}
 _PLACES |= dict.fromkeys(MEASURES, NO_MEASURE)
@@ -108,7 +110,9 @@ class Recording:
         self._path, self._only = path, only
         self._titles = TRACK[:3] if speed_only else TRACK + MEASURES if all_columns else TRACK
         self._may_hint = self._titles == TRACK
-        self._file: TextIO | None = None
+        self._file: BinaryIO | None = None
+        self._unwritten = bytearray()
+        self._fault: str | None = None
         self.tracks, self.rows, self._others = Tracks(label, not speed_only), 0, 0
         self._health: Record = {}
 
@@ -116,8 +120,16 @@ class Recording:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._unwritten:
+            self._save()
         if self._file:
             self._file.close()
+        if self._fault:
+            lost = self._unwritten.count(b"\n")
+            log.warning("%s: its last %d rows could not be written", self._path, lost)
+
+    def notes(self) -> list[str]:
+        return [f"{self._path} cannot be written ({self._fault})"] if self._fault else []
 
     def take(self, record: Record) -> None:
         if record["type"] == "health":
@@ -131,15 +143,31 @@ class Recording:
         if self._only and sample["track"] not in self._only:
             self._others += 1
             return
-        if self._file is None:
-            self._file = self._path.open("x", 1, "utf-8", newline="")
-            self._file.write(",".join(self._titles) + "\n")
+        if not self.rows:
+            self._unwritten += ",".join(self._titles).encode() + b"\n"
         if self._may_hint and any(key in sample for key in MEASURES):
             self._may_hint = False
             log.warning("this radar gives heights or sizes, which only --all-columns records")
         row = *self.tracks.row(sample), *(number(sample, key) for key in _PLACES)
-        csv.writer(self._file, lineterminator="\n").writerow(row[: len(self._titles)])
-        self.rows += 1
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerow(row[: len(self._titles)])
+        if len(self._unwritten) < _MOST_UNWRITTEN:
+            self._unwritten += text.getvalue().encode()
+            self.rows += 1
+        self._save()
+
+    def _save(self) -> None:
+        """Rows wait in memory for a disk that fails."""
+        try:
+            self._file = self._file or self._path.open("xb", 0)
+            while self._unwritten:
+                del self._unwritten[: self._file.write(self._unwritten)]
+            self._fault = None
+        except OSError as error:
+            if error.errno not in DISK_TROUBLE:
+                raise
+            if not self._fault:
+                log.warning("%s: %s. Trying again", self._path, error.strerror)
+            self._fault = error.strerror
 
     def why_empty(self) -> str:
         if self._others:

@@ -1,4 +1,4 @@
-"""What a watcher keeps of one node, and of one track."""
+"""What a watch knows of one node, and of one track. Every time here is a steady one."""
 
 from array import array
 from collections.abc import Sequence
@@ -7,23 +7,44 @@ from dataclasses import dataclass, field
 from ..links.records import Record
 from .alerts import Ledger
 from .dating import NodeClock
+from .events import Detection, Health, typed
 from .layout import Layout
 
 HISTORY = ("time", "margin", "speed", "range", "bearing")
+UNHEARD = "offline", "silent"
+SEARCH_SECONDS = 30  # That a node needs to find a drone again.
 
 
 @dataclass
 class NodeView:
     heard: float
     boot: int | None  # None until a record comes.
-    missing: int = 0
+    missing: int = 0  # Records.
     health: Record = field(default_factory=dict)
     ledger: Ledger = field(default_factory=Ledger)
     period: float = 5.0  # Seconds between its health records.
-    met: float | None = None  # When its first record came.
-    clock: NodeClock = field(default_factory=NodeClock)
-    earlier: dict[str, Record] = field(default_factory=dict)  # By track, alerts from its slots.
-    _layout: tuple[Record, Layout] | None = None
+    met: float | None = None  # When its first record came, in this run of the watch.
+    clock: NodeClock = field(default_factory=NodeClock)  # Of its present life.
+    earlier: dict[str, Detection] = field(default_factory=dict)  # By track, alerts from its slots.
+    _layout: Layout | None = None
+    life: str | None = None
+    life_since: float = 0
+    lives: dict[str, NodeClock] = field(default_factory=dict)  # The last few.
+    clash_until: float = 0  # Two lives have been heard at once.
+    link: str = ""  # On which it was last heard.
+    offline: bool = False  # Its broker says so.
+    announced: int | None = None  # The boot that it has told its broker of.
+    doubted: float = 0  # A health record from before this time proves nothing.
+    proved: float | None = None  # When the last one that does was made.
+    strangers: int = 0  # Drones that its health counts, of which we have had no record.
+    alerted_at: float = 0
+    drone_at: float | None = None  # When it last had a drone, until health shows that it has left.
+    lost_a_drone: bool = False  # It went blind or restarted with one in view.
+    searching_until: float = 0
+    state: tuple[str, float] = ("", 0)  # What was last shown of it, and since when.
+
+    def __post_init__(self) -> None:
+        self.report: Health | None = typed(self.health) if self.health else None
 
     @property
     def patience(self) -> float:
@@ -32,9 +53,54 @@ class NodeView:
 
     @property
     def layout(self) -> Layout:
-        if self._layout is None or self._layout[0] is not self.health:
-            self._layout = self.health, Layout.of(self.health)
-        return self._layout[1]
+        self._layout = self._layout or Layout.of(self.health)
+        return self._layout
+
+    def doubt(self, now: float) -> None:
+        """Something has come between it and us, so it must show afresh that it can see."""
+        self.doubted, self.proved = now, None
+
+    def check_up(self, health: Health, now: float) -> None:
+        """Take its newest health record."""
+        before = self.report
+        seen = health.uptime - before.uptime if before and health.uptime and before.uptime else 0
+        self.period = min(3600, health.period or max(seen, self.period))
+        if not before or before.site != health.site:
+            self._layout = None
+        self.health, self.report = health.record, health
+        made = self.clock.made(health, now)
+        if made < self.doubted or now - made > self.patience:
+            return
+        self.proved, self.offline = made, False
+        if health.blind:
+            self.lost_a_drone = self.lost_a_drone or self.drone_at is not None
+        elif self.lost_a_drone:
+            self.lost_a_drone, self.searching_until = False, now + SEARCH_SECONDS
+        # The radar may have died as the drone's track ended. A whole period must show otherwise.
+        if self.drone_at is not None and made >= self.drone_at + self.period:
+            self.drone_at = None
+
+    def trouble(self, now: float) -> tuple[str, bool]:
+        """The worst that is known of it, or `ok`, and whether that leaves it blind."""
+        report = self.report
+        if now < self.clash_until:
+            return "two nodes have the same name. Give each its own", True
+        if self.offline:
+            return "offline", True
+        if now - self.heard > self.patience:
+            return "silent", True
+        if report and report.blind:
+            return report.blind, True
+        if not report or self.proved is None:
+            return "not heard yet" if self.boot is None else "waiting for its health", True
+        if now - self.proved > self.patience:
+            return "its health is overdue", True
+        if report.tracks and now < self.searching_until:
+            return "it is back, and still judging what it has in view", True
+        if report.tracks and report.drones is None and now < self.doubted + self.period + 1:
+            return "waiting for its tracks", True  # Older firmware does not count its drones.
+        missing = [f"{self.ledger.missing} alerts missing"] if self.ledger.missing else []
+        return [*missing, *report.troubles, "ok"][0], False
 
 
 @dataclass
@@ -43,10 +109,13 @@ class TrackView:
     history: "array[float]" = field(default_factory=lambda: array("d"))  # Rows of HISTORY.
     alerted: bool = False
 
+    def __post_init__(self) -> None:
+        self.report: Detection = typed(self.latest)
+
     @property
     def suspected(self) -> bool:
         """But it has not alerted."""
-        return self.latest.get("suspect") is True and not self.alerted
+        return self.report.suspect and not self.alerted
 
     @property
     def heard(self) -> float:

@@ -67,14 +67,21 @@ class Documents(Targets):
         self._text.clear()
         self._depth, self._quoted, self._escaped = 0, False, -1
 
+    def _decoded(self, message: dict[str, Any]) -> bool:
+        """A message whose figures are past all arithmetic is garbage."""
+        try:
+            return self.message(message)
+        except (ArithmeticError, ValueError):
+            return False
+
     def _parse(self, text: bytes) -> None:
         try:
             found = json.loads(text.decode(errors="replace"))
         except (ValueError, RecursionError):
             found = {}
-        count = int(self.message(found))
+        count = int(self._decoded(found))
         if not count:  # It may be a wrapper, around one message or a list of them.
             lists = (value if isinstance(value, list) else [value] for value in found.values())
-            count = sum(self.message(m) for each in lists for m in each if isinstance(m, dict))
+            count = sum(self._decoded(m) for each in lists for m in each if isinstance(m, dict))
         self.frames += count
         self.garbage += not count

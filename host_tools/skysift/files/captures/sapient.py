@@ -123,7 +123,9 @@ class Sapient(Documents):
             end, at = start + 4 + int.from_bytes(waiting[start : start + 4], "little"), start
             if end > len(waiting) and not last:
                 break
-            valid = end <= len(waiting) and self.message(_unpacked(bytes(waiting[start + 4 : end])))
+            valid = end <= len(waiting) and self._decoded(
+                _unpacked(bytes(waiting[start + 4 : end]))
+            )
             self.frames, self.garbage = self.frames + valid, self.garbage + (not valid)
             at = end if valid else start + 1
         done = at if found else max(at, len(waiting) - (0 if last else _FRAME_START))
@@ -166,6 +168,8 @@ class Sapient(Documents):
             "is not detecting": idle,
         }
         fault = next((f"the SAPIENT sensor {words}" for words, on in faults.items() if on), None)
+        if fault is None and _is(status, "info", INFO_UNCHANGED=2):
+            return  # The earlier status still holds.
         self.note = None if self.note == self._faults.get(node) else self.note
         remember(self._faults, node, fault)
 

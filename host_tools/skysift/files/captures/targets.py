@@ -1,8 +1,7 @@
 """The base of the decoders that only a computer runs. They think in metres, seconds and degrees."""
 
-from cmath import phase
 from collections import Counter
-from math import degrees, isfinite
+from math import atan2, degrees, hypot, isfinite
 from typing import Any
 
 from skynode import MAX_SPEED, SPEED_SCALE
@@ -14,10 +13,19 @@ from .. import earth
 
 Polar = tuple[float, float]  # A size, and degrees clockwise.
 _REMEMBERED = 10_000
+_CONTINUATIONS = bytes(range(0x80, 0xC0))  # In UTF-8, no character starts with one of these.
 
 
 def polar(vector: complex) -> Polar:
-    return abs(vector), degrees(phase(vector))
+    """`abs` and `phase` would raise an error for a huge vector, or for a tiny part of one."""
+    return hypot(vector.real, vector.imag), degrees(atan2(vector.imag, vector.real))
+
+
+def shortened(name: bytes) -> bytes:
+    """Its end, which tells tracks apart, from the start of a whole character."""
+    if len(name) <= MAX_NAME:
+        return name
+    return name[-MAX_NAME:].lstrip(_CONTINUATIONS) or name[-MAX_NAME:]
 
 
 def remember(memory: dict[Any, Any], key: Any, value: Any, most: int = _REMEMBERED) -> None:
@@ -85,7 +93,7 @@ class Targets(Sensor):
         if not 0 <= speed * SPEED_SCALE <= MAX_SPEED:
             self.remark("the only targets are faster than 200 m/s, and are left out")
             return
-        self._tracked, self.note, name = True, None, name[-MAX_NAME:]
+        self._tracked, self.note, name = True, None, shortened(name)
         reach, bearing = place or (-1, float("nan"))
         if self.measure:
             self.measure(
@@ -105,4 +113,4 @@ class Targets(Sensor):
         )
 
     def lose(self, name: bytes) -> None:
-        self.end(name[-MAX_NAME:], len(name[-MAX_NAME:]))
+        self.end(name := shortened(name), len(name))

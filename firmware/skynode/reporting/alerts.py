@@ -1,9 +1,10 @@
 """The node's recent alerts, kept until they have surely been seen, and for a while after.
 
-A broker's acknowledgement does not mean that a watcher has the alert: the broker may die with it,
-or the watcher may not be back yet. So each alert is also published, retained, in a slot of its
-own, and all of them again on every new connection. An alert is *settled* once a connection has
-outlived its acknowledgement by `_SETTLE_MS`.
+`net.mqtt` keeps them for a broker, and `unseen` for a serial port. A broker's acknowledgement does
+not mean that a watcher has the alert: the broker may die with it, or the watcher may not be back
+yet. So each alert is also published, retained, in a slot of its own, and all of them again on every
+new connection. An alert is *settled* once a connection has outlived its acknowledgement by
+`_SETTLE_MS`.
 
 Memory holds only the newest few. They go to flash at once when the broker is away, and otherwise
 when there are `_BATCH` of them.
@@ -31,7 +32,11 @@ _ENOSPC = const(28)
 class Alerts:
     """Alerts are counted from 0 as they come, and each stage is a count of how many it has done."""
 
-    def __init__(self, path: str, room: int, spelt: "Callable[[Any], Any]" = bytes) -> None:
+    def __init__(
+        self, path: str, room: int, spelt: "Callable[[Any], Any]" = bytes, slots: int = 0
+    ) -> None:
+        """Of the `room` that may wait, only the last `slots` are retained, if that is fewer."""
+        self._slots = slots or room
         self._log, self._room, self._spelt = Log(path, room), room, spelt
         self._newest: list[Any] = []  # Those that are not on flash.
         self._born = array("i", bytes(4 * room))  # In `_seconds`, or 0 if in an earlier boot.
@@ -51,11 +56,15 @@ class Alerts:
         self._born[self.count % self._room] = self._seconds if born is None else born + 1
         self.count += 1
         del self._newest[: -self._room]
-        first = self.count - self._room
+        first = self.oldest()
         if self.announced < first:
             self.dropped += 1
-        self.announced, self.retained = max(self.announced, first), max(self.retained, first)
+        self.announced = max(self.announced, first)
+        self.retained = max(self.retained, self.count - self._slots)
         self._settled = max(self._settled, first)
+
+    def oldest(self) -> int:
+        return self.count - self._room
 
     def shed(self) -> None:
         """Give up those that a failing flash has left in memory, but for the newest."""
@@ -71,11 +80,10 @@ class Alerts:
 
     def for_slot(self, number: int) -> "tuple[int, bytes]":
         """Its slot, and the record with its age, and the node's uptime then, where known."""
-        slot, line = number % self._room, self.line(number)
-        born = self._born[slot]
+        line, born = self.line(number), self._born[number % self._room]
         if line and born:
             line = line[:-1] + b',"age":%d,"uptime":%d}' % (self._seconds - born, born - 1)
-        return slot, line
+        return number % self._slots, line
 
     def for_watchers(self, number: int) -> bytes:
         """The record, with its age if it is late."""
@@ -85,10 +93,10 @@ class Alerts:
         return line
 
     def announce_from(self, number: int) -> None:
-        self.announced = min(self.announced, max(number, self.count - self._room))
+        self.announced = min(self.announced, max(number, self.oldest()))
 
     def reconnected(self) -> None:
-        self.retained = max(0, self.count - self._room)
+        self.retained = max(0, self.count - self._slots)
         self._settling = self._settling_ms = 0
 
     def poll(self, now: int, connected: bool) -> None:

@@ -1,0 +1,168 @@
+"""Save a watch, so that the next run carries on from it.
+
+The file has a row of JSON for the watch, and for each node and ledger. It also has the last few
+thousand alerts, which are offered to the history and to each destination again at every start.
+Those take an alert only once, so one that a crash or a bad disk kept from them still arrives.
+"""
+
+import json
+from array import array
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from ..clock import Moment, WallClock
+from ..links.records import Record
+from .alerts import REMEMBERED, Alert, Ledger, fingerprint
+from .core import Core
+from .dating import NodeClock
+from .store import Database
+from .views import NodeView, TrackView
+
+_TABLES = """
+CREATE TABLE IF NOT EXISTS state (kind TEXT, name TEXT, value TEXT, PRIMARY KEY (kind, name));
+CREATE TABLE IF NOT EXISTS alerts (id INTEGER PRIMARY KEY, fingerprint INTEGER UNIQUE, value TEXT);
+"""
+_CHANGED_SECONDS, _UNCHANGED_SECONDS = 1, 5  # Between two saves.
+_UNREADABLE = msgspec.ValidationError, ValueError, LookupError, TypeError
+_NOT_SAVED = "ledger", "met", "clock", "earlier", "_layout", "doubted", "proved"
+
+
+@dataclass
+class _Watch:
+    moment: Moment
+    running: bool
+    heard: dict[str, float]  # By node. This changes all the time, and a node's own row does not.
+    forgotten: list[str]
+    suspected_at: float
+    began: dict[str, tuple[str, float]]
+    interrupted: tuple[float, float] | None
+
+
+@dataclass
+class _Track:
+    record: Record
+    history: list[float]
+    alerted: bool
+
+
+class Keeper:
+    def __init__(self, core: Core, path: Path | None, clock: WallClock) -> None:
+        self._core, self._clock = core, clock
+        self.database = Database(path, _TABLES, "the watch's state", clock)
+        self._journal: deque[tuple[int, str]] = deque(maxlen=REMEMBERED)
+        self._load()
+        self._renewals, self._saved = self.database.renewals, 0.0
+        self._urgent = False
+
+    def alerts(self) -> Iterator[Alert]:
+        """The last few thousand, each as one from before we listened."""
+        for _, text in list(self._journal):
+            with suppress(*_UNREADABLE):
+                yield replace(msgspec.json.decode(text, type=Alert), old=True, opening=False)
+
+    def add(self, alert: Alert) -> None:
+        self._journal.append(
+            row := (fingerprint(alert.record), msgspec.json.encode(alert).decode())
+        )
+        self._write_alert(*row)
+
+    def save(self, at_once: bool = False, running: bool = True) -> bool:
+        """Call this often. Return whether every alert so far is safe."""
+        core, database, now = self._core, self.database, self._clock.now()
+        if self._renewals != database.renewals:
+            self._write_all_again()
+        changed = core.changed_nodes or core.changed_ledgers
+        due = now.steady - self._saved >= (_CHANGED_SECONDS if changed else _UNCHANGED_SECONDS)
+        urgent, self._urgent = self._urgent or at_once, False
+        if urgent or due:
+            self._saved = now.steady
+            self._write_changes(now, running)
+        return database.flush(durably=urgent)
+
+    def _write_alert(self, key: int, text: str) -> None:
+        self._urgent = True
+        self.database.write("INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?)", key, text, key=key)
+
+    def _write_all_again(self) -> None:
+        self._core.changed_nodes |= self._core.nodes.keys()
+        self._core.changed_ledgers |= self._core.ledgers.keys()
+        for row in self._journal:
+            self._write_alert(*row)
+        self._renewals = self.database.renewals
+
+    def _write_changes(self, now: Moment, running: bool) -> None:
+        core = self._core
+        for name in core.changed_nodes:
+            node = core.nodes.get(name)
+            self._put("node", name, node and _plain(node, core.open_tracks(name)))
+        for name in core.changed_ledgers:
+            self._put("ledger", name, core.ledgers.get(name))
+        if core.changed_ledgers:
+            oldest = "DELETE FROM alerts WHERE id <= (SELECT max(id) FROM alerts) - ?"
+            self.database.write(oldest, REMEMBERED, key="oldest")
+        core.changed_nodes, core.changed_ledgers = set(), set()
+        heard = {name: round(node.heard, 1) for name, node in core.nodes.items()}
+        memory = list(core.forgotten), core.suspected_at, core.began, core.interrupted
+        self._put("watch", "", _Watch(now, running, heard, *memory))
+
+    def _put(self, kind: str, name: str, value: object) -> None:
+        if value is None:
+            sql, values = "DELETE FROM state WHERE kind = ? AND name = ?", [kind, name]
+        else:
+            text = json.dumps(msgspec.to_builtins(value, str_keys=True))
+            sql, values = "INSERT OR REPLACE INTO state VALUES (?, ?, ?)", [kind, name, text]
+        self.database.write(sql, *values, key=(kind, name))
+
+    def _load(self) -> None:
+        """A row that cannot be read is passed over. No node is proved well by what was saved."""
+        core, rows = self._core, {}
+        for kind, name, text in self.database.read("SELECT * FROM state"):
+            with suppress(*_UNREADABLE):
+                rows[kind, name] = json.loads(text)
+        heard: dict[str, float] = {}
+        with suppress(*_UNREADABLE):
+            heard = self._resume(msgspec.convert(rows["watch", ""], _Watch))
+        for (kind, name), row in sorted(rows.items()):  # Ledgers come before their nodes.
+            with suppress(*_UNREADABLE):
+                if kind == "ledger":
+                    core.ledgers[name] = msgspec.convert(row, Ledger, str_keys=True)
+                elif kind == "node" and name not in core.forgotten:
+                    self._load_node(name, row, heard.get(name))
+        self._journal.extend(
+            self.database.read("SELECT fingerprint, value FROM alerts ORDER BY id")
+        )
+        for _, text in list(self._journal)[-(core.alerts.maxlen or 0) :]:
+            with suppress(*_UNREADABLE):
+                if not (alert := msgspec.json.decode(text, type=Alert)).old:
+                    core.alerts.append((alert.time, alert.record))
+
+    def _resume(self, watch: _Watch) -> dict[str, float]:
+        core = self._core
+        self._clock.resume(watch.moment)
+        core.forgotten, core.suspected_at = dict.fromkeys(watch.forgotten), watch.suspected_at
+        core.began, core.interrupted = watch.began, watch.interrupted
+        if watch.running:
+            core.interrupted = watch.moment.steady, self._clock.now().steady
+        return watch.heard
+
+    def _load_node(self, name: str, row: Record, heard: float | None) -> None:
+        node, tracks = msgspec.convert(row, NodeView), msgspec.convert(row["tracks"], list[_Track])
+        node.heard, node.ledger = heard or node.heard, self._core.ledger(name)
+        node.clock = node.lives.get(node.life or "", NodeClock())
+        node.doubt(self._clock.now().steady)
+        self._core.nodes[name] = node
+        for track in tracks:
+            self._core.file(TrackView(track.record, array("d", track.history), track.alerted))
+
+
+def _plain(node: NodeView, tracks: list[TrackView]) -> dict[str, Any]:
+    """With its drones and suspects. Its other tracks are soon heard again."""
+    row = {key: value for key, value in vars(node).items() if key not in (*_NOT_SAVED, "report")}
+    warned = (track for track in tracks if track.alerted or track.suspected)
+    return row | {"tracks": [_Track(t.latest, list(t.history), t.alerted) for t in warned]}
