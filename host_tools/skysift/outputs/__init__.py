@@ -1,7 +1,7 @@
 """Pass alerts on to people and systems. Each output has a thread, so a dead one delays nothing."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,14 +10,11 @@ from ..clock import elapsed
 from ..errors import SkysiftError
 from ..links.records import Record
 from ..watching.fleet import Fleet
-from ..watching.store import Claim
-from .courier import Courier
+from .destinations import Destinations
 from .heartbeat import Heartbeat
-from .news import News
-from .spool import Spool, file_name
 from .tak import Tak
 from .tak_tls import Credentials
-from .webhook import Webhook, host_of
+from .webhook import host_of
 
 if TYPE_CHECKING:
     from .phone import Service
@@ -39,62 +36,6 @@ def services(urls: Sequence[str]) -> "dict[str, tuple[str, Service]]":
     return found
 
 
-class _Destinations(ExitStack):
-    """Of two watchers that have the same links, folder and destination, only one sends to it.
-
-    The other takes over when that one ends, and then offers it every alert that it has heard.
-    """
-
-    def __init__(self, fleet: Fleet, folder: Path | None) -> None:
-        super().__init__()
-        self._fleet, self._folder = fleet, folder
-        self.couriers: list[Courier] = []
-        self.desks: list[News] = []
-        self._standing_by: dict[Claim, Callable[[], None]] = {}
-
-    def want(self, url: str, start: Callable[[], None]) -> None:
-        links = [link.name for link in self._fleet.ports]
-        links += [f"{link.name}/{link.settings.prefix}" for link in self._fleet.brokers]
-        if self._folder and links:
-            claim = Claim(self._folder / f"{file_name((url, sorted(links)))}.sending")
-            self.callback(claim.release)
-            self._standing_by[claim] = start
-            self.take_over()
-        else:
-            start()
-
-    def take_over(self) -> None:
-        for claim in list(filter(Claim.take, self._standing_by)):
-            self._standing_by.pop(claim)()
-
-    def start_webhook(self, url: str, style: str) -> None:
-        hook = Webhook(url, style, self._folder, self._fleet.clock)
-        self._fleet.follow_alerts(hook.alert)
-        self.couriers.append(self.enter_context(hook))
-
-    def start_phones(self, url: str, name: str, service: "Service", suspects: bool) -> None:
-        """Each target of a URL is a destination of its own."""
-        from .phone import Phone
-
-        phones, targets = [], service.targets()
-        for count, target in enumerate(targets, 1):
-            identity = f"notify {url}" if count == 1 else f"notify {url} {count}"
-            spool = Spool(self._folder, identity, self._fleet.clock)
-            phones.append(Phone(target, f"{name}, target {count}" if targets[1:] else name, spool))
-            if spool.is_new and not phones[0].spool.is_new:  # An earlier release had one for all.
-                spool.copy_from(phones[0].spool)
-        for phone in phones:
-            self.desks.append(desk := News(self._fleet, phone.spool, suspects))
-            self._fleet.follow_alerts(desk.alert)
-            self.couriers.append(self.enter_context(phone))
-
-    def notes(self) -> list[str]:
-        notes = [note for courier in self.couriers for note in courier.notes()]
-        if self._standing_by:
-            notes.append("another watcher sends the messages, until it stops")
-        return notes
-
-
 @contextmanager
 def passed_on(
     webhook: str | None,
@@ -113,13 +54,10 @@ def passed_on(
     """The same records, with the outputs listening in. What is undelivered waits in `folder`."""
     pulse = Heartbeat(heartbeat, heartbeat_seconds) if heartbeat else None
     server, phones = Tak(tak, fleet, credentials) if tak else None, services(notify)
-    destinations = _Destinations(fleet, folder)
+    destinations = Destinations(fleet, folder)
 
     def look() -> None:
-        destinations.take_over()
-        sky = fleet.sky()
-        for desk in destinations.desks:
-            desk.look(sky)
+        destinations.look()
         if pulse:
             pulse.beat()
         outputs = filter(None, (*destinations.couriers, server, pulse))

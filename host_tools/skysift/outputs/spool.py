@@ -47,12 +47,12 @@ class Spool:
 
     def __init__(self, folder: Path | None, identity: str, clock: WallClock | None = None) -> None:
         self.clock = clock or WallClock()
-        self.overflowed = 0
+        self.name, self.overflowed = file_name(identity), 0
         self.calm = True  # Good news may go, because the sky is clear just now.
         self._waiting: dict[int, Event] = {}
         self._seen: dict[str, dict[tuple[int, int], float | None]] = {}  # As the table has them.
         self._notes: dict[str, Any] = {}
-        self._claim = _free_copy(folder, file_name(identity)) if folder else None
+        self._claim = _free_copy(folder, self.name) if folder else None
         path = self._claim.path.with_suffix(".sqlite") if self._claim else None
         self.database = Database(path, _TABLES, "what waits for a destination", self.clock)
         self._lock, self._renewals = self.database.lock, self.database.renewals
@@ -60,7 +60,7 @@ class Spool:
         self._load()
         self.is_new = "created" not in self._notes
         self.note(created=self.noted("created", self.clock.now().wall))
-        for other in sorted(folder.glob(f"{file_name(identity)}-*.sqlite")) if folder else ():
+        for other in sorted(folder.glob(f"{self.name}-*.sqlite")) if folder else ():
             self._adopt(other)
 
     @property
@@ -119,6 +119,14 @@ class Spool:
             dated = alert.dated and (self.is_new or not alert.opening)
             self.add("alert", alert.time, facts | {"dated": dated})
         return True
+
+    def recover(self, delivered: list[Alert] | None) -> None:
+        """If its file was lost, it is owed every alert but those that it is known to have had."""
+        if self.is_new and delivered is not None:
+            for alert in delivered:
+                self._admit(alert.record)
+            self.is_new = False
+            self.note(created=0)
 
     def copy_from(self, other: "Spool") -> None:
         with self._lock:

@@ -54,6 +54,7 @@ class Fleet(Core):
         if self._claim and not self._claim.take():
             self._shared = [f"another watcher is using the same --state, {self._claim.path.parent}"]
             log.warning("%s", *self._shared)
+            self.interrupted = None  # The run that has not ended is still going on.
 
     def __enter__(self) -> Self:
         if self.interrupted and self.clock.now().steady - self.interrupted[1] < _TICK_SECONDS:

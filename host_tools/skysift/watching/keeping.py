@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -42,6 +43,7 @@ class _Watch:
     suspected_at: float
     began: dict[str, tuple[str, float]]
     interrupted: tuple[float, float] | None
+    delivered: dict[str, int]
 
 
 @dataclass
@@ -56,6 +58,7 @@ class Keeper:
         self._core, self._clock = core, clock
         self.database = Database(path, _TABLES, "the watch's state", clock)
         self._journal: deque[tuple[int, str]] = deque(maxlen=REMEMBERED)
+        self._delivered: dict[str, int] = {}  # By spool, the alert after which it was last empty.
         self._load()
         self._renewals, self._saved = self.database.renewals, 0.0
         self._urgent = False
@@ -65,6 +68,17 @@ class Keeper:
         for _, text in list(self._journal):
             with suppress(*_UNREADABLE):
                 yield replace(msgspec.json.decode(text, type=Alert), old=True, opening=False)
+
+    def note_delivered(self, spool: str) -> None:
+        """A destination has had every alert so far."""
+        self._delivered[spool] = self._journal[-1][0] if self._journal else 0
+
+    def delivered(self, spool: str) -> list[Alert] | None:
+        """The alerts that a destination is known to have had, or None if it is a new one."""
+        if spool not in self._delivered:
+            return None
+        keys, last = [key for key, _ in self._journal], self._delivered[spool]
+        return list(islice(self.alerts(), keys.index(last) + 1 if last in keys else 0))
 
     def add(self, alert: Alert) -> None:
         self._journal.append(
@@ -109,7 +123,7 @@ class Keeper:
         core.changed_nodes, core.changed_ledgers = set(), set()
         heard = {name: round(node.heard, 1) for name, node in core.nodes.items()}
         memory = list(core.forgotten), core.suspected_at, core.began, core.interrupted
-        self._put("watch", "", _Watch(now, running, heard, *memory))
+        self._put("watch", "", _Watch(now, running, heard, *memory, self._delivered))
 
     def _put(self, kind: str, name: str, value: object) -> None:
         if value is None:
@@ -147,6 +161,7 @@ class Keeper:
         self._clock.resume(watch.moment)
         core.forgotten, core.suspected_at = dict.fromkeys(watch.forgotten), watch.suspected_at
         core.began, core.interrupted = watch.began, watch.interrupted
+        self._delivered = watch.delivered
         if watch.running:
             core.interrupted = watch.moment.steady, self._clock.now().steady
         return watch.heard
