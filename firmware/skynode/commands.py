@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .health import Health
     from .store import Store
     from .taps import Tap
+    from .tracking.verdict import Judge
 
 
 class Commands:
@@ -74,7 +75,7 @@ class Commands:
         self._recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
 
     def _do_tune(self, command: "dict[str, Any]") -> None:
-        """Check, draft, switch and keep. A model that is refused is neither running nor stored."""
+        """Check, write, switch and keep. A model that is refused is neither running nor stored."""
         wanted = {"model": None, "confidence": 0.99}
         try:
             wanted, _, _ = tuning.load(self._store, self._deviations)
@@ -83,12 +84,13 @@ class Commands:
         for key in ("model", "confidence"):
             wanted[key] = command.get(key, wanted[key])
         follower = follower_for(wanted["model"], wanted["confidence"], self._deviations)  # type: ignore[arg-type]
-        self._store.draft("tuned.json", wanted)
+        self._store.save("tuned.json", wanted, lambda: self._switch_to(follower))
+
+    def _switch_to(self, follower: "Judge") -> None:
         if self._feed:
             self._feed.table.drain(self._health.counters)
             self._feed.table.follow(follower)
             self._health.fault = None
-        self._store.adopt("tuned.json")
 
     def _do_status(self, command: "dict[str, Any]") -> None:
         self._health.ask()

@@ -32,7 +32,7 @@ class Health:
         self.limit: str | None = None  # What the node has started without.
         self.site = b""  # Fields as the laptop wrote them: a board's floats cannot hold a latitude.
         self.period_ms = 5000
-        self.keeps_alerts = False
+        self.keeps_alerts = 0  # How many, until a watcher on a port has seen them.
         self.stage = _COLLECT
         self.longest_ms = self._sent_at = self._free_heap = 0
 

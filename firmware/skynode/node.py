@@ -55,7 +55,6 @@ class Node:
         self.network: Network | None = None
         self._commands: Commands | None = None
         self._unseen: Unseen | None = None
-        self.alert_room = 0  # How many alerts it keeps until a watcher on a port has seen them.
         self.on_trial = False  # It lacks something, which a restart may give it back.
         self.deviations = self._hurry = self._tracks_due = False
         self.running = True
@@ -120,7 +119,7 @@ class Node:
     def _send_records(self) -> bool:
         sent = False
         if self.recorder.late:
-            self.recorder.catch_up()
+            self.recorder.hand_out()
         for port in self.ports:
             if (port.line or port.entries) and port.send():
                 sent = True
@@ -195,7 +194,7 @@ class Node:
             line = port.receive()
             if line and line.startswith(b"seen"):
                 arriving = True  # More may follow at once.
-                if self.alert_room:
+                if self.health.keeps_alerts:
                     self.unseen().hear(line, port)
             elif line:
                 self.commands().from_serial(line)
@@ -211,9 +210,7 @@ class Node:
         if self._unseen is None:
             from .unseen import Unseen
 
-            shared = self.network.mqtt.alerts if self.network else None
-            self._unseen = Unseen(self.recorder, self.store.folder, self.alert_room, shared)
-            self.health.memory.outboxes.append(self._unseen)  # type: ignore[arg-type]
+            self._unseen = Unseen(self)
         return self._unseen
 
     def commands(self) -> "Commands":

@@ -26,6 +26,8 @@ FUNCTIONS = "skynode/linked/functions.json"  # What the linked firmware's were c
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
 _FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.
+_CRAMPED_OUTBOX = const(32)  # Records. With more, an outage would leave it short of memory.
+_FRUGAL_OUTBOX = const(12)  # The same with TLS too, or once memory has run out.
 _RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
 _ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
@@ -74,6 +76,7 @@ def leave() -> None:
     unload("skynode.startup")
     unload("skynode.tuning")
     unload("skynode.reporting.fields")
+    unload("skynode.tracking.seating")
     unload("sky_loader")  # As `flash` installs `loader` on an ESP32. A new model imports it again.
     unload("sky_start")  # What main.py imports on a board.
     for name, module in list(sys.modules.items()):
@@ -182,7 +185,7 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
         port.alert_room = 0 if mqtt or frugal else ALERTS_KEPT  # With MQTT they are on flash.
         node.health.memory.outboxes.append(port)
     if (config["usb"] or config["uart_baud"]) and not frugal:
-        node.alert_room, node.health.keeps_alerts = config.get("alert_room", ALERTS_KEPT), True
+        node.health.keeps_alerts = config.get("alert_room", ALERTS_KEPT)
         node.recorder.unkept = None if mqtt else []
     node.health.parts.append(feed)
     node.feed, node.sensor, node.table = feed, sensor, table
@@ -213,9 +216,10 @@ def _connect(
     outbox = node.network.mqtt
     node.health.memory.outboxes.insert(0, outbox)  # An outage makes it the longest.
     if frugal:
-        outbox.size = min(outbox.size, SLOTS + 4)
+        outbox.size = min(outbox.size, _FRUGAL_OUTBOX)
     if cramped:
         node.table.most_waiting = _FEW_WAITING
+        outbox.size = min(outbox.size, _CRAMPED_OUTBOX)
         outbox.healths = 1  # Each would split the last large gap in the heap.
 
 

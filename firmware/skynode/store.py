@@ -6,6 +6,7 @@ import os
 from .compat import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 
@@ -29,17 +30,15 @@ class Store:
         except ValueError:
             raise ValueError(name + " is damaged")
 
-    def save(self, name: str, value: "Any") -> None:
-        """The file is whole before it gets its name, and littlefs renames in one step."""
-        self.draft(name, value)
-        self.adopt(name)
+    def save(self, name: str, value: "Any", first: "Callable[[], None] | None" = None) -> None:
+        """The file is whole before it gets its name, and littlefs renames in one step.
 
-    def draft(self, name: str, value: "Any") -> None:
-        with open(self.folder + name + ".new", "w") as file:
-            file.write(json.dumps(value))
-
-    def adopt(self, name: str) -> None:
-        """The draft takes the file's place."""
+        `first` is called just before that. If it raises an error, the old file stays.
+        """
         path = self.folder + name
+        with open(path + ".new", "w") as file:
+            file.write(json.dumps(value))
+        if first:
+            first()
         replace = getattr(os, "replace", os.rename)  # Only `replace` overwrites on Windows.
         replace(path + ".new", path)

@@ -10,7 +10,7 @@ from .reporting.alerts import Alerts
 from .reporting.outbox import ALERT, FINAL
 
 if TYPE_CHECKING:
-    from .reporting.records import Recorder
+    from .node import Node
     from .reporting.serial import Serial
 
 
@@ -19,12 +19,14 @@ class Unseen:
 
     entries = ()  # To `Memory` it is an outbox.
 
-    def __init__(
-        self, recorder: "Recorder", folder: str, room: int, shared: "Alerts | None"
-    ) -> None:
-        self._raised, self._speller = recorder.unkept, recorder.speller
-        self._own = shared is None
-        self._alerts = shared or Alerts(folder + "unseen.log", room, self._speller.spell)
+    def __init__(self, node: "Node") -> None:
+        self._raised, self._own = node.recorder.unkept, node.network is None
+        if node.network:
+            self._alerts = node.network.mqtt.alerts
+        else:
+            path, spell = node.store.folder + "unseen.log", node.recorder.speller.spell
+            self._alerts = Alerts(path, node.health.keeps_alerts, spell)
+            node.health.memory.outboxes.append(self)  # type: ignore[arg-type]
         self._first = 0  # The oldest that has not been seen, as `Alerts` numbers them.
         self._next = 0  # The next to send again, while there is a port to send it to.
         self._port: Serial | None = None

@@ -68,12 +68,13 @@ def test_tuning_over_serial_survives_a_power_cut(cli, node):
     assert [r["label"] for r in records if r.get("final")] in (["möwe"], ["🛸"])
 
 
-def test_tune_says_when_nothing_answers(cli):
+def test_tune_says_when_nothing_answers(cli, monkeypatch):
     with talker(b"Hello from a radar\n") as port:
         assert (
             "no answer"
             in cli("tune", "--port", port, "--confidence", 0.9, "--timeout", 0.3, ok=False).err
         )
+    monkeypatch.setattr("skysift.cli.nodes._CASUAL_PATIENCE", 0.3)
     assert (
         "cannot open"
         in cli("monitor", "--port", f"socket://127.0.0.1:{reserved_port()}", ok=False).err

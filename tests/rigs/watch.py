@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import time
+from contextlib import suppress
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -47,7 +48,8 @@ class Disk:
             db = connect(
                 path, *args, **keys, **{} if path == ":memory:" else {"factory": Connection}
             )
-            db.execute("PRAGMA synchronous = OFF")
+            with suppress(sqlite3.Error):  # It is only for speed.
+                db.execute("PRAGMA synchronous = OFF")
             return db
 
         self.patch = patch("sqlite3.connect", connecting)

@@ -45,8 +45,8 @@ class Recorder:
         self._story: Any = None
         self.seq = 0
         self.unkept: list[Any] | None = None  # Alerts for `unseen` to take, if it is to keep them.
-        self.late: Any = None  # An alert that some destinations have had no memory for yet.
-        self._late_from = 0  # The first of those.
+        self.late: Any = None  # A detection that some destination has had no memory for yet.
+        self._rank = self._handed = 0  # Its rank, and how many destinations have had it.
         self.utc: Callable[[], bytes] = lambda: b""  # With a clock, it gives the whole field.
 
     def detection(
@@ -93,8 +93,8 @@ class Recorder:
         raised: bool = False,
     ) -> None:
         """As `detection`, with no verdict to allocate. The speed is in cm/s."""
-        if alert and self.late:
-            self.catch_up()
+        if self.late:
+            self.hand_out()
         if p_error is None:  # A node gives it, from `detectors.posterior`. Older programs do not.
             odds = exp(-0.5 * abs(margin))
             p_error = odds / (1 + odds)
@@ -137,34 +137,29 @@ class Recorder:
         if alert and self.unkept is not None:
             self.unkept.append(detection)
         self.seq += 1
-        if alert:
-            self.late, self._late_from = detection, 0
-            try:
-                self.catch_up()
-            except MemoryError:  # To raise it would have the table make the alert a second time.
-                pass
-        else:
-            for destination in self.destinations:
-                self._put(destination, detection, rank)
+        self.late, self._rank, self._handed = detection, ALERT if alert else rank, 0
+        try:
+            self.hand_out()
+        except MemoryError:  # To raise it would have the table make this record a second time.
+            pass
 
-    def catch_up(self) -> None:
-        """Hand the `late` alert to the destinations that lack it."""
-        while self._late_from < len(self.destinations):
-            self._put(self.destinations[self._late_from], self.late, ALERT)
-            self._late_from += 1
+    def hand_out(self) -> None:
+        """Give the `late` detection to each destination that has not had it."""
+        destinations, detection = self.destinations, self.late
+        while self._handed < len(destinations):
+            destination: Any = destinations[self._handed]
+            try:  # Quicker than `getattr`.
+                spells = destination.speller
+            except AttributeError:
+                spells = None
+            if spells:
+                destination.put("detection", detection, self._rank)
+            else:
+                from .adapter import put_line
+
+                put_line(destination, self.speller.spell(detection), self._rank)
+            self._handed += 1
         self.late = None
-
-    def _put(self, destination: "Any", detection: "Any", rank: int) -> None:
-        try:  # Quicker than `getattr`.
-            spells = destination.speller
-        except AttributeError:
-            spells = None
-        if spells:
-            destination.put("detection", detection, rank)
-        else:
-            from .adapter import put_line
-
-            put_line(destination, self.speller.spell(detection), rank)
 
     def emit(self, kind: str, fields: "dict[str, Any]", rank: int = ROUTINE) -> None:
         self.write(kind, rank, dumps(fields, separators=(",", ":")).encode()[1:-1])

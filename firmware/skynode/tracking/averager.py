@@ -63,6 +63,7 @@ SUSPECT = 4.4  # The margin for a model that names none: a 10% chance of error.
 
 
 class Averager(Judge):
+    heard_at = _HEARD
     announced_at = _ANNOUNCED
 
     def __init__(
@@ -227,9 +228,6 @@ class Averager(Judge):
 
     def speed(self, state: ptr32) -> int:
         return state[_SPEED]
-
-    def heard(self, state: ptr32) -> int:
-        return state[_HEARD]
 
     def pace(self, state: ptr32) -> int:
         return min(state[_INTERVAL], _REVISIT_MS) or 2 * self.period

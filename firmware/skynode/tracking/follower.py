@@ -43,6 +43,7 @@ def new_state() -> "array[int]":
 
 class Follower(Judge):
     state_words = WORDS
+    heard_at = _HEARD
     announced_at = _ANNOUNCED
 
     def __init__(
@@ -120,9 +121,6 @@ class Follower(Judge):
 
     def carry_on(self, state: ptr32, young: ptr32) -> None:
         """That sample will come after a gap, which is right."""
-
-    def heard(self, state: ptr32) -> int:
-        return state[_HEARD]
 
     def pace(self, state: ptr32) -> int:
         return self.period

@@ -9,15 +9,13 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const
 from ..sensors import conditions
-from ..ticks import TICKS_MASK, ticks_diff
+from ..ticks import TICKS_MASK, ticks_add, ticks_diff
 from .slots import (
     BEARING,
     BY_ARRIVAL,
     COURSE,
     FIRST_ROW,
-    LEAD,
     NOW,
-    RADAR_TIME,
     RANGE,
     ROW_WORDS,
     SEEN,
@@ -49,9 +47,20 @@ class Hanging:
     def __init__(self) -> None:
         self._notes = array("i")
         self._hung_at: int | None = None
-        self._switched_at = 0
+        self._repeats = self._switched_at = 0
+        self._lead = self._radar_time = 0  # Of our times over the node's, and the last that we got.
 
-    def look(self, slots: "Slots") -> None:
+    def arrival(self, radar_time: int, now: int) -> int:
+        """The time for a sample, while the radar's clock is stuck."""
+        self._radar_time = radar_time
+        return ticks_add(now, self._lead)
+
+    def poll(self, slots: "Slots", repeats: int) -> None:
+        if repeats != self._repeats or slots.words[BY_ARRIVAL]:
+            self._repeats = repeats
+            self._look(slots)
+
+    def _look(self, slots: "Slots") -> None:
         words, notes, now = slots.words, self._notes, slots.words[NOW]
         reported = timeless = unchanged = overdue = warned = 0
         stuck = last = None  # Where the notes are, of a moving track without time, and of the last.
@@ -104,7 +113,7 @@ class Hanging:
         while len(notes) <= at:
             notes.extend(array("i", bytes(4 * _WORDS)))
         name = hash(slots.names[slot]) & TICKS_MASK
-        time = words[RADAR_TIME] if words[BY_ARRIVAL] else slots.follower.heard(state)
+        time = self._radar_time if words[BY_ARRIVAL] else state[slots.follower.heard_at]
         scan = words[row + RANGE] ^ words[row + BEARING] << 7 ^ words[row + COURSE] << 13
         scan ^= slots.follower.speed(state)
         is_new, notes[at + _NAME] = notes[at + _NAME] != name, name
@@ -116,5 +125,5 @@ class Hanging:
     def _time_by_arrival(self, slots: "Slots", at: int) -> None:
         """Time goes on from where the radar's stopped, so that its tracks do too."""
         words, time = slots.words, self._notes[at + _TIME]
-        words[LEAD] = (time - self._notes[at + _TIME_AT]) & TICKS_MASK
-        words[RADAR_TIME], words[BY_ARRIVAL], self._switched_at = time, 1, words[NOW]
+        self._lead = (time - self._notes[at + _TIME_AT]) & TICKS_MASK
+        self._radar_time, words[BY_ARRIVAL], self._switched_at = time, 1, words[NOW]

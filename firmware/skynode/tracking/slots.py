@@ -13,7 +13,7 @@ from array import array
 
 from ..compat import TYPE_CHECKING, const, micropython, ptr8, ptr16, ptr32
 from ..sensors.base import NO_COURSE
-from ..ticks import HALF_TICKS, TICKS_MASK, ticks_add
+from ..ticks import HALF_TICKS, TICKS_MASK
 from .path import FLAGS, JUMPED, NEW, ROAMED, WORDS, fix
 from .verdict import SAMPLES, STALE
 
@@ -28,16 +28,14 @@ ROUNDS = const(3)  # Of a radar that sends its targets in turn, before one is mi
 NOW = const(0)  # Whoever feeds the table sets this first.
 _TIMEOUT = const(1)
 _INTERVAL = const(2)
-_USED = const(3)  # How many slots have ever held a track.
-_CURSOR = const(4)  # The slot that `poll` last looked at.
-_HINT_MASK = const(5)
+USED = const(3)  # How many slots have ever held a track.
+CURSOR = const(4)  # The slot that `poll` last looked at.
+HINT_MASK = const(5)
 NEXT_HEIGHT = const(6)  # For the sample that is about to come, as a row has them.
 NEXT_RCS = const(7)
 LEAST_LEVEL = const(8)  # The height from which a target is aloft, likewise.
-BY_ARRIVAL = const(9)  # It is 1 while the radar's clock is stuck, and `hanging` sets the next.
-LEAD = const(10)  # What is then added to NOW, to make a sample's time.
-RADAR_TIME = const(11)  # What the last sample then gave as its time.
-FIRST_ROW = const(12)
+BY_ARRIVAL = const(9)  # It is 1 while the radar's clock is stuck, and `hanging` gives the times.
+FIRST_ROW = const(10)
 
 # A row.
 _KEY = const(0)  # (The name's hash << _SIZE_BITS) + its size + 1. It is 0 in a free slot.
@@ -69,14 +67,21 @@ _STALE_FIRST = const(1 << 26)  # It exceeds any `Judge.spare`, so silent tracks 
 class Slots:
     names: "list[bytes]"
     paths: "list[Any]"
+    states: "list[Any]"
+    follower: "Judge"
+    blank: "array[int]"  # A new track's state.
+    earlier: "dict[int, bytes]"  # By slot, the name of the track that it continues.
+    hints: "array[int]"  # By hash, the slot last found for it.
+    offer: "Any"  # The follower's. MicroPython finds an attribute sooner than a method.
     path_words = WORDS
     gap_ms = 0  # For how long a track may be lost, and still go on.
     most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.
+    hanging: "Any" = None  # It is loaded when reports first repeat.
     every_fix = False  # Whether `located` is called for a usual fix too.
 
     def __init__(self, timeout_ms: int, interval_ms: int, slots: int) -> None:
         """With 0 `slots`, there are as many as each model has room for."""
-        self.timeout_ms, self._slots = timeout_ms, slots
+        self.timeout_ms, self.wanted = timeout_ms, slots
         self.words = array("i", bytes(4 * FIRST_ROW))
         self.words[_INTERVAL] = interval_ms
         self.refused = self.round_ms = 0
@@ -104,32 +109,9 @@ class Slots:
 
     def follow(self, follower: "Judge") -> None:
         """Change the model. Tracks in progress end under the old one, and keep their alerts."""
-        for slot in self.in_use():
-            self.close(slot, b"retuned")
-            if self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] & RAISED:
-                self.words[FIRST_ROW + slot * ROW_WORDS + TOLD] |= RETUNED
-        slots, hint_count = self._slots or follower.slots, 64
-        while hint_count < 4 * slots:
-            hint_count *= 2
-        # All is allocated first, so that a want of memory leaves the old model running.
-        blank, words = follower.new_state(), self.words[:FIRST_ROW]
-        hints, names, kept = array("H", bytes(2 * hint_count)), [b""] * slots, 0
-        states: list[Any] = [None] * slots  # Each is made when its slot is first used.
-        paths: list[Any] = [None] * slots  # Each is made when its track first has a place.
-        for slot in range(words[_USED]):
-            row = FIRST_ROW + slot * ROW_WORDS
-            if self.words[row + TOLD] & RAISED and not self.is_gone(slot) and kept < slots:
-                words.extend(self.words[row : row + ROW_WORDS])
-                names[kept], paths[kept] = self.names[slot], self.paths[slot]
-                states[kept] = follower.new_state()
-                kept += 1
-        words[_USED], words[_HINT_MASK], words[_CURSOR] = kept, hint_count - 1, 0
-        self.follower, self._blank, self.words, self.names = follower, blank, words, names
-        self.states, self.paths = states, paths
-        self.earlier: dict[int, bytes] = {}  # By slot, the name of the track that it continues.
-        self._offer = type(follower).offer  # MicroPython finds an attribute sooner than a method.
-        self._hints = hints  # By hash, the slot last found for it.
-        self.expect(self.round_ms)
+        from .seating import reseat  # Here, so that a node can unload it.
+
+        reseat(self, follower)
 
     def expect(self, round_ms: int) -> None:
         """The radar now takes this long to go round its targets."""
@@ -156,10 +138,10 @@ class Slots:
         key = (key << _SIZE_BITS) + size + 1
 
         # Search the slots for the name, from the one that is hinted at.
-        hints = ptr16(self._hints)
-        hint = (key >> _SIZE_BITS) & words[_HINT_MASK]
+        hints = ptr16(self.hints)
+        hint = (key >> _SIZE_BITS) & words[HINT_MASK]
         slot = hints[hint]
-        left = words[_USED]
+        left = words[USED]
         while left:
             if words[FIRST_ROW + slot * ROW_WORDS + _KEY] == key:
                 known = ptr8(self.names[slot])
@@ -168,7 +150,7 @@ class Slots:
                     i += 1
                 if i == size:
                     break
-            slot = slot + 1 if slot + 1 < words[_USED] else 0
+            slot = slot + 1 if slot + 1 < words[USED] else 0
             left -= 1
         if left == 0:
             slot = int(self._admit(key, name, size))
@@ -180,9 +162,9 @@ class Slots:
         if time < 0:
             time = words[NOW]
         elif words[BY_ARRIVAL]:
-            time = int(self._arrival(time))
+            time = int(self.hanging.arrival(time, words[NOW]))
         while True:  # If the sample proves its track stale, it is offered again to a new one.
-            news = int(self._offer(self.follower, self.states[slot], time, speed, course, bearing))
+            news = int(self.offer(self.follower, self.states[slot], time, speed, course, bearing))
             if news == 0 or news != int(STALE):  # The first test is only for speed.
                 break
             slot = int(self._supersede(slot))
@@ -231,22 +213,22 @@ class Slots:
         """Make at most one record, so that sensor bytes never wait long. Return 1 if it did."""
         words = ptr32(self.words)
         now = words[NOW]
-        slot = words[_CURSOR]
-        left = words[_USED]
+        slot = words[CURSOR]
+        left = words[USED]
         while left:
             left -= 1
-            slot = slot + 1 if slot + 1 < words[_USED] else 0
+            slot = slot + 1 if slot + 1 < words[USED] else 0
             row = FIRST_ROW + slot * ROW_WORDS
             if words[row + _KEY]:
                 silent = (now - words[row + SEEN]) & int(TICKS_MASK)
                 waited = (now - words[row + REPORTED]) & int(TICKS_MASK)
-                words[_CURSOR] = slot
+                words[CURSOR] = slot
                 if silent >= words[_TIMEOUT] and int(self._timed_out(slot, silent)):
                     return 1
                 if words[_INTERVAL] > 0 and waited >= words[_INTERVAL] and silent < waited:
                     self.report(slot, b"update", None)
                     return 1
-        words[_CURSOR] = words[_USED]
+        words[CURSOR] = words[USED]
         return 0
 
     def end(self, name: "Any", size: int) -> None:
@@ -264,7 +246,7 @@ class Slots:
             self.close(slot, reason)
 
     def in_use(self) -> "list[int]":
-        words, slots = self.words, range(self.words[_USED])
+        words, slots = self.words, range(self.words[USED])
         return [slot for slot in slots if words[FIRST_ROW + slot * ROW_WORDS + _KEY]]
 
     def is_gone(self, slot: int) -> bool:
@@ -275,10 +257,6 @@ class Slots:
 
     def live(self) -> int:
         return len(self.in_use())
-
-    def _arrival(self, radar_time: int) -> int:
-        self.words[RADAR_TIME] = radar_time
-        return ticks_add(self.words[NOW], self.words[LEAD])
 
     def _timed_out(self, slot: int, silent: int) -> int:
         if silent < self.follower.patience(self.states[slot]):
@@ -313,7 +291,7 @@ class Slots:
     def _admit(self, key: int, name: "Any", size: int) -> int:
         """Give a new track a slot, or return -1."""
         words, name = self.words, bytes(name[:size])
-        for slot in range(words[_USED]):
+        for slot in range(words[USED]):
             row = FIRST_ROW + slot * ROW_WORDS
             if words[row + TOLD] & RETUNED and self.names[slot] == name and not self.is_gone(slot):
                 words[row + _KEY] = key
@@ -335,12 +313,12 @@ class Slots:
             words.extend(array("i", bytes(4 * ROW_WORDS)))
         if self.states[slot] is None:
             self.states[slot] = self.follower.new_state()
-        self.states[slot][:] = self._blank
+        self.states[slot][:] = self.blank
         self.paths[slot] = None
         self.earlier.pop(slot, None)
         words[row + _KEY], words[row + REPORTED] = key, words[NOW]
         words[row + TOLD], words[row + _FIXED_AT] = 0, HALF_TICKS  # Far from when clocks start.
-        words[_USED] = max(words[_USED], slot + 1)
+        words[USED] = max(words[USED], slot + 1)
 
     def _vacancy(self) -> int:
         """A free slot, or one that this makes free, or -1."""
@@ -348,7 +326,7 @@ class Slots:
 
         # First comes a slot whose track cannot go on, then a new one, and then one whose track may.
         waiting, ended = 0, -1
-        for slot in range(words[_USED]):
+        for slot in range(words[USED]):
             row = FIRST_ROW + slot * ROW_WORDS
             if not words[row + _KEY]:
                 if self.is_gone(slot) or not (self.paths[slot] or words[row + TOLD] & RETUNED):
@@ -356,8 +334,8 @@ class Slots:
                 waiting += 1
                 if ended < 0 or not words[row + TOLD]:
                     ended = slot
-        if words[_USED] < len(self.states) and waiting < self.most_waiting:
-            return words[_USED]
+        if words[USED] < len(self.states) and waiting < self.most_waiting:
+            return words[USED]
         if waiting:
             return ended
 

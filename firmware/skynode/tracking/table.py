@@ -15,7 +15,6 @@ from ..ticks import ticks_diff
 from .path import ASTRAY, AT, BORN, FIXES, FLAGS, NEW, ROAMED, STAYING, WORDS
 from .slots import (
     BEARING,
-    BY_ARRIVAL,
     COURSE,
     FIRST_ROW,
     HEIGHT,
@@ -79,8 +78,7 @@ class Table(Slots):
         self.dismissals = 0  # Records that were decided for class 1.
         self.alerts = 0  # Alerts that were raised in this boot.
         self._strain = Strain()
-        self._hanging: Any = None
-        self._repeating = False  # Reports have repeated, in counts that were drained unseen.
+        self._repeats = 0  # Those that have been drained, of a report's time or its values.
         self.follow(follower)
 
     def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
@@ -195,20 +193,18 @@ class Table(Slots):
 
     def check_radar(self) -> None:
         """Call this about once a second. It costs nothing until reports repeat."""
-        counts = self.follower.words
-        if self._repeating or counts[REPEATED] or counts[STUCK] or self.words[BY_ARRIVAL]:
-            if self._hanging is None:
+        repeats = self._repeats + self.follower.words[REPEATED] + self.follower.words[STUCK]
+        if repeats:
+            if self.hanging is None:
                 from .hanging import Hanging
 
-                self._hanging = Hanging()
-            self._repeating = False
-            self._hanging.look(self)
+                self.hanging = Hanging()
+            self.hanging.poll(self, repeats)
 
     def drain(self, counters: "dict[str, int]") -> None:
         """Move the follower's 32-bit counts into ints that cannot wrap."""
         words = self.follower.words
-        if words[REPEATED] or words[STUCK]:
-            self._repeating = True
+        self._repeats += words[REPEATED] + words[STUCK]
         for i, name in enumerate(COUNTERS):
             counters[name] = counters.get(name, 0) + words[i]
             words[i] = 0
@@ -222,8 +218,8 @@ class Table(Slots):
         health["drones"] = self.alerting
         if self.rules:
             self.rules.describe(health)
-        if self._hanging:
-            self._hanging.describe(health, self)
+        if self.hanging:
+            self.hanging.describe(health, self)
         self._strain.describe(health, self, counters["off_rate"])
 
     def _follows_a_loss(self, young: "Any") -> bool:

@@ -39,6 +39,7 @@ class Judge:
 
     slots = 16  # How many tracks a board follows, unless it is told.
     state_words: int
+    heard_at: int  # The word that holds the radar's time of the last report.
     announced_at: int  # The word that holds the class last reported as decided: 0, 1 or 2.
 
     def __init__(
@@ -72,10 +73,6 @@ class Judge:
         raise NotImplementedError
 
     def speed(self, state: ptr32) -> int:
-        raise NotImplementedError
-
-    def heard(self, state: ptr32) -> int:
-        """The radar's time of the track's last report."""
         raise NotImplementedError
 
     def standing(self, state: ptr32) -> "tuple[int, bool, bytes | None]":

@@ -65,8 +65,10 @@ function showCounts({ counts: { unmarked, drone, bird, other }, hours, coarse })
     rest.length && drone && `skysift learn ${files.join(" ")}${span} -o site.json`,
     rest.length && `skysift calibrate ${rest.join(" ")}${drone ? " --drone drone.csv" : ""}${span} -o calibrated.json`,
   ];
-  part("commands").textContent = commands.filter(Boolean).join("\n") || "Mark some sightings first.";
-  const advice = "Those commands would misjudge them. Give the node an mqtt.key, or set interval = 1.";
+  const isUseless = coarse > 0 && coarse === drone + bird + other;
+  const lines = commands.filter(Boolean).join("\n") || "Mark some sightings first.";
+  say("commands", isUseless ? "" : lines);
+  const advice = "A drone among them would count as missed. Give the node an mqtt.key, or set interval = 1.";
   say("coarse", coarse ? `${coarse} of the marked trails are too coarse to judge or learn from. ${advice}` : "");
 }
 

@@ -79,7 +79,7 @@ class Pacer:
         remember(self._firsts, name, (time, first, repeats + 1))
         went_far = repeats > 2 and abs(place - first) > _FAR + abs(place) / 50
         if went_far or repeats > _MOST_REPEATS:
-            self._stuck_at = time
+            self._stuck_at, self._anchor = time, None
             log.warning("the recording's clock has stuck, so it is read as if it had no times")
         return time == self._stuck_at
 

@@ -21,7 +21,7 @@ _BY_PACKAGE = {
         ship stamps text ti_mmwave ttm
     """,
     "skynode.tracking": """
-        __init__ averager follower hanging joining path slots staying strain table verdict
+        __init__ averager follower hanging joining path seating slots staying strain table verdict
     """,
 }
 OUR_MODULES = frozenset(

@@ -15,7 +15,7 @@ from skynode.tracking import follower_for
 from skynode.tracking.follower import Follower, new_state
 
 from ..classification.engine import feed as feed
-from ..errors import SkysiftError
+from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
 from ..models import load_model, revised
@@ -27,6 +27,7 @@ from .cuts import group_numbers
 Labelled = Mapping[str, Sequence[str | Path]]  # Class name to files, class 1 first.
 DEFAULT_GROUP = r"^[^#]*"
 _LONGEST_GAP = 60  # Periods. A longer gap is shortened to this.
+_FEW_ROWS, _FAR_APART = 20, 4.0  # Seconds, for the second.
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,7 @@ def load(labelled: Labelled, options: ReadOptions | None, period: float | None) 
     def gather(path: str | Path) -> dict[str, Floats]:
         with open_tracks(path, options, period) as tracks:
             kept = {name: track.copy() for name, track in tracks}
+        _warn_if_coarse(path, list(kept.values()))
         return dict(sorted(kept.items()))
 
     return [
@@ -95,6 +97,18 @@ def load(labelled: Labelled, options: ReadOptions | None, period: float | None) 
         for label, paths in enumerate(labelled.values())
         for path in paths
     ]
+
+
+def _warn_if_coarse(path: str | Path, tracks: list[Floats]) -> None:
+    """As the dashboard's trails are, of a node that sends it no samples."""
+    steps = [step for track in tracks for step in np.diff(track[:_FEW_ROWS, 0])]
+    is_short = tracks and np.median([len(track) for track in tracks]) < _FEW_ROWS
+    if is_short and (not steps or np.median(steps) >= _FAR_APART):
+        log.warning(
+            "%s: its tracks have few rows, far apart, and are too coarse to judge. A drone among "
+            "them may count as missed, although a node would alert",
+            path,
+        )
 
 
 def seen_by(sources: list[Source], radar: Radar, rng: np.random.Generator) -> list[Source]:

@@ -192,7 +192,7 @@ class NodeConfig(Schema, frozen=True):
             )
         if self.mqtt and self.mqtt.tls and board.is_esp32:
             log.warning(
-                "to fit TLS, an ESP32 without PSRAM follows 16 tracks at most, and queues 20 "
+                "to fit TLS, an ESP32 without PSRAM follows 16 tracks at most, and queues 12 "
                 "records besides its alerts"
             )
 

@@ -165,7 +165,7 @@ def _health(record: Record, origin: _Origin) -> Health:
         quiet=record.get("sensor_state") == "quiet",
         note=record.get("note"),
         outdated=outdated(record),
-        keeps_alerts=record.get("keeps_alerts") is True,
+        keeps_alerts=bool(_count(record, "keeps_alerts")),
         site={key: record.get(key) for key in ("position", "zones", "limits")},
     )
 
