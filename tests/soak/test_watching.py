@@ -2,19 +2,23 @@
 
 import json
 import os
+import re
 import socket
 import time
 from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 from signal import SIGCONT, SIGSTOP
+from urllib.request import urlopen
 
 import pytest
 from playwright.sync_api import expect
 
+from skysift.dashboard.history import History
 from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.links.mqtt_link import MqttLink
 from skysift.settings.config import load_config
+from skysift.watching.alerts import Alert
 from tests.rigs.delivery import through_faults
 from tests.rigs.network import PASSWORD, Broker, until
 from tests.rigs.programs import running
@@ -123,7 +127,26 @@ def test_200_nodes_of_16_tracks(watched, page):
                 waits.append(time.monotonic() - start)
                 sizes.append(resident(server) >> 20)
     print(f"alert to page {max(waits):.2f} s at worst; MB: {sizes[::3]}")
-    assert max(waits) < 1 and sizes[-1] - sizes[17] <= 3
+    assert max(waits) < 1 and sizes[-1] - sizes[17] <= 3 and max(sizes) < 120
+
+
+def test_a_download_of_100_000_alerts_takes_little_memory(tmp_path):
+    history = History(tmp_path / "history.sqlite")
+    for number in range(100_000):
+        history.add(Alert(time.time(), detection(number, alert=number + 1, range=240.0)))
+    history.close()
+
+    def peak():
+        return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{server.pid}/status").read_text())[1])
+
+    flags = "--port", f"socket://127.0.0.1:{reserved_port()}", "--state", tmp_path, "--http-port", 0
+    with running("dashboard", *flags) as server:
+        url, before = until(lambda: server.lines)[0].strip(), peak()
+        with urlopen(f"{url}alerts.csv") as answer:
+            rows = answer.read().count(b"\n")
+        added = (peak() - before) / 1024
+    print(f"{rows - 1} alerts added {added:.0f} MB")
+    assert rows == 100_001 and added < 30
 
 
 def test_a_computer_holds_1000_tracks_in_a_quarter_of_a_core():
