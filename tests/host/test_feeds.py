@@ -244,3 +244,35 @@ def test_the_doctor_names_relative_vectors_and_sees_past_tag_blocks(cli, tmp_pat
     (tmp_path / "raw").write_bytes(nmea("RAOSD,30.0,A,30.0,P,18.0,P,,,K") * 400 + line * 3)
     assert "All well" in cli("doctor", "--radar", "raw").out
     assert [record["track"] for record in classify_file("raw")] == ["7"]
+
+
+def test_a_sapient_status_that_is_unchanged_keeps_an_earlier_fault():
+    sensor, notes = decoder_class("sapient")(lambda *sample: None, {}), []
+    for status in (
+        {"system": "SYSTEM_ERROR", "info": "INFO_NEW"},
+        {"info": "INFO_UNCHANGED"},
+        {"system": "SYSTEM_OK", "info": "INFO_NEW"},
+    ):
+        sensor.message({"nodeId": NODE, "statusReport": status})
+        sensor.describe(health := {}, {})
+        notes.append(health.get("sensor_note"))
+    assert notes == ["the SAPIENT sensor reports an error"] * 2 + [None]
+
+
+def test_an_absurd_velocity_is_skipped_and_a_long_name_is_cut_at_a_whole_character():
+    name, velocities = "Северная-вышка-цель-1234", ([1.7e308] * 3, [15, 5e-324, 0])
+    messages = ({"trackData": [{"id": name, "velocityNed": each}]} for each in velocities)
+    samples = []
+    sensor = decoder_class("fortem")(lambda *sample: samples.append(sample), {})
+    sensor.feed(data := "".join(map(json.dumps, messages)).encode(), len(data))
+    ((kept, _, _, speed, _, _),) = samples
+    assert name.endswith(kept.decode()) and speed == 150_000
+
+
+def test_a_computer_that_has_stood_still_says_that_it_was_blind(monkeypatch):
+    source, clock, health = Source("feed"), iter([0, 0.1, 9]), {}
+    monkeypatch.setattr("skysift.radars.sources.elapsed", lambda: next(clock))
+    for _ in range(3):
+        source.any()
+    source.describe(health, {})
+    assert [(c["code"], c["severity"]) for c in health["conditions"]] == [("stalled", "blind")]
