@@ -17,7 +17,7 @@ HASS := .venv/hass
 HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
-.PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak lint \
+.PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch coverage lint \
   bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock names
 
 install: $(READY)
@@ -45,12 +45,12 @@ test: $(READY)
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --quiet --numprocesses 6 --dist worksteal
 
 test-slow: $(READY)
-	$(BIN)/pytest --quiet --numprocesses 2 --dist worksteal -m slow
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal -m slow
 
 # The tests that use a broker, as they run on a machine without mosquitto.
 test-amqtt: $(READY)
-	SKYSIFT_NO_MOSQUITTO=1 $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal \
-	  $$(grep -lE 'rigs\.(network|site|delivery)' tests/firmware/*.py tests/host/*.py)
+	SKYSIFT_NO_MOSQUITTO=1 $(BIN)/pytest --quiet --numprocesses 4 --dist worksteal -m "not rp2040" \
+	  $$(grep -lE '\b(Broker|site|through_faults)\(' tests/firmware/*.py tests/host/*.py)
 
 test-manual: $(READY)
 	$(BIN)/pytest --quiet -m manual tests/test_manual.py
@@ -78,6 +78,14 @@ $(HASS)/ready: | $(READY)
 
 test-rp2040: $(READY)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m rp2040
+
+soak-watch: $(READY)
+	$(BIN)/pytest -m soak -rP tests/soak/test_faults.py
+
+coverage: $(READY)
+	$(BIN)/coverage run --branch --source host_tools/skysift/watching -m pytest --quiet \
+	  tests/host/test_simulated_watch.py tests/host/test_watch.py tests/host/test_news.py tests/host/test_dating.py
+	$(BIN)/coverage report --show-missing
 
 soak: $(READY)
 	$(BIN)/pytest -m soak -rP

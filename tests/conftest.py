@@ -1,17 +1,22 @@
 import logging
 import os
+import pickle
 import shutil
 from dataclasses import dataclass
+from hashlib import sha256
+from unittest.mock import patch
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # The test workers fill the cores already.
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 from playwright.sync_api import sync_playwright
 
 from skysift.cli import main
 from skysift.desktop.runtimes import has_micropython
 from skysift.errors import log
+from skysift.installing import image
 from tests.rigs import probes
 
 settings.register_profile(
@@ -41,6 +46,23 @@ def _clean_surroundings(monkeypatch, tmp_path_factory):
         monkeypatch.delenv(name, raising=False)
     log.handlers, log.propagate = [], True
     log.setLevel(logging.INFO)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _link_each_firmware_once(tmp_path_factory):
+    """Linking takes seconds, so the workers of one run share what they have linked."""
+    folder, link = tmp_path_factory.getbasetemp(), image.link
+    folder = folder.parent if os.getenv("PYTEST_XDIST_WORKER") else folder
+
+    def shared(*args):
+        path = folder / f"linked-{sha256(repr(args).encode()).hexdigest()}"
+        with FileLock(f"{path}.lock"):
+            if not path.exists():
+                path.write_bytes(pickle.dumps(link(*args)))
+            return pickle.loads(path.read_bytes())
+
+    with patch.object(image, "link", shared):
+        yield
 
 
 @pytest.fixture(params=["cpython", "micropython", pytest.param("rp2040", marks=pytest.mark.rp2040)])

@@ -84,6 +84,7 @@ def test_a_long_fast_steady_track_keeps_its_margin(probe):
     assert record["margin"] == pytest.approx(oracle.long_margin(TABLE_I, speeds), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_no_sum_wraps_at_the_limits(probe):
     ((words, found),) = probe.call("extremes", {"speed": MAX_SPEED})
     n = sums.MAX_SAMPLES
@@ -113,6 +114,7 @@ def test_the_estimate_is_within_its_bound_and_the_bound_is_tight():
     assert list(estimates(load_model("paper"), speeds))[-1][2] < 0.1
 
 
+@pytest.mark.slow
 def test_no_decision_is_late(probe):
     """The fixed-point gate may only ever save work."""
     count = 6 if probe.runtime == "rp2040" else 150
@@ -126,6 +128,7 @@ def test_no_decision_is_late(probe):
     assert sum(bool(gated) for gated, _ in found) > len(found) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deviations", "noise", "expected"),
     [(True, 0, 0.0811), (False, 0, 0.1090), (False, 0.3, 0.1577)],

@@ -59,6 +59,7 @@ def test_of_two_that_fit_alike_neither_takes_the_alert(tmp_path):
     assert [r["track"] for r in alerts(board)] == ["drone"] and not board.records(continues="drone")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "most"), [(crowds.crossing, 0.05), (crowds.flock, 0.1)])
 def test_an_alert_seldom_passes_to_a_bird_in_a_crowd(make, most):
     rng = np.random.default_rng(0)

@@ -32,6 +32,7 @@ def outage(folder, tls, firmware=None):
     return {r["track"] for r in sent if r.get("alert")}, records
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
 def test_the_last_100_alerts_of_an_outage_arrive_after_a_power_cut(tmp_path, tls):
     delivered, records = outage(tmp_path, tls)
@@ -49,6 +50,7 @@ def test_the_last_release_fails_here_as_it_does_on_the_real_image(tmp_path, tls)
     assert len(delivered) < 100 and (tls or "MemoryError" in records("crash")[0]["error"])
 
 
+@pytest.mark.slow
 def test_a_default_nodes_machine_code_fits_the_iram_that_is_nothing_else():
     assert 5000 < default_machine_code() <= 10_000
 
@@ -61,6 +63,7 @@ def test_without_iram_a_node_runs_as_bytecode_and_says_so(tmp_path):
     assert records("detection", alert=1) and "fault" not in health
 
 
+@pytest.mark.slow
 def test_a_node_that_is_short_of_memory_sheds_records_keeps_judging_and_says_so(tmp_path):
     leaks = [(3000, "leak", b"12000")]
     seen, records = live(tmp_path, "esp32", 70_000, leaks + drones(15_000, 90))
@@ -70,6 +73,7 @@ def test_a_node_that_is_short_of_memory_sheds_records_keeps_judging_and_says_so(
     assert short and short[0]["counters"]["memory_shortages"]
 
 
+@pytest.mark.slow
 def test_a_node_whose_heap_has_taken_the_systems_says_so_and_restarts_to_give_it_back(tmp_path):
     events = [(3000, "leak", b"30000"), *drones(15_000, 40), *drones(60_000, 10)]
     _, records = live(tmp_path, "esp32", 70_000, events)

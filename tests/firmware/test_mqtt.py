@@ -26,7 +26,9 @@ needs_unix_port = pytest.mark.skipif(
 
 @needs_unix_port
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize(
+    "fault", [FAULTS[0], *(pytest.param(fault, marks=pytest.mark.slow) for fault in FAULTS[1:])]
+)
 def test_an_outage_loses_no_sample_and_no_final_record(tmp_path, fault, tls):
     here = outage(tmp_path, "micropython", fault, tls)
     assert here.during["outbox"] > 5

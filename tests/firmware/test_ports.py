@@ -17,6 +17,10 @@ from tests.rigs.strict import live, typed
 LARGEST = max((load_model(name).for_node() for name in BUILT_IN_NAMES), key=lambda m: len(str(m)))
 
 
+def slow(value):
+    return pytest.param(value, marks=pytest.mark.slow)
+
+
 def flight(start, count=40):
     rng = np.random.default_rng(0)
     return [
@@ -29,8 +33,8 @@ def flight(start, count=40):
     ]
 
 
-@pytest.mark.parametrize("native", [True, False], ids=["native", "bytecode"])
-@pytest.mark.parametrize("name", board_names())
+@pytest.mark.parametrize("native", [True, slow(False)], ids=["native", "bytecode"])
+@pytest.mark.parametrize("name", [n if n in ("pico", "esp32") else slow(n) for n in board_names()])
 def test_a_board_starts_detects_is_tuned_and_resets(tmp_path, name, native):
     tune = {"cmd": "tune", "model": LARGEST, "confidence": 0.95, "id": "t"}
     events = flight(1000) + typed(6000, tune) + typed(9000, {"cmd": "restart"})
@@ -43,11 +47,13 @@ def test_a_board_starts_detects_is_tuned_and_resets(tmp_path, name, native):
     assert (last["model"], last["confidence"]) == (LARGEST["id"], 0.95)
 
 
+@pytest.mark.slow
 def test_an_esp32_gets_buffers_that_its_driver_takes(tmp_path):
     _, records = live(tmp_path, "esp32", 1000, uart_baud=115200, sensor="kld7")
     assert [r["mode"] for r in records("health")] == ["run"]
 
 
+@pytest.mark.slow
 def test_bytecode_reads_the_radar(tmp_path):
     lines = [(500 + 100 * i, "radar", b"7,%d,12.%d\n" % (i, i)) for i in range(9)]
     _, records = live(tmp_path, "pico", 8000, lines, native=False, model="field")
@@ -59,6 +65,7 @@ def test_a_c3_bundle_for_micropython_1_22_has_no_machine_code(cli, tmp_path):
     assert not any(path.read_bytes()[2] >> 2 for path in tmp_path.rglob("*.mpy"))
 
 
+@pytest.mark.slow
 def test_a_long_command_fits_through_an_esp32s_ring(tmp_path):
     tune = {"cmd": "tune", "model": LARGEST}
     events = [event for i in range(6) for event in typed(1000 + 3013 * i, tune)]
@@ -66,6 +73,7 @@ def test_a_long_command_fits_through_an_esp32s_ring(tmp_path):
     assert (seen["stdin_lost"], len(records("result", ok=True))) == (0, 6)
 
 
+@pytest.mark.slow
 def test_an_esp32_records_320_samples_a_second_and_never_waits_for_its_console(tmp_path):
     bursts = [b"".join(b"%d,%.2f,12.%d\n" % (k, i / 20, i) for k in range(16)) for i in range(200)]
     events = [(1000 + 50 * i, "radar", burst) for i, burst in enumerate(bursts)]
@@ -94,6 +102,7 @@ def test_rts_drops_before_a_port_closes(monkeypatch):
     assert order[0] == "mpremote"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("board", "flags", "words"),
     [("esp32", (), "wifi.country does nothing"), ("pico-w", ("--mpy", "6.2"), "no GCM")],
@@ -124,6 +133,7 @@ def test_official_builds_are_recognised(machine, wifi, board):
     assert judge(("micropython", (1, 28, 0), 11014, machine, wifi), None).board.name == board
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("active_low", [False, True])
 def test_the_alarm_is_off_at_boot_and_holds_after_the_drone(tmp_path, active_low):
     alarm = {"pin": 21, "hold": 3, "active_low": active_low}

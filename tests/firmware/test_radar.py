@@ -47,6 +47,7 @@ def test_simulate_then_classify_gives_right_answers(cli):
     assert len(records) == 20 and all(r["track"].startswith(r["label"]) for r in records)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("period", [0.05, 0.3, 0.7, 1, 2.5, 4])
 def test_any_report_rate_with_jitter_and_missed_scans(period):
     radar = f"noise,noise=0.1,period={period},jitter=0.2,missed=0.1"
@@ -174,6 +175,7 @@ ANY_REPORT = st.tuples(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not has_micropython(), reason="the unix port has no wheel here")
 @settings(max_examples=25)
 @given(st.lists(st.lists(ANY_REPORT, min_size=1, max_size=60), min_size=1, max_size=6))

@@ -55,6 +55,7 @@ def test_a_bearing_lets_the_model_see_a_drone_through_errors_across_it():
     assert np.mean([o.suspected for o in sighted]) >= 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("confidence", "bias"), [(0.99, 0), (0.7, 1), (0.9995, -3), (0.9, 6)])
 def test_steps_that_are_not_weighed_hide_no_news(confidence, bias):
     quick, thorough = (follower_for(revised(MODEL, bias=bias).for_node(), confidence) for _ in "12")

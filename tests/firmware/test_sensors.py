@@ -106,6 +106,7 @@ def test_chunking_changes_nothing(name, values, sizes):
     assert km_h(name, stream) == values
 
 
+@pytest.mark.slow
 @every_sensor
 def test_a_node_can_start_at_any_byte(name, tmp_path):
     first, *rest = (ENCODERS[name](v) for v in (47, 48, 49))

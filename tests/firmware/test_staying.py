@@ -105,6 +105,7 @@ def test_a_listed_echo_is_quiet_but_not_a_drone_above_it_or_one_that_flies_there
     assert board.records(track="mast", final=True)[0]["doing"] == "fixed"
 
 
+@pytest.mark.slow
 def test_an_echo_that_outlasts_any_battery_is_let_go_and_its_place_remembered(tmp_path):
     board = node(tmp_path, interval=0)
     mast = at_rest(3700)

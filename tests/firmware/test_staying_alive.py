@@ -219,6 +219,7 @@ def test_a_running_node_writes_nothing_to_flash(tmp_path, monkeypatch):
     assert len(saved) == 1  # The boot count, before the radar is read.
 
 
+@pytest.mark.slow
 def test_a_flood_of_bytes_starves_nothing(board):
     readinto = board.uart.readinto
 

@@ -124,6 +124,7 @@ def stages(tracks):
     return looks.stage[np.diff(looks.track, append=-1) != 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("birds", [49, 110])
 def test_birds_never_keep_a_drone_out_of_the_default_table(tmp_path, birds):
     tracks = {f"b{i}": t for i, t in enumerate(seen("bird", birds, "noise", 75))}

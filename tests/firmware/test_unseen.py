@@ -67,6 +67,7 @@ def test_no_other_line_lets_an_alert_go(tmp_path_factory, rest):
     assert board.records("detection", alert=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["pico", "esp32"])
 def test_the_linked_firmware_keeps_them_too_with_or_without_mqtt(tmp_path, name):
     events = [*flight(1000), (9000, "power", b""), (11_000, "stdin", b"seen\n")]

@@ -104,6 +104,7 @@ def test_the_papers_delta_and_n_meet_their_accuracy(n, accuracy):
     assert (found.delta[0], found.terms[0]) == pytest.approx((delta, terms))
 
 
+@pytest.mark.slow
 def test_noise_has_an_exact_error_which_simulation_confirms(cli):
     noisy = constants(**TABLE_I, noise=0.3)
     simulated = error_rates(noisy, 20, method="simulate", trials=3000)
@@ -128,6 +129,7 @@ def test_simulation_is_seeded_and_has_the_models_moments():
     assert 1500 < len(rough) < 1700 and all(speed % 0.25 == 0 for speed in rough)
 
 
+@pytest.mark.slow
 def test_plan_finds_the_horizon_the_threshold_and_the_wait(cli):
     asked = "--error", 0.01, "--false-alarm", 0.001, "--confidence", 0.99, "--deviations"
     found = json.loads(cli("plan", "paper", *asked, "-o", "strict.json", "--json").out)
@@ -154,6 +156,7 @@ def test_plan_finds_the_best_period():
         plan.samples_for(constants((1, 1), (1, 1), 1, 0.5), 0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["m.json", pytest.param("field", marks=pytest.mark.slow)])
 def test_the_report_is_one_page_with_seven_figures(cli, tmp_path, model):
     cli("constants", "--name", "<script>x</script>", "--classes", "$\\x$,<b>", "-o", "m.json")

@@ -50,6 +50,7 @@ def decoded(data, sensor="asterix", **options):
     return list(decode(io.BytesIO(data), sensor, options=options))
 
 
+@pytest.mark.slow
 def test_a_surface_radars_velocity_is_in_quarters():
     (sample,) = decoded(block(10, i202="ffd80028", i042="012cfe70"))
     found = [sample[key] for key in ("speed", "course", "range", "bearing")]
@@ -118,6 +119,7 @@ def node(cli, tmp_path, data, sensor="asterix"):
     return list(map(json.loads, cli("node", "--radar", "raw", "--sensor", sensor, "--json").lines))
 
 
+@pytest.mark.slow
 def test_midnight_ends_no_track(cli, tmp_path):
     data = b"".join(sent for _, sent in flights(10, 86400 - 90, 180))
     records = node(cli, tmp_path, data)
@@ -194,6 +196,7 @@ WRAPPINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", WRAPPINGS.values(), ids=WRAPPINGS)
 def test_every_command_reads_a_wrapped_recording(cli, tmp_path, wrap):
     sent = flights()
@@ -233,6 +236,7 @@ def test_noise_is_not_taken_for_asterix():
     assert recognise(random.Random(0).randbytes(1 << 20)) is None
 
 
+@pytest.mark.slow
 def test_a_live_feed_keeps_up_with_many_small_datagrams_that_have_trailers():
     with socket.socket(type=socket.SOCK_DGRAM) as radar:
         address = "127.0.0.1", free_port()

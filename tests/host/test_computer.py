@@ -90,6 +90,7 @@ def test_an_empty_recording_leaves_no_file_and_says_why(cli, tmp_path):
     assert "no such file or port" in cli("node", "--radar", "absent", ok=False).err
 
 
+@pytest.mark.slow
 def test_asterix_over_udp_and_text_over_tcp():
     port, clock = reserved_port(), iter(range(10**6))
     with (
@@ -117,6 +118,7 @@ def test_asterix_over_udp_and_text_over_tcp():
         until(lambda: len(node.records(final=True)) == 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
 def test_it_is_watched_tuned_and_recorded_over_mqtt(cli, tmp_path, monkeypatch, tls):
     monkeypatch.setenv("SKYSIFT_MQTT_PASSWORD", PASSWORD)

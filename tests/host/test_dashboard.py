@@ -93,6 +93,7 @@ def test_it_serves_only_its_own_files_under_its_own_name():
     assert found == (200, 404, 403)
 
 
+@pytest.mark.slow
 def test_an_operator_sees_acknowledges_and_finds_it_again_after_a_restart(page, tmp_path):
     page.set_viewport_size({"width": 375, "height": 667})
     zones = [{"name": "yard", "range": [0, 300]}]
@@ -132,6 +133,7 @@ def test_the_history_keeps_to_its_limit_and_leaves_other_files_alone(tmp_path):
 SUSPECT = {"margin": 4.0, "p_error": 0.12, "decided": False, "reason": "suspect", "suspect": True}
 
 
+@pytest.mark.slow
 def test_a_suspect_turns_the_page_amber_and_raises_no_alert(page):
     birds = [detection(i, track=f"b{i}", label="bird", margin=-12.0) for i in range(1, 4)]
     suspect = detection(4, track="z", range=200, bearing=70, warning="no_course", **SUSPECT)
@@ -189,6 +191,7 @@ def test_monitor_shows_a_suspect_and_posts_nothing(cli):
     assert console.export_text().startswith("SUSPECT drone at roof, track z")
 
 
+@pytest.mark.slow
 def test_the_page_draws_a_polygon_and_says_what_is_slow_held_back_or_quiet(page):
     site = {
         "zones": [{"name": "road", "ignore": True, "polygon": [[0, 0], [400, 0], [0, 200]]}],

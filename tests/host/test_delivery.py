@@ -19,6 +19,7 @@ from tests.rigs.site import settings_for
 NAME = '<!channel> & "</remarks>\x07'
 
 
+@pytest.mark.slow
 def test_no_alert_is_lost_or_repeated_over_restarts_and_a_reboot(tmp_path, runtime):
     raised, shown = through_faults(tmp_path, runtime, False, [(3, 1, False), (4, 5, True)])
     assert len(raised) >= 4 and shown == raised
@@ -109,6 +110,7 @@ def test_a_webhook_is_tried_again_and_names_stay_text(cli, style):
         assert (b"&lt;!channel&gt; &amp;" if style == "slack" else b"<!channel> &") in bodies[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["tcp", "udp"])
 def test_tak_gets_the_drones_place_while_a_dead_webhook_delays_nothing(scheme):
     position = {"latitude": 60.0, "longitude": 10.0, "heading": 30.0}

@@ -111,6 +111,7 @@ def test_a_log_gives_back_its_flight(tmp_path, write, speed, course):
     assert abs(swing).max() < 2 and 9.9 < np.ptp(track[:, TIME]) < 12
 
 
+@pytest.mark.slow
 @logs
 def test_a_damaged_log_gives_tracks_or_a_plain_error(tmp_path, write):
     rng, whole, read = random.Random(0), write(12, 100).encode(), 0

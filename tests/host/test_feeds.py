@@ -96,6 +96,7 @@ def test_a_feed_is_known_and_read_however_it_is_divided(sensor, encode, speeds, 
     assert found == speeds
 
 
+@pytest.mark.slow
 @feeds
 def test_damage_raises_nothing_and_later_reports_are_read(sensor, encode):
     rng = random.Random(0)
@@ -122,6 +123,7 @@ def leaves(value):
         yield from leaves(value[key]) if isinstance(value[key], dict | list) else ()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.integers(0, 3), st.integers(0, 99), ODD)
 def test_any_value_in_any_place_of_a_message_raises_nothing(kind, place, value):

@@ -26,6 +26,7 @@ SECRET = "hunter2-hunter2-hunter2"
 NETWORK = f'[wifi]\nssid = "x"\npassword = "{SECRET}"\n[mqtt]\nhost = "broker"\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", board_names())
 def test_every_boards_bundle_compiles(cli, tmp_path, name):
     board = load_board(name)
@@ -46,6 +47,7 @@ def test_every_decoder_compiles_for_every_architecture(arch):
     assert bool(files["skynode/sensors/text.mpy"][2] >> 2) == bool(arch)
 
 
+@pytest.mark.slow
 def test_a_bundle_overwrites_no_stranger(cli, tmp_path):
     (tmp_path / "main.py").write_text("mine")
     assert "other files" in cli("flash", "--board", "pico", "-o", ".", ok=False).err

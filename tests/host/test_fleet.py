@@ -69,6 +69,7 @@ def each(nodes, first, last, old):
     return Counter((node, n, old) for node in nodes for n in range(first, last + 1))
 
 
+@pytest.mark.slow
 @only_mosquitto
 def test_200_nodes_with_full_slots_lose_no_alert_over_a_restart(tmp_path):
     nodes = [f"n{i}" for i in range(200)]

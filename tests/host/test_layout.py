@@ -76,6 +76,7 @@ ANYTHING = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(
     ANYTHING, ANYTHING, st.lists(ANYTHING, max_size=3), st.lists(NUMBERS, min_size=4, max_size=4)
 )

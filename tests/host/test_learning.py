@@ -24,6 +24,7 @@ def labelled(cli):
     return make
 
 
+@pytest.mark.slow
 def test_maximum_likelihood_recovers_table_i_and_wins_on_it(labelled):
     model = learn(labelled(100), method="auto").model
     assert (model.kind, model.period) == ("ar1", 0.5)
@@ -32,6 +33,7 @@ def test_maximum_likelihood_recovers_table_i_and_wins_on_it(labelled):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ar1", "boundary", "field"])
 def test_each_route_gives_a_calibrated_model_under_the_users_names(cli, labelled, tmp_path, method):
     named = "--class", "kite", "bird.csv", "--class", "quad", "drone.csv"
@@ -88,6 +90,7 @@ def test_intervals_widen_when_errors_come_from_few_flights():
     assert spread == pytest.approx(0.037, abs=0.002) and bunched > 8 * spread
 
 
+@pytest.mark.slow
 def test_a_threshold_placed_on_tracks_holds_on_them(labelled):
     files = labelled()
     tuned, promised = threshold_from(evaluate("paper", files), 0.01)
@@ -101,6 +104,7 @@ def measured():
     return evaluate("field", shared.flights(), min_speed=2)
 
 
+@pytest.mark.slow
 def test_the_field_model_on_the_flights_it_was_fitted_to(measured):
     """A guard against regressions. `make bench-flights` gives the figures on flights left out."""
     scores = measured.summary

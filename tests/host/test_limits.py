@@ -53,6 +53,7 @@ HEAVY = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("make", "limit"), HEAVY.values(), ids=HEAVY)
 def test_a_heavy_file_is_refused_by_the_limit_that_it_breaks(tmp_path, make, limit):
     (tmp_path / "file").write_bytes(make())
@@ -60,6 +61,7 @@ def test_a_heavy_file_is_refused_by_the_limit_that_it_breaks(tmp_path, make, lim
         read_file(tmp_path / "file")
 
 
+@pytest.mark.slow
 def test_files_at_the_limits_are_read(tmp_path):
     last = b'<row r="1048576"><c r="A1048576"><v>2</v></c><c r="B1048576"><v>7</v></c></row>'
     (tmp_path / "a").write_bytes(workbook(last))

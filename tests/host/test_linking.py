@@ -29,6 +29,7 @@ def verdicts(records):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [*({"model": name} for name in BUILT_IN_NAMES), {"model": "radar", "alerts": RULES}],
@@ -43,6 +44,7 @@ def test_it_gives_the_verdicts_that_the_modules_give(tmp_path, settings):
     assert len(expected) == 8 and verdicts(records("detection")) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_every_decoder_is_linked_whole(tmp_path, sensor):
     events = [(1000, "radar", bytes(range(256))), *typed(1500, {"cmd": "status"})]
@@ -62,6 +64,7 @@ def frames_of(sensor):
     return [(2000 + 250 * i, "radar", frame) for i, frame in enumerate(frames)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensor", SENSORS)
 def test_every_decoder_gives_the_records_that_its_modules_give(tmp_path, sensor):
     config, told = load_config(None, sensor=sensor, model="paper"), []
@@ -74,6 +77,7 @@ def test_every_decoder_gives_the_records_that_its_modules_give(tmp_path, sensor)
     assert told[0] == told[1]
 
 
+@pytest.mark.slow
 def test_a_crash_names_its_functions_as_the_source_does(tmp_path):
     _, records = live(tmp_path, "esp32", 150_000, [(2000, "leak", b"45000")])
     assert re.search(r"in (_attempt|_nap) .*MemoryError", records("crash")[0]["error"])
@@ -91,6 +95,7 @@ def test_a_name_that_a_foreign_module_shares_with_ours_is_kept():
     assert names["run"]() == (7, 2)
 
 
+@pytest.mark.slow
 def test_assignments_in_pairs_stay_as_micropython_needs_them_not_to_allocate():
     units = image.linked(False, "text", ()).units
     lines = (line for text in units.values() for line in ast.walk(ast.parse(text)))

@@ -97,6 +97,7 @@ def is_linked(firmware):
     return f"{image.FOLDER}/sky_node.mpy" in firmware[0]
 
 
+@pytest.mark.slow
 def test_a_destination_runs_as_it_is_written(tmp_path, firmware_with):
     firmware = firmware_with({"skynode/reporting/mine.py": DESTINATION})
     seen, records = live(tmp_path, "pico", 4000, DRONE, firmware=firmware)
@@ -105,6 +106,7 @@ def test_a_destination_runs_as_it_is_written(tmp_path, firmware_with):
     assert [level for pin, level, _ in seen["pins"] if pin == 15] == [0, 1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("board", "iram"), [("pico", 0), ("esp32", 10416), ("esp32", 0)])
 def test_so_does_a_sensor(tmp_path, firmware_with, monkeypatch, board, iram):
     monkeypatch.setattr(sensors, "SENSORS", (*sensors.SENSORS, "doppler"))
@@ -121,6 +123,7 @@ def test_so_does_a_sensor(tmp_path, firmware_with, monkeypatch, board, iram):
 REFLECTS = DESTINATION.replace("self.node.health_ms", "getattr(self.node, 'HEALTH_MS'.lower())")
 
 
+@pytest.mark.slow
 def test_one_that_computes_a_name_runs_unlinked_and_flash_says_why(tmp_path, firmware_with, caplog):
     with caplog.at_level(logging.WARNING):
         firmware = firmware_with({"skynode/reporting/mine.py": REFLECTS})
@@ -146,6 +149,7 @@ def test_only_what_the_linker_can_see_through_is_linked(firmware_with, line, lin
     assert is_linked(firmware_with({"skynode/reporting/mine.py": DESTINATION + line})) == links
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("added", "link", "words"),
     [({"skynode/reporting/mine.py": REFLECTS}, True, "line 29.*not fit"), ({}, False, "not fit")],

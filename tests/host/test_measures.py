@@ -116,6 +116,7 @@ def test_a_hover_alerts_through_asterix(cli, tmp_path):
     assert "hover rule, ALERT" in cli("node", "n.toml", "--radar", "raw").out
 
 
+@pytest.mark.slow
 def test_calibrate_offers_limits_and_lists_echoes_that_can_be_pasted(cli, tmp_path):
     site = {f"bird{i}": straight(50, 900j * 1j**i, 11, 60 * i, seed=i) for i in range(3)}
     for bird in site.values():

@@ -110,6 +110,7 @@ def test_a_short_blink_is_not_told_but_a_second_blind_node_is(night):
     assert "node roof. Still blind: gate: silent" in night.last
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("half", [5, 10, 40, 100])
 def test_a_node_that_flaps_for_hours_makes_a_few_messages_and_ends_as_blind(night, half):
     for _ in range(3 * 3600 // (2 * half)):

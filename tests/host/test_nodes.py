@@ -174,6 +174,7 @@ def test_broker_errors_name_the_cure_and_no_secret(cli, tmp_path):
     assert "hunter2" not in "".join(errors)
 
 
+@pytest.mark.slow
 def test_record_learn_tune(cli, node):
     for label in ("bird", "drone"):
         rows = list(simulate(tracks=6, samples=60, only=label))

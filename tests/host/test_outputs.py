@@ -112,19 +112,25 @@ def test_a_phone_keeps_to_retry_after_and_gets_the_backlog_as_one_message():
     assert [json.loads(body)["title"] for body in phone.taken] == ["40 drones at roof"]
 
 
+def after_a_backlog(style, refusal, count):
+    """The service, and the pauses that the webhook asked for and was not given."""
+    with service(refusal) as hook:
+        webhook = Webhook(hook.url, style)
+        for n in range(count):
+            webhook.alert(Alert(time.time(), detection(n, track=f"t{n}", alert=n + 1)))
+        return hook, list(iter(webhook.step, None))
+
+
 @pytest.mark.parametrize(
     ("style", "refusal", "posts"),
     [("json", LIMITED, 1), ("json", (503, b""), 40), ("ntfy", (503, b""), 1)],
 )
 def test_a_webhooks_backlog(style, refusal, posts):
-    with service(refusal) as hook, Webhook(hook.url, style) as webhook:
-        for n in range(40):
-            webhook.alert(Alert(time.time(), detection(n, track=f"t{n}", alert=n + 1)))
-        until(lambda: not webhook.spool)
+    hook, pauses = after_a_backlog(style, refusal, 40)
     assert len(hook.taken) == posts and all(
         f"track t{n}:" in "".join(hook.taken) for n in range(40)
     )
-    assert (hook.times[1] - hook.times[0] >= 2) == (refusal is LIMITED)
+    assert (pauses[0] >= 2) == (refusal is LIMITED)
 
 
 @pytest.mark.parametrize(
@@ -132,10 +138,7 @@ def test_a_webhooks_backlog(style, refusal, posts):
     [("json", (429, b""), 40), ("json", LIMITED, 5), ("json-each", LIMITED, 40)],
 )
 def test_a_program_that_limits_us_still_gets_a_post_for_each_alert(style, refusal, count):
-    with service(refusal) as hook, Webhook(hook.url, style) as webhook:
-        for n in range(count):
-            webhook.alert(Alert(time.time(), detection(n, alert=n + 1)))
-        until(lambda: not webhook.spool)
+    hook, _ = after_a_backlog(style, refusal, count)
     assert [json.loads(body)["alert"] for body in hook.taken] == list(range(1, count + 1))
 
 

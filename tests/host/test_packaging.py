@@ -5,9 +5,12 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.rigs.shared import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_works_outside_the_checkout(tmp_path, runtime):
     subprocess.run(
         [sys.executable, "-m", "build", "-n", "-o", tmp_path, ROOT], check=True, capture_output=True

@@ -100,6 +100,7 @@ def test_a_guard_sees_where_it_is_first_and_does_everything_by_keyboard(page, tm
         assert download.value.path().read_text().endswith(",12.0,180.0,240.0,0.0\n")
 
 
+@pytest.mark.slow
 def test_sound_stays_on_and_the_page_says_when_the_browser_has_muted_it(page, monkeypatch):
     """The page tells its own state, because any look from here would count as a touch."""
     monkeypatch.setenv("SKYSIFT_DASHBOARD_PASSWORD", "pässword")
@@ -159,6 +160,7 @@ def test_serving_beyond_loopback_warns_unless_there_is_a_login(caplog, monkeypat
     assert ("--login" in caplog.text) == (login is None)
 
 
+@pytest.mark.slow
 def test_a_hover_that_a_rule_has_raised_is_a_drone_on_the_page_whatever_its_label(page, tmp_path):
     model = {"label": "bird", "decided": False, "margin": -1.0, "p_error": 0.38}
     rule = {"rule": "hover", "doing": "hovering", "doing_for": 31, "raised": True, "suspect": True}

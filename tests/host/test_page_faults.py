@@ -2,6 +2,7 @@
 
 import sqlite3
 
+import pytest
 from playwright.sync_api import expect
 
 from skysift.dashboard.history import History
@@ -25,6 +26,7 @@ CUT_OFF = """() => [...document.querySelectorAll(".plan text, button, b, strong"
 }).map((e) => e.textContent)"""
 
 
+@pytest.mark.slow
 def test_review_through_a_locked_history_a_double_tap_and_back(page, tmp_path):
     page.set_viewport_size(SMALLEST)
     alerts = [detection(n, node=NAME, track=f"t{n}", alert=n, **PLACE) for n in (1, 2, 3)]
@@ -57,6 +59,7 @@ def test_review_through_a_locked_history_a_double_tap_and_back(page, tmp_path):
         expect(cards).to_have_count(1)
 
 
+@pytest.mark.slow
 def test_a_held_back_boat_and_a_dead_nodes_drone_do_not_look_like_a_drone_in_view(page):
     records = (
         health(0, health_ms=1, **SITE),
@@ -74,6 +77,7 @@ def test_a_held_back_boat_and_a_dead_nodes_drone_do_not_look_like_a_drone_in_vie
         )
 
 
+@pytest.mark.slow
 def test_an_address_with_the_password_works_and_a_refusal_is_named(page, monkeypatch):
     monkeypatch.setenv("SKYSIFT_DASHBOARD_PASSWORD", "right")
     with dashboard([health(0, health_ms=60_000)], "--login", "guard") as url:

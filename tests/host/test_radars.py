@@ -126,6 +126,7 @@ def misheard(data, sent, heard):
 TTM = b"".join(sky.ttm_sentence(1, [2.5 * i, 12, 90, 500, 40]) for i in range(6))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "baud", "verdict", "words"),
     [

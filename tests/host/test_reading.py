@@ -293,6 +293,7 @@ def test_a_wrong_argument_is_named(call):
         call()
 
 
+@pytest.mark.slow
 def test_the_reference_cases():
     folder = shared("cases")
     for case in json.loads((folder / "cases.json").read_text()):

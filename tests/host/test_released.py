@@ -19,6 +19,7 @@ def fly(cli, *flags):
         cli("simulate", "--only", label, *flags, "-o", f"{label}.csv")
 
 
+@pytest.mark.slow
 def test_learn_keeps_the_papers_model_for_the_papers_flights(cli):
     fly(cli, "--model", "paper", "--tracks", 30)
     run = cli("learn", *LABELLED, "--seconds", 10, "-o", "site.json", "--json")

@@ -24,6 +24,7 @@ from tests.rigs.records import detection, health, passes
 from tests.rigs.shared import ROOT
 
 
+@pytest.mark.slow
 def test_an_export_has_the_radars_own_samples_and_gives_the_nodes_verdicts(cli, tmp_path):
     def get(path, wish=None):
         data = wish and json.dumps(wish).encode()

@@ -11,6 +11,7 @@ from skysift.desktop import runtimes
 from tests.rigs.shared import ROOT
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--runtime", "micropython")], ids=["unasked", "asked for"])
 def test_a_large_file_gets_the_same_records_without_viper(cli, tmp_path, flags):
     if not runtimes.has_micropython():

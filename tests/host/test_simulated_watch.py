@@ -21,7 +21,10 @@ def simulate(examples, **more):
         logging.disable(logging.NOTSET)
 
 
-@pytest.mark.parametrize("examples", [25, pytest.param(1500, marks=pytest.mark.soak)])
+@pytest.mark.parametrize(
+    "examples",
+    [12, pytest.param(100, marks=pytest.mark.slow), pytest.param(1500, marks=pytest.mark.soak)],
+)
 def test_the_rules_hold(examples):
     simulate(examples)
 
@@ -51,6 +54,7 @@ def a_link_that_returns_proves_its_nodes_well(monkeypatch):
     monkeypatch.setattr("skysift.watching.views.NodeView.doubt", lambda node, now: None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("put_back", "found"),
     [

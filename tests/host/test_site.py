@@ -109,6 +109,7 @@ def test_calibrate_sets_the_suspect_threshold_too(cli, tmp_path):
     assert "suspect too" in cli("calibrate", days[0][1], *flags, ok=False).err
 
 
+@pytest.mark.slow
 def test_evaluate_counts_both_levels_as_classify_does(cli, tmp_path):
     files = {k: sky_of(tmp_path, k, 30, 0, "rotating")[0] for k in ("bird", "drone")}
     flags = "--bird", files["bird"], "--drone", files["drone"]

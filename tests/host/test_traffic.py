@@ -24,6 +24,7 @@ def alerts(cli, *args):
     return {int(record["track"]) for record in records if record.get("alert")}
 
 
+@pytest.mark.slow
 def test_pasted_lanes_quieten_another_days_traffic_and_keep_its_drones(cli, tmp_path):
     scene = "simulate", "--radar", "marine", "--boats", 15, "--cars", 15
     cli(*scene, "--tracks", 8, "-o", "site.csv")  # Its drones stand for scattered false alerts.
@@ -76,6 +77,7 @@ def test_a_live_feed_goes_in_turn_ends_its_tracks_and_runs_through_midnight(prot
     assert {s["track"] for s in samples} == {n + again for n in "1234" for again in ("", "~2")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sensor", "scheme"), [("ttm", "tcp"), ("asterix", "udp")])
 def test_a_node_follows_a_served_feed(sensor, scheme):
     url = f"{scheme}://127.0.0.1:{reserved_port()}"
