@@ -42,6 +42,16 @@ def test_so_does_one_whose_own_time_has_stuck_among_sound_tracks(tmp_path):
     assert alerts(watch(tmp_path, lambda s: buoys(100 + s) + drone(s, 100))[0]) == ["d"]
 
 
+@pytest.mark.parametrize(
+    "clock",
+    [lambda s: s / 100, lambda s: s % 2, lambda s: -s],
+    ids=["crawls", "flips", "goes back"],
+)
+def test_so_does_one_under_a_clock_that_is_nearly_stuck(tmp_path, clock):
+    board, codes = watch(tmp_path, lambda s: drone(s, 100 + clock(s)), 70)
+    assert alerts(board) == ["d"] and "clock_stuck" in codes[-1]
+
+
 def test_speeds_without_places_are_judged_too(tmp_path):
     board, codes = watch(tmp_path, lambda s: ",".join(drone(s, 7).split(",")[:3]) + "\n", 40)
     assert board.records("detection")[-1]["n"] > 20 and codes[-1] == ["clock_stuck"]
@@ -65,9 +75,18 @@ def test_one_scan_repeated_is_blindness_until_the_radar_recovers(tmp_path, clock
         lambda s: buoys(100 + s),
         lambda s: buoys(100 + s // 4 * 4),
         lambda s: drone(s // 4 * 4, 100 + s // 4 * 4),
+        lambda s: buoys(100 + s % 60),
+        lambda s: "".join(f"{s - t},{t},9,0,{900 + 9 * t},0\n" * 2 for t in range(min(s + 1, 8))),
         lambda s: f"ship,{s},5.0,0,{9000 + s * 5 // 185 * 185},0\n",
     ],
-    ids=["buoys", "buoys sent between scans", "a drone sent between scans", "a coarse range"],
+    ids=[
+        "buoys",
+        "buoys sent between scans",
+        "a drone sent between scans",
+        "a reset",
+        "a clock for each track",
+        "a coarse range",
+    ],
 )
 def test_a_sound_radar_is_not_taken_for_a_hung_one(tmp_path, scan):
     assert not any(watch(tmp_path, scan, 120)[1])

@@ -92,6 +92,17 @@ def test_a_service_that_never_answers_gets_a_message_twice_and_no_more(monkeypat
     assert "did not answer in time" in sender.trouble and "given up" in sender.notes()[0]
 
 
+def test_a_message_that_never_went_out_is_kept(monkeypatch):
+    monkeypatch.setattr(courier, "_DEADLINE", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as mute:  # It never finishes the handshake.
+        place = f"127.0.0.1:{mute.getsockname()[1]}"
+        for sender in (
+            phone_for(f"jsons://{place}/?cto=0.1&rto=0.1"),
+            webhook_for(f"https://{place}"),
+        ):
+            assert all(sender.step() for _ in range(3)) and len(sender.spool) == 1
+
+
 def test_an_answer_that_trickles_for_ever_meets_the_deadline(monkeypatch):
     def trickle():
         with suppress(OSError), server.accept()[0] as peer:

@@ -1,7 +1,9 @@
 """Single faults of a watch, on a made-up clock. test_simulated_watch.py mixes them."""
 
 import json
+import re
 import sqlite3
+from datetime import UTC, datetime
 
 import pytest
 from hypothesis import given
@@ -122,10 +124,10 @@ def test_two_nodes_with_one_name_are_named_and_never_clear(night, boot, runs):
     night.roof.power_on(1, runs[0])
     night.run(100)
     night.nodes.append(Node("roof", night.time, boot, runs[1]))
-    night.run(12)
+    night.run(17)
     assert night.run(120) == ["blind"] and "same name" in night.page()["causes"][0]
-    night.nodes.pop()
-    assert night.run(40)[-1] == "clear"
+    night.hear(night.nodes.pop().alert())
+    assert night.run(60)[-1] == "clear"
 
 
 def test_a_board_whose_boot_count_repeats_is_heard_and_its_alerts_are_counted(night):
@@ -134,7 +136,8 @@ def test_a_board_whose_boot_count_repeats_is_heard_and_its_alerts_are_counted(ni
         night.run(100)
         night.roof.power_on(1)
         night.hear(night.roof.health())
-        night.run(6)
+        night.run(1)
+    night.run(6)
     night.roof.alert()
     night.roof.end()
     night.run(40)
@@ -152,7 +155,53 @@ def test_a_backlog_proves_nothing_but_a_node_whose_clock_has_paused_is_soon_beli
         assert night.page()["status"] == "blind"
     night.roof.started += 20
     night.nodes = [night.roof]
-    assert night.run(20) == ["blind", "clear"]
+    assert night.run(45) == ["blind", "clear"]
+
+
+def test_a_link_that_falls_further_and_further_behind_is_not_clear(night):
+    night.nodes, start = [], night.time.true
+    for number in range(1, 30):
+        night.time.true = start + 5 * number
+        record, night.time.true = night.roof.health(), start + 6.25 * number
+        night.hear(record)
+    assert night.page()["status"] == "blind"
+
+
+def test_an_old_health_record_that_comes_again_ends_no_drone(night):
+    old = night.roof.health()
+    night.hear(old)
+    night.run(60)
+    night.hear(night.roof.alert())
+    night.run(60)
+    night.hear(old)
+    assert night.page()["drones"] == 1 and night.run(60) == ["drone"] and len(night.titles) == 1
+
+
+def test_alerts_from_many_earlier_lives_do_not_unseat_the_present_one(night):
+    night.roof.power_on(50)
+    night.hear(night.roof.health())
+    night.hear(night.roof.alert())
+    for boot in range(2, 50):
+        night.hear(detection(1, boot=boot, alert=1))
+    night.run(60)
+    roof = night.fleet.nodes["roof"]
+    assert roof.clock is roof.lives["50"] and not roof.ledger.missing
+
+
+@pytest.mark.parametrize("byte", [b"\xff", b"x"])
+def test_one_bad_byte_in_each_file_costs_one_row_and_no_node(night, byte):
+    night.hook.refusal = ("HTTP 503",)
+    for _ in range(3):
+        night.hear(night.roof.alert())
+    night.stop()
+    for path in night.folder.glob("**/*.sqlite"):
+        data = re.sub(rb'"track": ?"t2"', lambda m: b'"' + byte + m[0][2:], path.read_bytes())
+        path.write_bytes(data)
+    night.hook.refusal, night.nodes = None, []
+    night.start()
+    night.run(40)
+    assert [body["alert"] for body in night.hook.taken] == [1, 3]
+    assert "roof: silent" in night.page()["causes"] and "damaged" in str(night.page()["notes"])
 
 
 def test_older_firmware_is_not_clear_until_its_tracks_have_had_time_to_report(night):
@@ -181,6 +230,23 @@ def test_a_clock_that_leaps_a_year_empties_no_history(night):
     night.time.error += 4e7
     night.history.prune()
     assert len(night.page()["alerts"]) == len(night.sightings()) == 1
+    night.history.acknowledge(1)
+    night.restart()
+    assert len(night.sightings()) == 1 and night.page()["alerts"][0]["acknowledged"]
+
+
+def test_an_alert_is_as_old_as_its_node_says_whatever_our_clock_makes_of_its_utc(night):
+    def stamped():
+        return night.roof.alert(utc=datetime.fromtimestamp(night.time.true, UTC).isoformat())
+
+    night.time.error += 3600
+    night.hear(stamped())
+    night.stop()
+    kept = stamped() | {"uptime": int(night.time.true - night.roof.started)}
+    night.start()
+    night.recall(kept, True)
+    night.run(6)
+    assert [alert["ago"] for alert in night.page()["alerts"]] == [pytest.approx(6, abs=1)] * 2
 
 
 @pytest.mark.parametrize(
@@ -236,8 +302,10 @@ def test_what_can_be_read_of_a_damaged_history_is_kept(night):
     night.history.acknowledge(60)
     night.stop()
     with open(night.folder / "history.sqlite", "r+b") as file:
-        file.truncate(file.seek(0, 2) - 4096)
+        file.seek(file.read().index(b'"track": "t12"') // 4096 * 4096)
+        file.write(bytes(4096))
     night.start()
+    list(night.history.every_alert())
     night.run(2)
     alerts = list(night.history.every_alert())
     assert len(alerts) == 60 and sum(bool(alert["acknowledged"]) for alert in alerts) > 40
@@ -252,7 +320,7 @@ def test_a_message_that_is_refused_for_good_is_counted_and_blocks_no_other(night
     night.run(1)
     night.restart()
     assert "track t2" in night.phone.taken[0].body and len(night.hook.taken) == 1
-    assert str(night.page()["notes"]).count("1 alerts or notices were given up") == 2
+    assert str(night.page()["notes"]).count("1 given up") == 2
 
 
 def test_the_hours_are_those_in_which_a_node_saw(night):
@@ -286,6 +354,7 @@ RECORDS = st.builds(
             lambda seq: health(seq, counters={"alerts": seq}, position={"heading": 1e308}),
             lambda seq: detection(seq, alert=1, raised=True, range=9, bearing=9, course=9, speed=9),
             lambda seq: detection(seq, suspect=True),
+            lambda seq: detection(seq, alert=2, range=9, bearing=1e308, course=-1e308, speed=9),
             lambda seq: health(seq, type="samples", rows=[["a", 10**17, 1e308, 1, 1, 1]]),
         ]
     ),

@@ -92,6 +92,12 @@ def test_output_that_nobody_takes_holds_no_message_up(is_closed):
             assert monitor.wait(20) == 0
 
 
+def test_output_that_is_closed_from_the_start_is_no_error():
+    with talker(line(health(0))) as port:
+        command = f"{sys.executable} -m skysift monitor --port {port} --seconds 0.6 >&- 2>&-"
+        assert subprocess.run(command, shell=True, timeout=60).returncode == 0
+
+
 def test_a_monitor_with_no_other_output_still_ends_with_its_reader():
     with talker(b"".join(line(health(n)) for n in range(5000))) as port:
         command = f"{sys.executable} -m skysift monitor --port {port} --json | head -1"

@@ -41,6 +41,7 @@ class Site(RuleBasedStateMachine):
         self.expected, self.forgotten, self.acknowledged = set(), set(), set()
         self.known_drones = set()  # Those in flight of which the watcher has had some word.
         self.may_repeat = False  # The watcher has stopped while it could save nothing.
+        self.is_countable = True  # No board has had two lives that nothing tells apart.
         self.told = self.waits = 0
 
     def teardown(self):
@@ -94,8 +95,11 @@ class Site(RuleBasedStateMachine):
         node = self.nodes[name]
         self.time.true += 1
         node.power_on(node.boot + step, node.run and f"r{next(self.runs)}")
-        self.send(node.health())
-        self.drone_comes(name, duration) if step == 0 else self.pass_time(duration)
+        first = node.health()
+        alerts = [node.alert()] if node.sees and step == 0 else []
+        self.send(*alerts, first)  # Alerts jump the queue.
+        self.is_countable &= bool(step or node.run)
+        self.pass_time(duration)
 
     # What happens on the way.
 
@@ -107,7 +111,7 @@ class Site(RuleBasedStateMachine):
         self.pass_time(duration)
 
     @watching
-    @rule(how_many=st.integers(1, 6))
+    @rule(how_many=st.sampled_from([1, 3, 6, 40]))
     def link_repeats(self, how_many):
         for record, made in self.sent[-how_many:] if self.link_is_up else ():
             self.deliver(record, made, is_repeat=True)
@@ -207,10 +211,9 @@ class Site(RuleBasedStateMachine):
     def deliver(self, record, made, is_repeat=False):
         self.watcher.hear(record)
         name = record["node"]
-        if name in self.watcher.fleet.nodes:
-            self.forgotten.discard(name)
         if is_repeat:
             return
+        self.forgotten.discard(name)
         self.sent.append((record, made))
         if record["type"] == "health":
             self.proofs[name] = made, record["sensor_state"] == "ok"
@@ -300,9 +303,16 @@ class Site(RuleBasedStateMachine):
         self.connect(old=False) if watcher.fleet else self.start()
         for node in self.nodes.values():
             self.send(*node.end() if node.is_on else ())
-        self.pass_time(35)
-        self.time.true += 300  # The longest that a phone is spared.
         self.pass_time(1)
+        self.time.true += 300  # The longest that a phone is spared.
+        for node in self.nodes.values():
+            node.sees = True
+            if not node.is_on:
+                node.power_on(node.boot + 1, node.run and "last")
+        self.pass_time(90)
+        assert watcher.page()["status"] == "clear", "it is not clear once all is well"
+        missing = [node["alerts_missing"] for node in watcher.page()["nodes"]]
+        assert not (self.is_countable and any(missing)), "an alert that came counts as missing"
         raised = sorted(identity(r) for node in self.nodes.values() for r in node.raised)
         assert sorted(map(identity, self.history())) == raised, "the history lacks an alert"
         assert sorted(set(map(identity, watcher.hook.taken))) == raised, "the webhook lacks one"

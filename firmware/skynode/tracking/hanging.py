@@ -2,7 +2,7 @@
 
 If targets move while the clock stands still, reports are timed as they arrive. If nothing changes
 at all, the node is blind, unless every target may really be at rest, as a buoy is. This is loaded
-when reports first repeat, and looks about once a second while they do.
+when reports first repeat or times are odd, and looks about once a second while that goes on.
 """
 
 from array import array
@@ -33,11 +33,15 @@ _TIME = const(1)  # The radar's.
 _TIME_AT = const(2)
 _SCAN = const(3)  # The speed, course and place, mixed into one number.
 _SCAN_AT = const(4)
-_WORDS = const(5)
+_STEPS = const(5)  # How many the model has taken.
+_WORDS = const(6)
 
 _REPORTED_MS = const(6000)  # A track that has been silent for longer says nothing of the radar.
 _STUCK_MS = const(3000)  # A working clock changes sooner than this, if its target does.
 _HUNG_MS = const(8000)  # A radar may repeat its last scan until the next, but not for this long.
+_CRAWLED_MS = const(12000)  # Over twice the slowest scan that a model can use.
+_RESET_MS = const(20000)  # A clock that goes back further has been set.
+_UNDER_WAY = const(4)  # Steps. A clock that goes to and fro never gives a track so many.
 _BRISK = const(250)  # In cm/s. A tracker gives a buoy less.
 _FAR = const(200)  # In metres. The coarsest radar shows a move of this much.
 _RETRY_MS = const(600000)  # After this long, a clock that runs again is given another chance.
@@ -47,7 +51,8 @@ class Hanging:
     def __init__(self) -> None:
         self._notes = array("i")
         self._hung_at: int | None = None
-        self._repeats = self._switched_at = 0
+        self._mark: tuple[int, int] | None = None  # A time of the radar's, and ours at that moment.
+        self._oddities = self._odd_at = self._switched_at = 0
         self._lead = self._radar_time = 0  # Of our times over the node's, and the last that we got.
 
     def arrival(self, radar_time: int, now: int) -> int:
@@ -55,15 +60,18 @@ class Hanging:
         self._radar_time = radar_time
         return ticks_add(now, self._lead)
 
-    def poll(self, slots: "Slots", repeats: int) -> None:
-        if repeats != self._repeats or slots.words[BY_ARRIVAL]:
-            self._repeats = repeats
-            self._look(slots)
+    def poll(self, slots: "Slots", oddities: int) -> None:
+        now = slots.words[NOW]
+        if oddities != self._oddities:
+            self._oddities, self._odd_at = oddities, now
+        if slots.words[BY_ARRIVAL] or 0 <= ticks_diff(now, self._odd_at) < _HUNG_MS:
+            self._look(slots, now)
 
-    def _look(self, slots: "Slots") -> None:
-        words, notes, now = slots.words, self._notes, slots.words[NOW]
+    def _look(self, slots: "Slots", now: int) -> None:
+        words, notes = slots.words, self._notes
         reported = timeless = unchanged = overdue = warned = 0
-        stuck = last = None  # Where the notes are, of a moving track without time, and of the last.
+        stuck = None  # Where the notes are of a track that moves while its time stands still.
+        latest = None  # The latest time that the radar has given any track.
         for slot in slots.in_use():
             row, at = FIRST_ROW + slot * ROW_WORDS, slot * _WORDS
             seen = words[row + SEEN]
@@ -71,20 +79,17 @@ class Hanging:
             if ticks_diff(now, seen) > _REPORTED_MS:
                 continue
             self._note(slots, slot)
-            reported, last = reported + 1, at
-            same_ms = ticks_diff(seen, notes[at + _SCAN_AT])
+            reported += 1
+            if latest is None or ticks_diff(notes[at + _TIME], latest) > 0:
+                latest = notes[at + _TIME]
             if ticks_diff(notes[at + _SCAN_AT], notes[at + _TIME_AT]) >= _STUCK_MS:
                 stuck = at
             if ticks_diff(seen, notes[at + _TIME_AT]) >= _HUNG_MS:
                 timeless += 1
+            same_ms = ticks_diff(seen, notes[at + _SCAN_AT])
             if same_ms >= _HUNG_MS:
                 unchanged += 1
-                speed = abs(slots.follower.speed(slots.states[slot])) // 100
-                if (
-                    words[row + RANGE]
-                    and speed >= _BRISK
-                    and speed * (same_ms // 1000) > 100 * _FAR
-                ):
+                if _should_have_moved(slots, slot, same_ms):
                     overdue += 1
 
         if reported and unchanged == reported and (overdue or timeless == reported):
@@ -94,10 +99,19 @@ class Hanging:
             if not slots.live() or (runs_again and not warned):
                 words[BY_ARRIVAL] = 0
         elif stuck is not None:
-            self._time_by_arrival(slots, stuck)
-        elif last is not None and timeless == reported:
-            # A track without a place may be changing its speed, which shows only once it is taken.
-            self._time_by_arrival(slots, last)
+            self._time_by_arrival(slots, notes[stuck + _TIME], notes[stuck + _TIME_AT])
+        elif self._is_crawling(latest, now):
+            self._time_by_arrival(slots, latest or 0, now)
+
+    def _is_crawling(self, latest: "int | None", now: int) -> bool:
+        """Whether the radar's clock as a whole has made next to no way, or has gone to and fro."""
+        marked, then = self._mark or (None, now)
+        waited = ticks_diff(now, then)
+        gained = None if latest is None or marked is None else ticks_diff(latest, marked)
+        if gained is None or not -_RESET_MS < gained <= waited // 4 or waited > 2 * _CRAWLED_MS:
+            self._mark = None if latest is None else (latest, now)
+            return False
+        return waited >= _CRAWLED_MS
 
     def describe(self, health: "dict[str, Any]", slots: "Slots") -> None:
         if self._hung_at is not None:
@@ -117,13 +131,22 @@ class Hanging:
         scan = words[row + RANGE] ^ words[row + BEARING] << 7 ^ words[row + COURSE] << 13
         scan ^= slots.follower.speed(state)
         is_new, notes[at + _NAME] = notes[at + _NAME] != name, name
+        steps, _, _ = slots.follower.standing(state)
+        if steps >= _UNDER_WAY and (is_new or steps != notes[at + _STEPS]):
+            self._mark = None  # This track's clock works, even if each track has one of its own.
+        notes[at + _STEPS] = steps
         if is_new or time != notes[at + _TIME]:
             notes[at + _TIME], notes[at + _TIME_AT] = time, words[row + SEEN]
         if is_new or scan != notes[at + _SCAN]:
             notes[at + _SCAN], notes[at + _SCAN_AT] = scan, words[row + SEEN]
 
-    def _time_by_arrival(self, slots: "Slots", at: int) -> None:
+    def _time_by_arrival(self, slots: "Slots", time: int, since: int) -> None:
         """Time goes on from where the radar's stopped, so that its tracks do too."""
-        words, time = slots.words, self._notes[at + _TIME]
-        self._lead = (time - self._notes[at + _TIME_AT]) & TICKS_MASK
-        self._radar_time, words[BY_ARRIVAL], self._switched_at = time, 1, words[NOW]
+        self._lead, self._radar_time, self._mark = (time - since) & TICKS_MASK, time, None
+        slots.words[BY_ARRIVAL], self._switched_at = 1, slots.words[NOW]
+
+
+def _should_have_moved(slots: "Slots", slot: int, ms: int) -> bool:
+    speed = abs(slots.follower.speed(slots.states[slot])) // 100
+    has_range = slots.words[FIRST_ROW + slot * ROW_WORDS + RANGE] != 0
+    return has_range and speed >= _BRISK and speed * (ms // 1000) > 100 * _FAR

@@ -77,6 +77,7 @@ class Slots:
     gap_ms = 0  # For how long a track may be lost, and still go on.
     most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.
     hanging: "Any" = None  # It is loaded when reports first repeat.
+    oddities = 0  # Signs that the radar may have hung, but for those in the follower's counts.
     every_fix = False  # Whether `located` is called for a usual fix too.
 
     def __init__(self, timeout_ms: int, interval_ms: int, slots: int) -> None:
@@ -268,6 +269,7 @@ class Slots:
     def _supersede(self, slot: int) -> int:
         """End a track that the radar's clock has timed out. Return the slot of its namesake."""
         key, name = self.words[FIRST_ROW + slot * ROW_WORDS + _KEY], self.names[slot]
+        self.oddities += 1
         self.fell_silent(slot)
         self.close(slot, b"timeout")
         return self._admit(key, name, len(name))

@@ -78,7 +78,6 @@ class Table(Slots):
         self.dismissals = 0  # Records that were decided for class 1.
         self.alerts = 0  # Alerts that were raised in this boot.
         self._strain = Strain()
-        self._repeats = 0  # Those that have been drained, of a report's time or its values.
         self.follow(follower)
 
     def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
@@ -123,6 +122,8 @@ class Table(Slots):
         if margin is None:
             margin = follower.margin(state)
         n, telling, warning = follower.standing(state)
+        if n < 2 and reason == b"update":  # It is heard, and yet no time has passed for it.
+            self.oddities += 1
         decided, drone = telling and follower.sure(margin), margin > 0
         staying = self._staying if self.paths[slot] else None
         if decided and not drone:
@@ -192,19 +193,19 @@ class Table(Slots):
         self._strain.note_silence(self.names[slot], n, self.words[NOW])
 
     def check_radar(self) -> None:
-        """Call this about once a second. It costs nothing until reports repeat."""
-        repeats = self._repeats + self.follower.words[REPEATED] + self.follower.words[STUCK]
-        if repeats:
+        """Call this about once a second. It costs nothing until reports repeat or times are odd."""
+        count = self.oddities + self.follower.words[REPEATED] + self.follower.words[STUCK]
+        if count:
             if self.hanging is None:
                 from .hanging import Hanging
 
                 self.hanging = Hanging()
-            self.hanging.poll(self, repeats)
+            self.hanging.poll(self, count)
 
     def drain(self, counters: "dict[str, int]") -> None:
         """Move the follower's 32-bit counts into ints that cannot wrap."""
         words = self.follower.words
-        self._repeats += words[REPEATED] + words[STUCK]
+        self.oddities += words[REPEATED] + words[STUCK]
         for i, name in enumerate(COUNTERS):
             counters[name] = counters.get(name, 0) + words[i]
             words[i] = 0

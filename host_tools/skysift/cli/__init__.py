@@ -51,6 +51,9 @@ def _fail(message: str, status: int = 1) -> NoReturn:
 
 
 def main(args: list[str] | None = None) -> None:
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # It was closed before we started.
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)
     progress.wanted = True

@@ -162,8 +162,8 @@ def monitor(
     patience = _CASUAL_PATIENCE if is_casual else inf
     with (
         suppress(KeyboardInterrupt),
-        watching(folder / _STATE, only_prints) as fleet,
-        listen(_without(fleet, forget), ports, broker, baud, seconds, patience) as records,
+        watching(folder / _STATE, only_prints, forget=forget) as fleet,
+        listen(fleet, ports, broker, baud, seconds, patience) as records,
         outputs(fleet, records, folder, told) as heard,
     ):
         try:
@@ -177,14 +177,6 @@ def monitor(
             _sum_up(fleet)
             raise
         _sum_up(fleet)
-
-
-def _without(fleet: "Fleet", names: tuple[str, ...]) -> "Fleet":
-    for name in names:
-        if name not in fleet.nodes and name not in fleet.forgotten:
-            log.warning("--forget %s: no such node is expected", name)
-        fleet.forget(name)
-    return fleet
 
 
 def _sum_up(fleet: "Fleet") -> None:
@@ -242,8 +234,8 @@ def dashboard(
     kept = History(history or usual, keep_days, ours=history is None)
     with (
         suppress(KeyboardInterrupt),
-        watching(folder / _STATE, only_prints=False) as fleet,
-        listen(_without(fleet, forget), ports, broker, baud, seconds, inf) as records,
+        watching(folder / _STATE, only_prints=False, forget=forget) as fleet,
+        listen(fleet, ports, broker, baud, seconds, inf) as records,
         outputs(fleet, records, folder, told) as heard,
     ):
         serve(

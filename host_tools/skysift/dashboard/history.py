@@ -55,6 +55,8 @@ class History:
             raise SkysiftError(f"{path}: not usable ({reason}). Give another --history.")
         self.database = Database(path, _TABLES, "the history", clock or self._clock)
         self._watched = 0.0, 0.0  # Since when, and the seconds since then in which a node saw.
+        last_heard = self.value("SELECT max(heard) FROM nodes") or time.time()
+        self._away = max(0, time.time() - last_heard)  # If the wall clock is right.
         self.prune()
 
     @property
@@ -62,6 +64,7 @@ class History:
         return self.database.fault
 
     def run(self, statement: str, *values: object) -> list[Any]:
+        """A query gives its rows. Any other statement is saved as soon as it can be."""
         if statement.startswith("SELECT"):
             return self.database.read(statement, *values)
         self.database.write(statement, *values, key=(statement, values))
@@ -138,19 +141,17 @@ class History:
     def prune(self) -> None:
         """An alert goes only once all before it have, in case a wrong clock has dated it."""
         oldest = self._oldest()
-        first_kept = self.value("SELECT min(id) FROM alerts WHERE time >= ?", oldest) or 2**62
-        last = self.value("SELECT max(id) FROM alerts")
-        self.run(
-            "DELETE FROM alerts WHERE id <= ?", max(min(first_kept - 1, last), last - MAX_ROWS)
-        )
+        first_kept = "SELECT coalesce(min(id), 9e18) FROM alerts WHERE time >= ?"
+        self.run(f"DELETE FROM alerts WHERE id < ({first_kept})", oldest)
+        self.run("DELETE FROM alerts WHERE id <= (SELECT max(id) FROM alerts) - ?", MAX_ROWS)
         self.run("DELETE FROM nodes WHERE heard < ?", oldest)
         self.run("DELETE FROM sightings WHERE mark IS NULL AND time < ?", oldest)
         marked = "SELECT 1 FROM sightings WHERE time BETWEEN since AND since + seconds"
         self.run(f"DELETE FROM watched WHERE since + seconds < ? AND NOT EXISTS ({marked})", oldest)
 
     def _oldest(self) -> float:
-        """A wall clock that leaps ahead must not empty the history."""
-        return min(self._clock.now()) - self._seconds
+        """A wall clock that leaps ahead, even between two runs, must not empty the history."""
+        return min(self._clock.now()) - self._away - self._seconds
 
     def _unsaved(self) -> list[Row]:
         """With the ids that they will get."""
@@ -192,7 +193,7 @@ def _why_unusable(path: Path, ours: bool) -> str | None:
         return error.strerror if is_wrong and not ours else None
     with suppress(sqlite3.Error), closing(read_only(path)) as db:
         tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
-        is_another = tables and "alerts" not in tables
+        is_another = tables and not {"alerts", "nodes"} <= tables and not ours
         if is_another or db.execute("PRAGMA user_version").fetchone()[0] > FORMAT:
             return "it is another program's, or a newer skysift's"
     return None

@@ -46,7 +46,8 @@ class Scribe:
             self._forgetting = not self._fleet.forget(forgotten[0])
             self._history.forget_node(forgotten[0])
             self._noted.pop(forgotten.popleft(), None)
-        self._forgetting = self._forgetting and bool(self._fleet.keeper.database.fault)
+        keeper = self._fleet.keeper
+        self._forgetting = self._forgetting and bool(keeper.database.fault or keeper.stands_by)
         self.shared.state = json.dumps(self._page.snapshot()).encode()
 
     def tidy(self) -> set[str]:

@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import SkysiftError
 from ..files.export import TRACK
-from ..links.records import Record
+from ..links.records import Record, is_record
 from ..text import printable, spreadsheet_safe
 from .history import History
 
@@ -106,14 +106,14 @@ class Sightings:
         """Those whose tracks had not ended when they were last saved, each with its key."""
         sql = "SELECT id, key FROM sightings WHERE instr(facts, ?) ORDER BY id"
         for number, key in self._run(sql, '"open": true'):
-            if sighting := self.one(number):
+            if (sighting := self.one(number)) and _is_whole(sighting):
                 yield key, sighting
 
     def track_file(self, mark: str) -> Iterator[str]:
         """A track has the radar's own samples where the node sent them, and else its records."""
         yield ",".join(TRACK) + "\n"
         for (number,) in self._run("SELECT id FROM sightings WHERE mark = ? ORDER BY id", mark):
-            if sighting := self.one(number):
+            if (sighting := self.one(number)) and _is_whole(sighting):
                 name = printable("{}-{node}-{track}".format(number, **sighting["record"]))
                 rows = max(sighting["samples"], sighting["reports"], key=len)
                 csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
@@ -129,3 +129,7 @@ class Sightings:
         with suppress(ValueError, TypeError):
             return json.loads(facts) | heading
         return heading
+
+
+def _is_whole(sighting: Record) -> bool:
+    return is_record(sighting.get("record")) and {"where", "dated"} <= sighting.keys()

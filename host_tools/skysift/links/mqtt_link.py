@@ -102,7 +102,7 @@ class MqttLink:
         self._heard = 0.0  # When a message last came that was not a retained one.
         self._probation: threading.Timer | None = None
         self._resumed = self._hung_up = False
-        self.settings, self.deliver = settings, deliver
+        self.settings, self._deliver = settings, deliver
         self.name = "{}:{}".format(*settings.address)
         self.title = f"broker {self.name}"
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
@@ -286,7 +286,7 @@ class MqttLink:
         elif slot is None:
             if self._slots and not message.retain:
                 self._slots.follow(record)
-            self.deliver(record)
+            self._deliver(record)
         elif self._slots:
             self._slots.take(slot, record, message)
 

@@ -8,6 +8,7 @@ from typing import Any
 Record = dict[str, Any]
 MAX_RECORD = 8192
 _MAX_BOOTS, _MAX_GAPS = 10_000, 256
+_MOST_BRACKETS = 400  # A record that nests deeper than Python can follow has more.
 _NUMBER = (int, float)
 _ALWAYS = {"v": (int,), "type": (str,), "node": (str,), "boot": (int,), "seq": (int,)}
 _BY_TYPE: dict[str, dict[str, tuple[type, ...]]] = {
@@ -41,9 +42,12 @@ def _modest(text: str) -> int:
 def parse_record(line: bytes) -> Record | None:
     """The record in `line`, even after boot noise or half an earlier record. Else None."""
     text = line[-MAX_RECORD:].decode(errors="replace")
+    text = text[max(0, text.rfind('{"v":')) :]
+    if text.count("[") + text.count("{") > _MOST_BRACKETS:
+        return None
     try:
         record = json.loads(
-            text[max(0, text.rfind('{"v":')) :],
+            text,
             parse_constant=_finite,
             parse_float=_finite,
             parse_int=_modest,
@@ -56,10 +60,20 @@ def parse_record(line: bytes) -> Record | None:
     return record if valid and record["seq"] >= 0 else None
 
 
+def is_record(value: object) -> bool:
+    """For one that has been stored, and may have been damaged since."""
+    return bool(parse_record(json.dumps(value, ensure_ascii=False).encode(errors="replace")))
+
+
+def _is_sane(value: float) -> bool:
+    """A larger number could overflow in arithmetic."""
+    return not isinstance(value, bool) and abs(value) < 1e18
+
+
 def number(record: Record, key: str) -> float | None:
     """An optional field, which another program may have filled with anything."""
     value = record.get(key)
-    return value if type(value) in _NUMBER else None
+    return value if isinstance(value, _NUMBER) and _is_sane(value) else None
 
 
 @dataclass

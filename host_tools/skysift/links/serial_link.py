@@ -42,7 +42,7 @@ class SerialLink:
         quiet: bool = False,
         waits: bool = False,
     ) -> None:
-        self.name, self.deliver, self._baud, self._quiet = port, deliver, baud, quiet
+        self.name, self._deliver, self._baud, self._quiet = port, deliver, baud, quiet
         self.title, self._port, self._waits = f"port {port}", port, waits
         self._results: dict[str | None, Record] = {}
         self._posted: deque[bytes] = deque(maxlen=_MOST_POSTED)
@@ -144,7 +144,7 @@ class SerialLink:
                 if record["type"] == "result" and isinstance(record.get("id"), str | None):
                     self._results[record.get("id")] = record
                 self.node = record["node"]
-                self.deliver(record)
+                self._deliver(record)
 
     def _lose(self) -> None:
         if not self._quiet:

@@ -5,9 +5,11 @@ import ssl
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, wait
 from contextlib import suppress
+from contextvars import ContextVar
 from email.utils import parsedate_to_datetime
+from functools import cache
+from queue import Empty, SimpleQueue
 from typing import Self
 
 from ..errors import log
@@ -18,6 +20,7 @@ _DEADLINE = 45  # For a whole attempt, however the answer trickles in.
 _LONGEST_WAIT, _LONGEST_PAUSE = 30, 86400
 _PATIENCE = 3  # Seconds without progress, after which a watcher that is stopping waits no more.
 _LOSS_SECONDS = 7 * 86400  # For which a loss is shown.
+_went_out: ContextVar[threading.Event] = ContextVar("went_out")
 
 
 class Refused(Exception):
@@ -57,22 +60,43 @@ def unreachable(error: OSError | http.client.HTTPException) -> Refused:
     return Refused("no answer")
 
 
+@cache
+def _overhear_requests() -> None:
+    """No library tells a time-out after a request has gone from one while it was connecting."""
+    getresponse = http.client.HTTPConnection.getresponse
+
+    def overheard(connection: http.client.HTTPConnection) -> http.client.HTTPResponse:
+        _went_out.get(threading.Event()).set()
+        return getresponse(connection)
+
+    http.client.HTTPConnection.getresponse = overheard  # type: ignore[assignment]
+
+
 def in_time(attempt: Callable[[], object], seconds: float) -> None:
     """Raise `Refused` if it fails in any way. One that overruns is left to end by itself."""
-    outcome: Future[object] = Future()
+    refusals: SimpleQueue[Refused | None] = SimpleQueue()
+    went_out = threading.Event()
 
     def run() -> None:
+        _went_out.set(went_out)
         try:
-            outcome.set_result(attempt())
+            attempt()
+            refusals.put(None)
+        except Refused as refusal:
+            refusals.put(refusal)
         except Exception as error:  # Its words could hold the URL.
-            outcome.set_exception(
-                error if isinstance(error, Refused) else Refused(type(error).__name__)
-            )
+            refusals.put(Refused(type(error).__name__))
 
+    _overhear_requests()
     threading.Thread(target=run, daemon=True).start()
-    if not wait([outcome], seconds).done:
-        raise Unanswered
-    outcome.result()
+    try:
+        refusal = refusals.get(timeout=seconds)
+    except Empty:
+        refusal = Unanswered()
+    if isinstance(refusal, Unanswered) and not went_out.is_set():
+        refusal = Refused("no answer")
+    if refusal:
+        raise refusal
 
 
 class Courier:
@@ -82,7 +106,6 @@ class Courier:
         self.name, self.spool = name, spool
         self.refusal: Refused | None = None  # Of the last attempt.
         self.dropped = self._failures = self._overflowed = 0
-        self._unanswered: set[int] = set()  # Events that have been sent once without an answer.
         self._wake, self._closing = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, daemon=True)
 
@@ -123,7 +146,7 @@ class Courier:
     def notes(self) -> list[str]:
         """What is still worth knowing once it delivers again."""
         lost, at = self._lost()
-        losses = [f"{lost} alerts or notices were given up, and may be missing"] if at else []
+        losses = [f"{lost} given up, which may never have arrived"] if at else []
         return [f"{self.name}: {note}" for note in losses + self.spool.database.notes]
 
     def step(self, closing: bool = False) -> float | None:
@@ -141,8 +164,10 @@ class Courier:
             return self._after(refusal, events)
         if self._failures:
             log.info("%s: delivered", self.name)
-        self.refusal, self._failures, self._unanswered = None, 0, set()
+        self.refusal, self._failures = None, 0
         self.spool.remove(events)
+        if self.spool.noted("unanswered", None):
+            self.spool.note(unanswered=None)
         return 0
 
     def _run(self) -> None:
@@ -161,8 +186,9 @@ class Courier:
         """What has gone twice without an answer is not sent a third time."""
         self.refusal, given_up = refusal, events if refusal.final else []
         if isinstance(refusal, Unanswered):
-            given_up = [event for event in events if event.id in self._unanswered]
-            self._unanswered = {event.id for event in events}
+            sent_before = self.spool.noted("unanswered", None) or 0  # The last one's id.
+            given_up = [event for event in events if event.id <= sent_before]
+            self.spool.note(unanswered=None if given_up == events else events[-1].id)
         if given_up:
             self.dropped, self._failures = self.dropped + len(given_up), 0
             log.warning("%s: gave up an alert (%d so far): %s", self.name, self.dropped, refusal)

@@ -28,6 +28,7 @@ class Destinations(ExitStack):
         self._fleet, self._folder = fleet, folder
         self.couriers: list[Courier] = []
         self.desks: list[News] = []
+        self._has_looked = False
         self._standing_by: dict[Claim, Callable[[], None]] = {}
 
     def want(self, url: str, start: Callable[[], None]) -> None:
@@ -61,6 +62,8 @@ class Destinations(ExitStack):
             if spool.is_new and not phones[0].spool.is_new:  # An earlier release had one for all.
                 spool.copy_from(phones[0].spool)
         for phone in phones:
+            if self._has_looked:  # However the other watcher ended, this one was watching.
+                phone.spool.note(looked=None)
             self.desks.append(desk := News(self._fleet, phone.spool, suspects))
             self.serve(phone, desk.alert)
 
@@ -72,6 +75,7 @@ class Destinations(ExitStack):
         self.enter_context(courier)
 
     def look(self) -> None:
+        self._has_looked = True
         self._take_over()
         sky = self._fleet.sky()
         for desk in self.desks:

@@ -101,13 +101,13 @@ class News:
         where = self._fleet.layout(record["node"]).whereabouts(record)
         return {"record": record, "where": printable(where)}
 
-    def _told(self, topic: str, report: Detection, now: bool, track: object = None) -> bool:
-        """Whether a track had been told of under this topic. From here on, that is `now`."""
+    def _told(self, topic: str, report: Detection, is_told: bool, track: object = None) -> bool:
+        """Whether a track had been told of under this topic. From here on, that is `is_told`."""
         told: list[str] = self._spool.noted(topic, [])
         key = ascii((report.node, report.life, track or report.track))
-        if (key in told) != now:
+        if (key in told) != is_told:
             rest = [each for each in told if each != key]
-            self._spool.note(**{topic: [*rest, key][-_MOST_TOLD:] if now else rest})
+            self._spool.note(**{topic: [*rest, key][-_MOST_TOLD:] if is_told else rest})
         return key in told
 
     def _note_drone(self, report: Detection, now: float) -> None:

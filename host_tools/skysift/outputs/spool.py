@@ -215,7 +215,7 @@ class Spool:
 
 
 def _free_copy(folder: Path, name: str) -> Claim:
-    """Two watchers of different nodes may share a folder and a destination. Each gets a file."""
+    """If two watchers with different links have one folder and destination, each gets a file."""
     return next(filter(Claim.take, (Claim(folder / f"{name}-{copy}.lock") for copy in count(1))))
 
 

@@ -35,6 +35,7 @@ class _Tally:
     watched: bool  # Until then, a number that is skipped was raised before we listened.
     last: int = 0
     gaps: list[tuple[int, int]] = field(default_factory=list)  # The first and last of each.
+    lately: list[int] = field(default_factory=list)  # Those heard since the last health record.
 
     @property
     def missing(self) -> int:
@@ -59,6 +60,7 @@ class Ledger:
     _boots: dict[str, _Tally] = field(default_factory=dict)  # By life.
     _lost_earlier: int = 0  # Those that can no longer be told apart, should they still come.
     boot: int | None = None  # Of the last health record.
+    life: str | None = None
     missed_at: float = 0  # When an alert last went missing.
 
     def admit(self, record: Record) -> bool:
@@ -82,18 +84,23 @@ class Ledger:
         tally.reach(latest)
         if heard:
             tally.fill(latest)
+            tally.lately = [*tally.lately[-_GAPS:], latest]
         else:
-            tally.watched, self.boot = True, boot
+            tally.watched, tally.lately, self.boot, self.life = True, [], boot, life
         while len(tally.gaps) > _GAPS:
             first, last = tally.gaps.pop(0)
             self._lost_earlier += last - first + 1
         if len(self._boots) > _LIVES:
-            self.close(next(iter(self._boots)))
+            oldest = next(each for each in self._boots if each != self.life)
+            self._lost_earlier += self._boots.pop(oldest).missing
 
-    def close(self, life: str) -> None:
-        """Any more alerts under this name are another life's."""
-        if life in self._boots:
-            self._lost_earlier += self._boots.pop(life).missing
+    def start_again(self, life: str, latest: int) -> None:
+        """A new life has this name, and has raised `latest` alerts, which may have come already."""
+        before, self._boots[life] = self._boots.get(life, _Tally(False)), _Tally(watched=True)
+        self._lost_earlier += before.missing
+        self._boots[life].reach(latest)
+        for heard in before.lately:
+            self._boots[life].fill(heard)
 
     def write_off(self) -> None:
         self._lost_earlier = 0

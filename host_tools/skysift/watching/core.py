@@ -11,8 +11,9 @@ from typing import Any
 
 from ..clock import Moment
 from ..links.records import Record, Sequences
+from . import lives
 from .alerts import Alert, Ledger
-from .dating import SLACK, NodeClock
+from .dating import NodeClock
 from .events import (
     Crash,
     Detection,
@@ -27,12 +28,14 @@ from .events import (
     Tick,
 )
 from .sky import Sky
+from .tracks import Tracks
 from .views import HISTORY, UNHEARD, NodeView, TrackView
 
-MAX_NODES, MAX_TRACKS, MAX_HISTORY, MAX_ALERTS = 1000, 4000, 60, 200
+MAX_NODES, MAX_HISTORY, MAX_ALERTS = 1000, 60, 200
 LONGEST_NAP = 60  # A watch that does not look for longer than this was not watching.
-_MAX_UNDATED, _MAX_LIVES = 50_000, 8
+_MAX_UNDATED = 50_000
 _OPENING_SECONDS = 3  # In which a port empties its queue.
+_BACKLOG_SECONDS = 2  # In which a broker does.
 _DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
 _MISSED_SECONDS = 7 * 86400  # For which missing alerts are shown.
 
@@ -50,7 +53,7 @@ class Core:
 
     def __init__(self) -> None:
         self.nodes: dict[str, NodeView] = {}
-        self.tracks: dict[tuple[str, str], TrackView] = {}
+        self.tracks = Tracks()
         self.ledgers: dict[str, Ledger] = {}  # They outlive a node that is forgotten.
         self.forgotten: dict[str, None] = {}
         self.alerts: deque[tuple[float, Record]] = deque(maxlen=MAX_ALERTS)  # By the wall clock.
@@ -61,7 +64,7 @@ class Core:
         self.changed_nodes: set[str] = set()  # Whoever saves the watch empties these two.
         self.changed_ledgers: set[str] = set()
         self._links: dict[str, str | None] = {}
-        self._open: dict[str, dict[str, TrackView]] = {}  # By node, its tracks that have not ended.
+        self._returned: dict[str, float] = {}  # When each link last came back.
         self._undated: list[tuple[float, Kept]] = []  # With when each came.
         self._sequences = Sequences()
         self._started: float | None = None
@@ -86,7 +89,7 @@ class Core:
         return outcome
 
     def look(self, now: Moment) -> Sky:
-        """The sky, with a note of since when it and each node have been as they are."""
+        """Return the sky, and note since when it and each node have been as they are."""
         sky = Sky.of(self, now.steady, now.wall - now.steady)
         for key, word in (("sky", sky.word), ("status", sky.status)):
             if key not in self.began or self.began[key][0] != word:
@@ -117,33 +120,21 @@ class Core:
         self.nodes[name] = node
         return node
 
-    def open_tracks(self, name: str) -> list[TrackView]:
-        return list(self._open.get(name, {}).values())
-
     def track_of(self, record: Record) -> TrackView | None:
         """The track whose latest record this is."""
         is_detection = record["type"] == "detection"
         track = self.tracks.get((record["node"], record["track"])) if is_detection else None
         return track if track and track.latest is record else None
 
-    def file(self, track: TrackView) -> None:
-        """Put a track last in the order, and make room for it."""
-        name, number = key = track.report.node, track.report.track
-        self._remove(key)
-        self.tracks[key] = track
-        if not track.report.final:
-            self._open.setdefault(name, {})[number] = track
-        if len(self.tracks) > MAX_TRACKS:
-            spare = (key for key, each in self.tracks.items() if not _is_live_drone(each))
-            self._remove(next(spare, next(iter(self.tracks))))
-
     def _hear(self, report: Report, link: str, now: Moment, outcome: Outcome) -> None:
         alert = report if isinstance(report, Detection) and report.number else None
-        if isinstance(report, Health):
-            self._notice_a_repeated_boot(report, link)
+        if isinstance(report, Health) and not self._fits_a_life(report, link, now.steady, outcome):
+            return
         missing = self._sequences.admit(report.record)
         if missing is None and not alert:
             return
+        if missing is None and report.node in self.forgotten:
+            return  # A repeat does not show that it is alive.
         node = self.meet(report.node, now.steady)
         if missing and missing > 0 and not alert:  # Alerts jump the queue.
             gap = f"{report.node}: {missing} records missing before seq {report.seq}"
@@ -151,12 +142,10 @@ class Core:
         node.missing = max(0, node.missing + (missing or 0))
         if node.met is None:
             node.met = now.steady
-        clock = _touch(
-            node.lives, report.life, node.lives.get(report.life) or NodeClock(), _MAX_LIVES
-        )
+        clock = lives.clock_of(node, report.life)
         if isinstance(report, Health):
             clock.check(report, now.steady)
-        is_past = _is_past(node, report, now.steady)
+        is_past = lives.is_past(node, report, now.steady)
         if alert and not self._hear_alert(node, alert, is_past, now, outcome):
             return
         outcome.fresh = True
@@ -173,32 +162,37 @@ class Core:
             case Crash():
                 outcome.warnings.append(f"{report.node}: crashed: {report.error}")
 
-    def _notice_a_repeated_boot(self, health: Health, link: str) -> None:
+    def _fits_a_life(self, health: Health, link: str, now: float, outcome: Outcome) -> bool:
+        """If its node has started again under the same boot count, this makes way for it."""
         node = self.nodes.get(health.node)
-        clock = node.lives.get(health.life) if node else None
-        if node and clock and clock.has_started_again(health, link):
+        found = lives.stray(node, health, link, now) if node else None
+        if node and found is lives.Stray.TWIN:
+            self._clash(node, health.node, now, outcome)
+        elif node and found is lives.Stray.RESTART:
             del node.lives[health.life]
             node.life = None
-            node.ledger.close(health.life)
+            node.ledger.start_again(health.life, int(health.alerts or 0))
             self._sequences.forget(health.record)
+        return found in (None, lives.Stray.RESTART)
+
+    def _clash(self, node: NodeView, name: str, now: float, outcome: Outcome) -> None:
+        if now >= node.clash_until:
+            outcome.warnings.append(f"{name}: two nodes have the same name")
+        node.clash_until = now + node.patience
 
     def _change_life(self, node: NodeView, report: Report, now: float, outcome: Outcome) -> None:
-        """A life that comes back, or that began while the last one ran, is a second node."""
-        before, clock = node.clock, node.lives[report.life]
-        dated = node.proved is not None and None not in (before.boot, clock.boot)
-        if clock.followed or (dated and clock.started < before.checked - before.lag - 2 * SLACK):
-            if now >= node.clash_until:
-                outcome.warnings.append(f"{report.node}: two nodes have the same name")
-            node.clash_until = now + node.patience
+        if lives.overlaps(node, report.life):
+            self._clash(node, report.node, now, outcome)
         elif node.boot is not None:
             outcome.remarks.append(f"{report.node}: restarted")
             node.lost_a_drone = node.lost_a_drone or node.drone_at is not None
             node.report, node.strangers = None, 0
             node.doubt(now)
-            for track in self.open_tracks(report.node):
-                self._remove((report.node, track.report.track))
+            for track in self.tracks.open_at(report.node):
+                self.tracks.remove(track)
         node.life, node.life_since, node.boot = report.life, now, report.boot
-        node.clock, clock.followed = clock, True
+        node.clock = node.lives[report.life]
+        node.clock.followed = True
         self.changed_nodes.add(report.node)
 
     def _check_up(self, node: NodeView, health: Health, now: float, outcome: Outcome) -> None:
@@ -210,31 +204,32 @@ class Core:
         if health.outdated not in (None, before and before.outdated):
             outcome.warnings.append(f"{health.node}: {health.outdated}")
         if health.alerts is not None:
-            self._count(health, int(health.alerts), False, now)
+            self._count(health, int(health.alerts), now, heard=False)
         was = before and before.site, node.strangers, node.drone_at
         node.check_up(health, now)
+        if now < self._returned.get(node.link, 0) + _BACKLOG_SECONDS:
+            node.doubt(now)  # For a life that is new to us, nothing shows how old a backlog is.
         self._match_tracks(node, health, now)
         if was != (health.site, node.strangers, node.drone_at):
             self.changed_nodes.add(health.node)
 
     def _match_tracks(self, node: NodeView, health: Health, now: float) -> None:
         """Go by its counts. We may have missed a track's last record, or all of a drone's."""
-        older = [track for track in self.open_tracks(health.node) if track.report.is_before(health)]
-        drones = [track for track in older if track.alerted]
-        others = sorted((t for t in older if not t.alerted), key=lambda track: track.suspected)
-        gone = _beyond(drones, health.tracks if health.drones is None else health.drones)
-        node.strangers = max(0, int(health.drones or 0) - len(drones))
-        if health.drones or len(drones) > len(gone):
-            node.drone_at = now
-        for track in gone + _beyond(others, health.tracks):
-            self._remove((health.node, track.report.track))
+        drones, gone = self.tracks.match(health)
+        if now >= node.clash_until:
+            gone += [t for t in self.tracks.open_at(health.node) if t.report.life != health.life]
+        for track in gone:
+            self.tracks.remove(track)
             if track.alerted or track.suspected:
                 self.changed_nodes.add(health.node)
+        node.strangers = max(0, int(health.drones or 0) - len(drones))
+        if health.drones or any(track.alerted for track in self.tracks.open_at(health.node)):
+            node.drone_at = now
 
     def _detect(self, node: NodeView, report: Detection, now: Moment, outcome: Outcome) -> None:
-        track = self.tracks.get((report.node, report.track))
-        if _has_been_overtaken(report, track, node):
+        if self.tracks.has_overtaken(report, node.report):
             return
+        track = self.tracks.get((report.node, report.track))
         if track is None or track.report.final or track.report.life != report.life:
             track = TrackView(report.record)
         was_warned, was_drone = track.suspected or track.alerted, track.alerted
@@ -248,7 +243,7 @@ class Core:
         track.latest, track.report = report.record, report
         track.history.extend(array("d", (now.steady, *report.values)))
         del track.history[: -MAX_HISTORY * len(HISTORY)]
-        self.file(track)
+        self.tracks.file(track)
         if track.alerted:
             node.drone_at = now.steady
         if track.alerted and not was_drone and not report.number:
@@ -274,22 +269,25 @@ class Core:
         return is_new
 
     def _recall(self, kept: Kept, now: Moment, outcome: Outcome, may_wait: bool = True) -> None:
-        """A kept alert does not show that its node is alive, so a forgotten one stays so."""
+        """A kept alert does not show that its node is alive, so a forgotten one stays so.
+
+        Its drone may still be in view, and is then no mere suspect.
+        """
         report, clock = kept.report, NodeClock()
         if report.node not in self.forgotten:
             node = self.nodes.get(report.node) or self.meet(report.node, now.steady)
             clock = node.lives.get(report.life, clock)
             known = _touch(node.earlier, report.track, report, MAX_ALERTS)
             if (report.boot, report.seq) > (known.boot, known.seq):
-                node.earlier[report.track] = (
-                    report  # Its drone may be in view, and no mere suspect.
-                )
+                node.earlier[report.track] = report
         alert = clock.kept(report, now.steady, kept.age, kept.old, now.wall - now.steady)
-        may_be_dated = kept.old and not alert.dated and report.uptime is not None
+        may_be_dated = kept.old and report.uptime is not None and not clock.can_date(report)
         if may_wait and may_be_dated and len(self._undated) < _MAX_UNDATED:
             self._undated.append((now.steady, kept))
             return
         delay = None if kept.old else kept.age or 0
+        if clock.can_date(report):
+            delay = clock.delay(report, now.steady)
         outcome.fresh = self._pass_on(report, alert, delay, now.steady, outcome) and not kept.old
         if outcome.fresh and (sender := self.nodes.get(report.node)) and sender.missing:
             sender.missing += min(0, self._sequences.admit(report.record) or 0)
@@ -302,7 +300,7 @@ class Core:
             return False
         self.changed_ledgers.add(report.node)
         if report.number:
-            self._count(report, report.number, True, now)
+            self._count(report, report.number, now, heard=True)
         if delay is not None and (node := self.nodes.get(report.node)):
             node.alerted_at = max(node.alerted_at, now - delay)
             self.changed_nodes.add(report.node)
@@ -311,7 +309,7 @@ class Core:
         outcome.alerts.append(alert)
         return True
 
-    def _count(self, report: Report, latest: int, heard: bool, now: float) -> None:
+    def _count(self, report: Report, latest: int, now: float, *, heard: bool) -> None:
         ledger = self.ledger(report.node)
         boot, last, missing = ledger.boot, ledger.last(report.life), ledger.missing
         ledger.count(report.boot, latest, heard, report.life)
@@ -332,26 +330,20 @@ class Core:
 
     def _note_link(self, link: str, fault: str | None, now: float) -> None:
         if bool(fault) != bool(self._links.get(link)):
+            self._returned[link] = now
             for node in self.nodes.values():
                 if node.link == link:
                     node.doubt(now)
         self._links[link] = fault
 
     def _forget(self, name: str) -> None:
-        if name in self.nodes:
-            _touch(self.forgotten, name, None, MAX_NODES)
-            self._drop(name)
+        _touch(self.forgotten, name, None, MAX_NODES)
+        self._drop(name)
 
     def _drop(self, name: str) -> None:
-        del self.nodes[name]
-        for key in [key for key in self.tracks if key[0] == name]:
-            self._remove(key)
-        self._open.pop(name, None)
+        self.nodes.pop(name, None)
+        self.tracks.forget(name)
         self.changed_nodes.add(name)
-
-    def _remove(self, key: tuple[str, str]) -> None:
-        if self.tracks.pop(key, None):
-            self._open.get(key[0], {}).pop(key[1], None)
 
     def _tick(self, now: Moment, last: bool, outcome: Outcome) -> None:
         if self.ticked is not None and now.steady - self.ticked > LONGEST_NAP:
@@ -370,46 +362,10 @@ class Core:
                 self.changed_ledgers.add(name)
 
 
-def _is_past(node: NodeView, report: Report, now: float) -> bool:
-    """Whether a record is from a life that is over."""
-    clock = node.lives[report.life]
-    if report.life == node.life:
-        return False
-    if clock.followed and isinstance(report, Health):
-        return clock.made(report, now) < node.life_since
-    if clock.followed:
-        return now >= node.clash_until
-    # Only alerts outlive a boot. An erased board starts from a boot count far away.
-    behind = max(node.boot or 0, node.announced or 0) - report.boot
-    is_alert = isinstance(report, Detection) and bool(report.number)
-    return is_alert and (0 < behind < 1000 or report.boot == node.boot)
-
-
-def _has_been_overtaken(report: Detection, track: TrackView | None, node: NodeView) -> bool:
-    """By a later record of its track, or by health which shows that its track has ended."""
-    if track and not track.report.final:
-        return report.is_before(track.report)
-    if track and report.is_before(track.report):
-        return True
-    health = node.report
-    if not (health and report.is_before(health)) or report.final:
-        return False
-    return health.tracks == 0 or bool(report.number and health.drones == 0)
-
-
 def _follows(report: Detection, alert: Detection | None) -> bool:
     """Whether this is a drone's record after its alert, and not another track's of that name."""
     still = report.number == 0 and report.suspect
     return bool(still and alert and alert.is_before(report) and alert.n <= report.n)
-
-
-def _is_live_drone(track: TrackView) -> bool:
-    return track.alerted and not track.report.final
-
-
-def _beyond(tracks: list[TrackView], count: float | None) -> list[TrackView]:
-    """All but the last `count`."""
-    return [] if count is None else tracks[: max(0, len(tracks) - int(count))]
 
 
 def _touch(table: dict[Any, Any], key: object, default: Any, limit: int) -> Any:

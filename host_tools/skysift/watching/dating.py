@@ -13,7 +13,7 @@ _PROMPT = 10.0  # Seconds. An alert that took less to arrive is dated by its arr
 _DRIFT = 1e-3  # More than any board's crystal loses.
 _LONGEST = 1e8
 SLACK = 2.0  # An uptime is in whole seconds, and every link takes a moment.
-_REPEATS = 6  # A link may send this many health records again.
+_PAUSE_SHOWN = 30  # Seconds for which a lag must neither shrink nor grow.
 
 
 @dataclass
@@ -24,8 +24,9 @@ class NodeClock:
     started: float = 0
     checked: float = 0  # When the last health record came.
     lag: float = 0  # How long that one took.
-    settled: float = 0  # Since when the lag has been the same.
+    settled: tuple[float, float] = (0, 0)  # Since when the lag has been the same, and that lag.
     heard: dict[str, tuple[int, float]] = field(default_factory=dict)  # By link, seq and uptime.
+    rival: tuple[float, float] | None = None  # A stray health record's start, and when it came.
     followed: bool = False  # This has been its node's present life.
 
     def check(self, health: Health | Record, now: float) -> None:
@@ -37,9 +38,10 @@ class NodeClock:
         if self.boot == report.boot:
             started = min(started, self.started + _DRIFT * (now - self.checked))
         lag, period = now - report.uptime - started, report.period or 5
-        if abs(lag - self.lag) > SLACK or now - self.checked > 2 * period + SLACK:
-            self.settled = now
-        elif lag > SLACK and now - self.settled > 2 * SLACK:
+        since, settled_lag = self.settled
+        if abs(lag - settled_lag) > SLACK or now - self.checked > 2 * period + SLACK:
+            self.settled = now, lag
+        elif lag > SLACK and now - since >= _PAUSE_SHOWN:
             started, lag = now - report.uptime, 0
         self.boot, self.started, self.checked, self.lag = report.boot, started, now, lag
 
@@ -47,23 +49,14 @@ class NodeClock:
         """The latest time at which a health record that has just been checked can be from."""
         return now if health.uptime is None else min(now, now - self.lag + SLACK)
 
-    def has_started_again(self, health: Health, link: str) -> bool:
-        """Whether this health record is from a new life, although its boot count is the same."""
-        if health.uptime is None:
-            return False
-        seq, uptime = self.heard.get(link, (health.seq, health.uptime))
-        if health.seq > seq:
-            again = health.uptime < uptime
-        else:
-            again = not uptime - _REPEATS * (health.period or 5) <= health.uptime <= uptime
-        if health.seq >= seq:
-            self.heard[link] = health.seq, health.uptime
-        return again
+    def can_date(self, alert: Detection) -> bool:
+        """Without trusting that two wall clocks agree."""
+        return alert.uptime is not None and self.boot == alert.boot
 
     def delay(self, alert: Detection, now: float) -> float | None:
         """How long ago it was raised, if its node or the records beside it show that."""
-        if alert.uptime is not None and self.boot == alert.boot:
-            return max(0, now - self.started - alert.uptime)
+        if self.can_date(alert):
+            return max(0, now - self.started - (alert.uptime or 0))
         in_a_backlog = self.boot == alert.boot and self.lag > _PROMPT and now < self.checked + 2
         return self.lag if alert.age is None and in_a_backlog else alert.age
 
@@ -73,7 +66,8 @@ class NodeClock:
         """An alert as it arrives. It may have waited in its node, or in a broker's queue."""
         alert: Detection = typed(record)
         wall, delay, stamp = now + skew, self.delay(alert, now), _stamp(alert, now + skew)
-        if alert.age is None and stamp is not None:
+        is_prompt = in_touch and self.boot == alert.boot and self.lag <= _PROMPT
+        if alert.age is None and stamp is not None and not is_prompt:
             return Alert(stamp if stamp < wall - _PROMPT else wall, alert.record)
         if delay is not None:
             return Alert(wall - min(delay, _LONGEST), alert.record)
@@ -84,10 +78,10 @@ class NodeClock:
     ) -> Alert:
         """An alert from a broker's slot. Its `uptime` needs a health record of the same life."""
         alert: Detection = typed(record)
-        if (stamp := _stamp(alert, now + skew)) is not None:
-            return Alert(stamp, alert.record, old)
-        if alert.uptime is not None and self.boot == alert.boot:
+        if self.can_date(alert):
             age = self.delay(alert, now)
+        elif (stamp := _stamp(alert, now + skew)) is not None:
+            return Alert(stamp, alert.record, old)
         moment = now + skew - min(max(age or 0, 0), _LONGEST)
         return Alert(moment, alert.record, old, dated=age is not None)
 

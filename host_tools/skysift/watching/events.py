@@ -55,9 +55,7 @@ class Detection(Report):
     n: int
     final: bool
     reason: object
-    number: (
-        int | None
-    )  # Of its alert, or 0 for a drone's other records. The first release had none.
+    number: int | None  # Of its alert, or 0 on a drone's other records, if the node says so.
     is_drone: bool  # By the model's decision.
     suspect: bool
     raised: bool
@@ -130,7 +128,7 @@ def _detection(record: Record, origin: _Origin) -> Detection:
     age, uptime = _count(record, "age"), _count(record, "uptime")
     record.pop("age", None)
     record.pop("uptime", None)
-    values = (number(record, key) for key in ("margin", "speed", "range", "bearing"))
+    values = (number(record, key) for key in ("speed", "range", "bearing"))
     return Detection(
         *origin,
         track=record["track"],
@@ -143,7 +141,7 @@ def _detection(record: Record, origin: _Origin) -> Detection:
         raised=record.get("raised") is True,
         hovering=record.get("doing") == "hovering",
         continues=record.get("continues"),
-        values=tuple(nan if value is None else value for value in values),
+        values=(record["margin"], *(nan if value is None else value for value in values)),
         age=age,
         uptime=uptime,
         utc=_utc(record) if record.get("alert") else None,

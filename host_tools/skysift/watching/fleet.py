@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from queue import Empty, Queue
-from typing import Any, Self
+from typing import Self
 
 from ..clock import WallClock, elapsed
 from ..errors import SkysiftError, log
@@ -18,7 +18,6 @@ from .alerts import Alert, is_alert
 from .core import MAX_ALERTS as MAX_ALERTS
 from .core import MAX_HISTORY as MAX_HISTORY
 from .core import MAX_NODES as MAX_NODES
-from .core import MAX_TRACKS as MAX_TRACKS
 from .core import Core
 from .events import Detection, Event, Forget, Heard, Kept, LinkState, Presence, Tick, typed
 from .keeping import Keeper
@@ -26,6 +25,7 @@ from .layout import Layout
 from .receipts import Receipts
 from .sky import Sky
 from .store import Claim
+from .tracks import MAX_TRACKS as MAX_TRACKS
 from .views import HISTORY as HISTORY
 from .views import NodeView as NodeView
 from .views import TrackView as TrackView
@@ -49,12 +49,14 @@ class Fleet(Core):
         self.troubles: list[Callable[[], list[str]]] = []  # Each says what is wrong with a part.
         self.keeper = Keeper(self, path, self.clock)
         self.receipts = Receipts()
+        self.stopping = False  # A signal sets this, so that no record is left half taken.
         self._claim = Claim(path.with_suffix(".lock")) if path else None
         self._shared: list[str] = []
         if self._claim and not self._claim.take():
             self._shared = [f"another watcher is using the same --state, {self._claim.path.parent}"]
             log.warning("%s", *self._shared)
             self.interrupted = None  # The run that has not ended is still going on.
+            self.keeper.stands_by = True
 
     def __enter__(self) -> Self:
         if self.interrupted and self.clock.now().steady - self.interrupted[1] < _TICK_SECONDS:
@@ -72,7 +74,7 @@ class Fleet(Core):
 
     @property
     def all_links(self) -> list[MqttLink | SerialLink]:
-        return [*self.brokers, *self.ports]
+        return [*self.ports, *self.brokers]
 
     def happen(self, event: Event) -> bool:
         """Return whether the event brings a record that is new."""
@@ -83,6 +85,7 @@ class Fleet(Core):
             log.info("%s", remark)
         for alert in outcome.alerts:
             self.keeper.add(alert)
+        for alert in outcome.alerts:
             for listener in self.on_alert:
                 listener(alert)
         return outcome.fresh
@@ -110,7 +113,7 @@ class Fleet(Core):
     def forget(self, name: str) -> bool:
         """Stop expecting a node, until it is really heard. Return whether that is saved."""
         self.happen(Forget(name))
-        return self.keeper.save(at_once=True)
+        return self.keeper.save(at_once=True) and not self.keeper.stands_by
 
     def keep(self) -> None:
         """Follow the links, pass the time, save, and tell boards which alerts are safe."""
@@ -121,7 +124,7 @@ class Fleet(Core):
             self.sky()
             self.notes()  # A part may warn as it is asked.
             if self._shared and self._claim and self._claim.take():
-                self._shared = []
+                self._shared, self.keeper.stands_by = [], False
         self.receipts.send(self, self.keeper.save())
 
     def sky(self) -> Sky:
@@ -173,9 +176,9 @@ def listen(
     """
     queue: Queue[tuple[Record | None, Callable[[], bool]]] = Queue()
 
-    def hear(link: Any, record: Record) -> None:
+    def hear(which: int, record: Record) -> None:
         if queue.qsize() < _MAX_BACKLOG or is_alert(record, False):
-            queue.put((record, partial(take, link, record)))
+            queue.put((record, partial(take, fleet.all_links[which], record)))
 
     def take(link: MqttLink | SerialLink, record: Record) -> bool:
         fleet.happen(LinkState(link.title, link.fault))
@@ -193,6 +196,8 @@ def listen(
     def records() -> Iterator[Record | None]:
         start = turn = elapsed()
         while seconds is None or elapsed() < start + seconds:
+            if fleet.stopping:
+                raise KeyboardInterrupt
             if elapsed() >= turn:
                 turn = elapsed() + _TURN_SECONDS
                 fleet.keep()
@@ -207,15 +212,14 @@ def listen(
         _check(fleet, True)
 
     with ExitStack() as stack:
-        links: list[Any] = [
-            SerialLink(name, print, baud, waits=patience > 0)
-            for name in (ports if ports or broker else ["auto"])
-        ]
-        links += [MqttLink(broker, print, recall, announce, waits=patience > 0)] if broker else []
-        for link in links:
-            link.deliver = partial(hear, link)
-            stack.enter_context(link)
-            (fleet.ports if isinstance(link, SerialLink) else fleet.brokers).append(link)
+        for name in ports if ports or broker else ["auto"]:
+            port = SerialLink(name, partial(hear, len(fleet.ports)), baud, waits=patience > 0)
+            fleet.ports.append(port)
+            stack.enter_context(port)
+        if broker:
+            deliver = partial(hear, len(fleet.ports) + len(fleet.brokers))
+            fleet.brokers.append(MqttLink(broker, deliver, recall, announce, waits=patience > 0))
+            stack.enter_context(fleet.brokers[-1])
         fleet.keep()
         yield records()
 

@@ -9,7 +9,7 @@ import json
 from array import array
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -18,9 +18,10 @@ from typing import Any
 import msgspec
 
 from ..clock import Moment, WallClock
-from ..links.records import Record
+from ..errors import log
+from ..links.records import Record, is_record
 from .alerts import REMEMBERED, Alert, Ledger, fingerprint
-from .core import Core
+from .core import LONGEST_NAP, Core
 from .dating import NodeClock
 from .store import Database
 from .views import NodeView, TrackView
@@ -31,7 +32,12 @@ CREATE TABLE IF NOT EXISTS alerts (id INTEGER PRIMARY KEY, fingerprint INTEGER U
 """
 _CHANGED_SECONDS, _UNCHANGED_SECONDS = 1, 5  # Between two saves.
 _UNREADABLE = msgspec.ValidationError, ValueError, LookupError, TypeError
-_NOT_SAVED = "ledger", "met", "clock", "earlier", "_layout", "doubted", "proved"
+# What the file has of a node. The names are part of its format, as are those of the classes below.
+_SAVED = (
+    *("heard", "boot", "missing", "health", "period", "life", "life_since", "lives", "clash_until"),
+    *("link", "offline", "strangers", "alerted_at", "drone_at", "lost_a_drone", "searching_until"),
+    "state",
+)
 
 
 @dataclass
@@ -62,12 +68,12 @@ class Keeper:
         self._load()
         self._renewals, self._saved = self.database.renewals, 0.0
         self._urgent = False
+        self.stands_by = False  # Another watcher has the file for now.
 
     def alerts(self) -> Iterator[Alert]:
         """The last few thousand, each as one from before we listened."""
         for _, text in list(self._journal):
-            with suppress(*_UNREADABLE):
-                yield replace(msgspec.json.decode(text, type=Alert), old=True, opening=False)
+            yield replace(msgspec.json.decode(text, type=Alert), old=True, opening=False)
 
     def note_delivered(self, spool: str) -> None:
         """A destination has had every alert so far."""
@@ -84,11 +90,15 @@ class Keeper:
         self._journal.append(
             row := (fingerprint(alert.record), msgspec.json.encode(alert).decode())
         )
-        self._write_alert(*row)
+        if not self.stands_by:
+            self._write_alert(*row)
 
     def save(self, at_once: bool = False, running: bool = True) -> bool:
         """Call this often. Return whether every alert so far is safe."""
         core, database, now = self._core, self.database, self._clock.now()
+        if self.stands_by:
+            self._renewals = -1
+            return True
         if self._renewals != database.renewals:
             self._write_all_again()
         changed = core.changed_nodes or core.changed_ledgers
@@ -114,7 +124,7 @@ class Keeper:
         core = self._core
         for name in core.changed_nodes:
             node = core.nodes.get(name)
-            self._put("node", name, node and _plain(node, core.open_tracks(name)))
+            self._put("node", name, node and _plain(node, core.tracks.open_at(name)))
         for name in core.changed_ledgers:
             self._put("ledger", name, core.ledgers.get(name))
         if core.changed_ledgers:
@@ -134,27 +144,38 @@ class Keeper:
         self.database.write(sql, *values, key=(kind, name))
 
     def _load(self) -> None:
-        """A row that cannot be read is passed over. No node is proved well by what was saved."""
+        """No node is proved well by what was saved, and none is dropped for a damaged row."""
         core, rows = self._core, {}
         for kind, name, text in self.database.read("SELECT * FROM state"):
-            with suppress(*_UNREADABLE):
-                rows[kind, name] = json.loads(text)
+            with self._unless_damaged():
+                rows[str(kind), str(name)] = json.loads(text)
         heard: dict[str, float] = {}
-        with suppress(*_UNREADABLE):
-            heard = self._resume(msgspec.convert(rows["watch", ""], _Watch))
+        with self._unless_damaged():
+            heard = self._resume(msgspec.convert(rows["watch", ""], _Watch)) if rows else {}
         for (kind, name), row in sorted(rows.items()):  # Ledgers come before their nodes.
-            with suppress(*_UNREADABLE):
+            with self._unless_damaged():
                 if kind == "ledger":
                     core.ledgers[name] = msgspec.convert(row, Ledger, str_keys=True)
                 elif kind == "node" and name not in core.forgotten:
                     self._load_node(name, row, heard.get(name))
-        self._journal.extend(
-            self.database.read("SELECT fingerprint, value FROM alerts ORDER BY id")
-        )
-        for _, text in list(self._journal)[-(core.alerts.maxlen or 0) :]:
-            with suppress(*_UNREADABLE):
-                if not (alert := msgspec.json.decode(text, type=Alert)).old:
+        for name in heard.keys() - core.nodes.keys():
+            core.meet(name, self._clock.now().steady)
+        for key, text in self.database.read("SELECT fingerprint, value FROM alerts ORDER BY id"):
+            with self._unless_damaged():
+                alert = msgspec.json.decode(text, type=Alert)
+                _checked(alert.record)
+                self._journal.append((key, text))
+                if not alert.old:
                     core.alerts.append((alert.time, alert.record))
+
+    @contextmanager
+    def _unless_damaged(self) -> Iterator[None]:
+        try:
+            yield
+        except _UNREADABLE:
+            if not self.database.loss:
+                self.database.loss = "part of the watch's state was damaged, and is passed over"
+                log.warning("%s: %s", self.database.path, self.database.loss)
 
     def _resume(self, watch: _Watch) -> dict[str, float]:
         core = self._core
@@ -170,14 +191,24 @@ class Keeper:
         node, tracks = msgspec.convert(row, NodeView), msgspec.convert(row["tracks"], list[_Track])
         node.heard, node.ledger = heard or node.heard, self._core.ledger(name)
         node.clock = node.lives.get(node.life or "", NodeClock())
-        node.doubt(self._clock.now().steady)
+        node.doubt(now := self._clock.now().steady)
+        if now - node.heard > LONGEST_NAP:  # Only the wall clock has measured that.
+            node.clock.boot = None
         self._core.nodes[name] = node
         for track in tracks:
-            self._core.file(TrackView(track.record, array("d", track.history), track.alerted))
+            self._core.tracks.file(
+                TrackView(_checked(track.record), array("d", track.history), track.alerted)
+            )
+
+
+def _checked(record: Record) -> Record:
+    if not is_record(record):
+        raise ValueError("not a record")
+    return record
 
 
 def _plain(node: NodeView, tracks: list[TrackView]) -> dict[str, Any]:
     """With its drones and suspects. Its other tracks are soon heard again."""
-    row = {key: value for key, value in vars(node).items() if key not in (*_NOT_SAVED, "report")}
+    row = {key: getattr(node, key) for key in _SAVED}
     warned = (track for track in tracks if track.alerted or track.suspected)
     return row | {"tracks": [_Track(t.latest, list(t.history), t.alerted) for t in warned]}

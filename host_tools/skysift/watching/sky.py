@@ -1,5 +1,6 @@
 """What a watch knows of the sky at one moment. The page and the phone both go by this."""
 
+from collections.abc import Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
@@ -26,7 +27,7 @@ class Sky:
     wary: bool  # The same of a suspect.
     leaving: bool = False  # A drone's track has ended, but its node has yet to show that it sees.
     strangers: int = 0  # Drones that are counted by their nodes, and have no track here.
-    unheard: frozenset[str] = frozenset()  # Nodes whose tracks are only where they were last seen.
+    unheard: Set[str] = frozenset()  # Nodes whose tracks are only where they were last seen.
     skew: float = 0  # How far the wall clock is ahead of `now`.
 
     @classmethod
@@ -47,8 +48,9 @@ class Sky:
         drones, suspects = [t for t in live if t.alerted], [t for t in live if t.suspected]
         alarmed = bool(drones or strangers or lately)
         wary = bool(suspects) or now - fleet.suspected_at < _SUSPECT_SECONDS
-        seen = now, recent, drones, suspects, parts, alarmed, wary
-        return cls(*seen, leaving, strangers, frozenset(unheard), skew)
+        return cls(
+            now, recent, drones, suspects, parts, alarmed, wary, leaving, strangers, unheard, skew
+        )
 
     @property
     def moment(self) -> Moment:

@@ -3,7 +3,7 @@
 import os
 import sqlite3
 import threading
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
@@ -143,14 +143,14 @@ class Database:
         with suppress(sqlite3.Error), closing(read_only(aside)) as damaged, self._db:
             damaged.execute("PRAGMA writable_schema = ON")  # With this, it reads a file cut short.
             for table in (name for (name,) in tables if not name.startswith("sqlite_")):
-                with suppress(sqlite3.Error):
-                    for row in damaged.execute(f"SELECT * FROM {table}"):
-                        blanks = ", ".join("?" * len(row))
+                for row in _readable(damaged, table):
+                    blanks = ", ".join("?" * len(row))
+                    with suppress(sqlite3.Error):
                         self._db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({blanks})", row)
 
     def _use(self, db: sqlite3.Connection) -> None:
         self._db.close()
-        self._db, self._writable = db, False
+        self._db, self._writable, db.text_factory = db, False, _text
 
     def _in_memory(self) -> sqlite3.Connection:
         db = sqlite3.connect(":memory:", check_same_thread=False)
@@ -164,7 +164,26 @@ def read_only(path: Path) -> sqlite3.Connection:
     way = f"mode=ro&vfs={_UNLOCKED}" if has_log else "immutable=1"
     db = sqlite3.connect(f"{path.resolve().as_uri()}?{way}", uri=True, check_same_thread=False)
     db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    db.text_factory = _text
     return db
+
+
+def _text(data: bytes) -> str:
+    """One bad byte must not make a whole table unreadable."""
+    return data.decode(errors="replace")
+
+
+def _readable(db: sqlite3.Connection, table: str) -> Iterator[list[Any]]:
+    """Its rows, with longer and longer leaps over whatever cannot be read."""
+    last, leap = 0, 1
+    while leap < 2**48:
+        try:
+            for serial, *row in db.execute(f"SELECT rowid, * FROM {table} WHERE rowid > ?", [last]):
+                last, leap = max(serial, last), 1
+                yield row
+            return
+        except sqlite3.Error:
+            last, leap = last + leap, 2 * leap
 
 
 class Claim:
