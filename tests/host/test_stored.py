@@ -1,4 +1,4 @@
-"""The kinds of file that 0.3.0 first wrote open whole. Those in tests/data are never edited."""
+"""The kinds of file from 0.3.0 on open whole. Those in tests/data are never edited."""
 
 import json
 import shutil
@@ -36,3 +36,14 @@ def test_an_alert_that_waited_in_an_outbox_is_sent(tmp_path):
             until(lambda: hook.taken)
     sent = json.loads(hook.taken[0])
     assert (sent["node"], sent["alert"], sent["speed"]) == ("roof", 1, 12.5)
+
+
+def test_a_saved_watch_carries_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("time.time", lambda: 1790000053.0)
+    shutil.copy(DATA / "format-1-watch.sqlite", path := tmp_path / "watch.sqlite")
+    with Fleet(path=path) as fleet:
+        assert [track.latest["track"] for track in fleet.sky().drones] == ["t2"]
+        assert (sorted(fleet.nodes), list(fleet.forgotten)) == (["gate", "roof"], ["shed"])
+        assert fleet.nodes["roof"].ledger.missing == 1 and fleet.layout("roof").heading == 90
+        (alert,) = fleet.keeper.alerts()
+        assert not fleet.recall(alert.record, 0, False) and not fleet.notes()
