@@ -14,9 +14,11 @@ from skysift.desktop.launcher import reserved_port
 from skysift.installing.repl import raw_repl
 from skysift.links.mqtt_link import MqttLink
 from skysift.simulation import sky
+from tests.firmware.test_hanging import drone
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
 from tests.rigs.pico_w import WIFI, after_a_power_cut, fly, heard, stall, watched, with_bundle
 from tests.rigs.probes import emulator
+from tests.rigs.programs import running
 from tests.rigs.shared import shared
 from tests.rigs.site import settings_for
 
@@ -74,6 +76,19 @@ def test_the_watchdog_catches_a_hang_but_not_an_upload():
             repl.exec_raw_no_follow(hang + "supervisor.supervise(board.Board())")
         (crash,) = until(lambda: heard(board, type="crash"), 300)
         assert "watchdog" in crash["error"]
+
+
+def test_a_stuck_clock_hides_no_drone_and_its_alert_outlives_a_closed_port_and_a_power_cut():
+    with with_bundle("pico") as board:
+        until(lambda: heard(board, type="health"), 240)
+        for second in range(35):
+            board.wires[1].send(drone(second, 100).encode())
+            board.run_for(1)
+        (alert,), health = heard(board, alert=1), heard(board, type="health")[-1]
+        assert [entry["code"] for entry in health["conditions"]] == ["clock_stuck"]
+        board.power_cycle()
+        with running("monitor", "--port", board.url, "--json") as monitor:
+            assert until(monitor.alerts, 600) == [alert]
 
 
 def test_records_leave_by_the_spare_uart():

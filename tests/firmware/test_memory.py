@@ -55,6 +55,7 @@ def test_a_default_nodes_machine_code_fits_the_iram_that_is_nothing_else():
     assert 5000 < default_machine_code() <= 10_000
 
 
+@pytest.mark.slow
 def test_without_iram_a_node_runs_as_bytecode_and_says_so(tmp_path):
     world, settings = ONLINE | {"iram": 0}, {"mqtt": mqtt(tmp_path, True)}
     _, records = live(tmp_path, "esp32", 8000, drones(2000, 1), world=world, **settings)
@@ -84,6 +85,7 @@ def test_a_node_whose_heap_has_taken_the_systems_says_so_and_restarts_to_give_it
     assert len([r for r in records("detection") if r.get("alert")]) == 50
 
 
+@pytest.mark.slow
 def test_a_node_that_runs_out_again_and_again_goes_without_more_but_keeps_judging(tmp_path):
     events = [(start, "leak", b"200000") for start in (3000, 20_000)]
     _, records = live(tmp_path, "esp32", 50_000, events + drones(40_000, 1), world=ONLINE)

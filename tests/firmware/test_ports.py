@@ -60,6 +60,7 @@ def test_bytecode_reads_the_radar(tmp_path):
     assert [r["n"] for r in records("detection", final=True)] == [9] and not records("crash")
 
 
+@pytest.mark.slow
 def test_a_c3_bundle_for_micropython_1_22_has_no_machine_code(cli, tmp_path):
     cli("flash", "--board", "esp32-c3", "--mpy", "6.2", "-o", "out")
     assert not any(path.read_bytes()[2] >> 2 for path in tmp_path.rglob("*.mpy"))

@@ -72,6 +72,7 @@ class PowerCut(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_power_lost_at_any_step_of_tuning_leaves_one_whole_model(tmp_path, monkeypatch):
     """The steps are opening the file, each byte written, and either side of the rename."""
     first = constants((1, 2), (1, 1), 1, 0.5).for_node()

@@ -92,6 +92,7 @@ def test_retained_rubbish_is_counted_once_however_often_it_comes(tmp_path):
         until(lambda: link.skipped == 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("style", ["json", "ntfy", "slack"])
 def test_a_webhook_is_tried_again_and_names_stay_text(cli, style):
     bodies = []

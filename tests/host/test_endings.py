@@ -31,6 +31,7 @@ def test_a_quiet_hour_promises_no_quiet_day():
     assert "about 8 false alerts a day" in Outlook(1, 1, 1, 2, 6).sentences()[1]
 
 
+@pytest.mark.slow
 def test_the_figures_are_those_of_json_and_the_next_command_runs(cli):
     def ending(*command):
         words, _, following = cli(*command).out.rpartition("Next: skysift ")

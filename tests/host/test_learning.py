@@ -114,6 +114,7 @@ def test_the_field_model_on_the_flights_it_was_fitted_to(measured):
     assert sum(f["ends_decided_wrong"] for f in birds) <= 0.01 * sum(f["tracks"] for f in birds)
 
 
+@pytest.mark.slow
 def test_ten_more_metres_a_second_change_no_label(measured):
     faster = flights.margins(load_model("field").for_node(), measured.pieces.speeds[::10] + 10)
     assert np.mean((faster > 0) != (measured.margins[::10] > 0)) < 0.01

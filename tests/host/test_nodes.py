@@ -46,6 +46,7 @@ def test_the_demo_runs_to_its_end(cli, runtime):
     assert ("unix port" if runtime == "micropython" else "CPython") in run.err
 
 
+@pytest.mark.slow
 def test_the_demo_says_when_it_falls_back_to_cpython(cli, monkeypatch):
     monkeypatch.setattr("skysift.desktop.demo.has_micropython", lambda: False)
     run = cli("demo")

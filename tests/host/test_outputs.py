@@ -54,6 +54,7 @@ def test_init_offers_it_and_a_bad_url_is_refused_unquoted(cli, tmp_path, monkeyp
         assert "HTTP 401" in cli("notify", ok=False).out
 
 
+@pytest.mark.slow
 def test_what_waits_outlives_a_kill_and_a_mute_destination_delays_no_other(tmp_path):
     records = line(health(0)) + line(detection(1, track="z9", alert=1))
     with (
@@ -100,6 +101,7 @@ def test_an_alert_from_while_the_watcher_was_down_is_sent_once_with_its_time(
         assert "track t2" in body and "5 min ago" in body
 
 
+@pytest.mark.slow
 def test_a_phone_keeps_to_retry_after_and_gets_the_backlog_as_one_message():
     records = b"".join(line(detection(n, track=f"t{n}", alert=n)) for n in range(1, 41))
     with (

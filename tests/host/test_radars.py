@@ -157,6 +157,7 @@ def test_the_doctor_listens_through_a_node_and_saves_the_bytes(cli, runtime, tmp
     assert "All well" in cli("doctor", "--radar", "raw").out
 
 
+@pytest.mark.slow
 def test_the_rotating_radar_has_the_errors_of_a_real_one():
     """Against a drone radar in a public field trial, within a factor of 1.5."""
     (source,) = flights.load({"drone": [shared("flights/drone_m100_cmu.csv")]}, None, 1)

@@ -51,6 +51,7 @@ def test_learn_can_keep_the_order_of_the_classes(cli):
         assert load_model("m.json").classes == classes
 
 
+@pytest.mark.slow
 def test_plan_places_a_threshold_on_tracks_no_longer_than_a_piece(cli):
     fly(cli, "--tracks", 20)
     run = cli("plan", "radar", "--false-alarm", 0.02, *LABELLED, "--json")

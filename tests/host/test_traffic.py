@@ -58,6 +58,7 @@ def test_a_ring_road_leaves_the_sky_within_it():
     assert ground.distance(shapely.Point(0, 0)) > 450 and sum(len(x.corners) for x in found) <= 64
 
 
+@pytest.mark.slow
 def test_a_simulated_asterix_file_reads_back(cli):
     for name, flags in (("a", ["--asterix"]), ("b", [])):
         cli("simulate", "--tracks", 1, "--cars", 1, *flags, "-o", name)

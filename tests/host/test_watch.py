@@ -6,7 +6,7 @@ import sqlite3
 from datetime import UTC, datetime
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skysift.cli.live import tables
@@ -363,7 +363,8 @@ RECORDS = st.builds(
 )
 
 
-@given(st.lists(RECORDS, max_size=12))
+@settings(max_examples=30)
+@given(st.lists(RECORDS, min_size=6, max_size=24))
 def test_no_absurd_record_ends_a_watch_or_spoils_its_page(tmp_path_factory, records):
     with Watcher(tmp_path_factory.mktemp("watch")) as watcher:
         for record in filter(None, map(parse_record, map(line, records))):

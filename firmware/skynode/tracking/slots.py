@@ -108,12 +108,6 @@ class Slots:
         """This track is about to end, because the radar has stopped reporting it."""
         raise NotImplementedError
 
-    def follow(self, follower: "Judge") -> None:
-        """Change the model. Tracks in progress end under the old one, and keep their alerts."""
-        from .seating import reseat  # Here, so that a node can unload it.
-
-        reseat(self, follower)
-
     def expect(self, round_ms: int) -> None:
         """The radar now takes this long to go round its targets."""
         self.round_ms = round_ms

@@ -80,6 +80,12 @@ class Table(Slots):
         self._strain = Strain()
         self.follow(follower)
 
+    def follow(self, follower: "Judge") -> None:
+        """Change the model. Tracks in progress end under the old one, and keep their alerts."""
+        from .seating import reseat  # Here, so that a node can unload it.
+
+        reseat(self, follower)
+
     def measure(self, name: "Any", size: int, height: "int | None", rcs: "float | None") -> None:
         """Accept the next sample's height and size, as `sensors.base` describes it."""
         self.words[NEXT_HEIGHT] = 0 if height is None else max(height - NO_MEASURE, 0)
