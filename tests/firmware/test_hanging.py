@@ -5,6 +5,7 @@ import random
 
 import pytest
 
+from tests.rigs.strict import live
 from tests.rigs.virtual import VirtualBoard
 
 
@@ -104,3 +105,12 @@ def test_a_recording_with_a_stuck_clock_is_read_as_one_without_times(cli, tmp_pa
     (tmp_path / "raw").write_text("".join(drone(second, 100) for second in range(60)))
     run = cli("node", "--radar", "raw")
     assert run.out.count("ALERT") == 1 and "clock has stuck" in run.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["pico", "esp32"])
+def test_the_linked_firmware_judges_by_arrival_too(tmp_path, name):
+    events = [(1000 * second, "radar", drone(second, 100).encode()) for second in range(1, 40)]
+    _, records = live(tmp_path, name, 40_000, events)
+    assert records("detection", alert=1) and not records("crash")
+    assert records("health")[-1]["conditions"][0]["code"] == "clock_stuck"

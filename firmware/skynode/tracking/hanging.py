@@ -48,37 +48,38 @@ _RETRY_MS = const(600000)  # After this long, a clock that runs again is given a
 
 
 class Hanging:
-    def __init__(self) -> None:
+    def __init__(self, slots: "Slots") -> None:
+        self._slots, slots.arrival = slots, self._arrival
         self._notes = array("i")
         self._hung_at: int | None = None
         self._mark: tuple[int, int] | None = None  # A time of the radar's, and ours at that moment.
         self._oddities = self._odd_at = self._switched_at = 0
         self._lead = self._radar_time = 0  # Of our times over the node's, and the last that we got.
 
-    def arrival(self, radar_time: int, now: int) -> int:
+    def _arrival(self, radar_time: int) -> int:
         """The time for a sample, while the radar's clock is stuck."""
         self._radar_time = radar_time
-        return ticks_add(now, self._lead)
+        return ticks_add(self._slots.words[NOW], self._lead)
 
-    def poll(self, slots: "Slots", oddities: int) -> None:
-        now = slots.words[NOW]
+    def poll(self, oddities: int) -> None:
+        now = self._slots.words[NOW]
         if oddities != self._oddities:
             self._oddities, self._odd_at = oddities, now
-        if slots.words[BY_ARRIVAL] or 0 <= ticks_diff(now, self._odd_at) < _HUNG_MS:
-            self._look(slots, now)
+        if self._slots.words[BY_ARRIVAL] or 0 <= ticks_diff(now, self._odd_at) < _HUNG_MS:
+            self._look(now)
 
-    def _look(self, slots: "Slots", now: int) -> None:
-        words, notes = slots.words, self._notes
+    def _look(self, now: int) -> None:
+        words, notes = self._slots.words, self._notes
         reported = timeless = unchanged = overdue = warned = 0
         stuck = None  # Where the notes are of a track that moves while its time stands still.
         latest = None  # The latest time that the radar has given any track.
-        for slot in slots.in_use():
+        for slot in self._slots.in_use():
             row, at = FIRST_ROW + slot * ROW_WORDS, slot * _WORDS
             seen = words[row + SEEN]
             warned |= words[row + TOLD]
             if ticks_diff(now, seen) > _REPORTED_MS:
                 continue
-            self._note(slots, slot)
+            self._note(slot)
             reported += 1
             if latest is None or ticks_diff(notes[at + _TIME], latest) > 0:
                 latest = notes[at + _TIME]
@@ -89,19 +90,19 @@ class Hanging:
             same_ms = ticks_diff(seen, notes[at + _SCAN_AT])
             if same_ms >= _HUNG_MS:
                 unchanged += 1
-                if _should_have_moved(slots, slot, same_ms):
+                if _should_have_moved(self._slots, slot, same_ms):
                     overdue += 1
 
         if reported and unchanged == reported and (overdue or timeless == reported):
             self._hung_at = now
         if words[BY_ARRIVAL]:
             runs_again = not timeless and ticks_diff(now, self._switched_at) > _RETRY_MS
-            if not slots.live() or (runs_again and not warned):
+            if not self._slots.live() or (runs_again and not warned):
                 words[BY_ARRIVAL] = 0
         elif stuck is not None:
-            self._time_by_arrival(slots, notes[stuck + _TIME], notes[stuck + _TIME_AT])
+            self._time_by_arrival(notes[stuck + _TIME], notes[stuck + _TIME_AT])
         elif self._is_crawling(latest, now):
-            self._time_by_arrival(slots, latest or 0, now)
+            self._time_by_arrival(latest or 0, now)
 
     def _is_crawling(self, latest: "int | None", now: int) -> bool:
         """Whether the radar's clock as a whole has made next to no way, or has gone to and fro."""
@@ -113,25 +114,25 @@ class Hanging:
             return False
         return waited >= _CRAWLED_MS
 
-    def describe(self, health: "dict[str, Any]", slots: "Slots") -> None:
+    def describe(self, health: "dict[str, Any]") -> None:
         if self._hung_at is not None:
             conditions.report(health, conditions.HUNG)
-            if ticks_diff(slots.words[NOW], self._hung_at) > _REPORTED_MS:
+            if ticks_diff(self._slots.words[NOW], self._hung_at) > _REPORTED_MS:
                 self._hung_at = None
-        elif slots.words[BY_ARRIVAL]:
+        elif self._slots.words[BY_ARRIVAL]:
             conditions.report(health, conditions.CLOCK_STUCK)
 
-    def _note(self, slots: "Slots", slot: int) -> None:
-        words, notes, state = slots.words, self._notes, slots.states[slot]
+    def _note(self, slot: int) -> None:
+        words, notes, state = self._slots.words, self._notes, self._slots.states[slot]
         row, at = FIRST_ROW + slot * ROW_WORDS, slot * _WORDS
         while len(notes) <= at:
             notes.extend(array("i", bytes(4 * _WORDS)))
-        name = hash(slots.names[slot]) & TICKS_MASK
-        time = self._radar_time if words[BY_ARRIVAL] else state[slots.follower.heard_at]
+        name = hash(self._slots.names[slot]) & TICKS_MASK
+        time = self._radar_time if words[BY_ARRIVAL] else state[self._slots.follower.heard_at]
         scan = words[row + RANGE] ^ words[row + BEARING] << 7 ^ words[row + COURSE] << 13
-        scan ^= slots.follower.speed(state)
+        scan ^= self._slots.follower.speed(state)
         is_new, notes[at + _NAME] = notes[at + _NAME] != name, name
-        steps, _, _ = slots.follower.standing(state)
+        steps, _, _ = self._slots.follower.standing(state)
         if steps >= _UNDER_WAY and (is_new or steps != notes[at + _STEPS]):
             self._mark = None  # This track's clock works, even if each track has one of its own.
         notes[at + _STEPS] = steps
@@ -140,10 +141,10 @@ class Hanging:
         if is_new or scan != notes[at + _SCAN]:
             notes[at + _SCAN], notes[at + _SCAN_AT] = scan, words[row + SEEN]
 
-    def _time_by_arrival(self, slots: "Slots", time: int, since: int) -> None:
+    def _time_by_arrival(self, time: int, since: int) -> None:
         """Time goes on from where the radar's stopped, so that its tracks do too."""
         self._lead, self._radar_time, self._mark = (time - since) & TICKS_MASK, time, None
-        slots.words[BY_ARRIVAL], self._switched_at = 1, slots.words[NOW]
+        self._slots.words[BY_ARRIVAL], self._switched_at = 1, self._slots.words[NOW]
 
 
 def _should_have_moved(slots: "Slots", slot: int, ms: int) -> bool:

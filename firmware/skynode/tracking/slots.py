@@ -77,6 +77,7 @@ class Slots:
     gap_ms = 0  # For how long a track may be lost, and still go on.
     most_waiting = 1 << 20  # The table grows only while fewer ended tracks than this are kept.
     hanging: "Any" = None  # It is loaded when reports first repeat.
+    arrival: "Any"  # From the radar's time to the one to use. `hanging` sets it.
     oddities = 0  # Signs that the radar may have hung, but for those in the follower's counts.
     every_fix = False  # Whether `located` is called for a usual fix too.
 
@@ -157,10 +158,10 @@ class Slots:
         if time < 0:
             time = words[NOW]
         elif words[BY_ARRIVAL]:
-            time = int(self.hanging.arrival(time, words[NOW]))
+            time = int(self.arrival(time))
         while True:  # If the sample proves its track stale, it is offered again to a new one.
             news = int(self.offer(self.follower, self.states[slot], time, speed, course, bearing))
-            if news == 0 or news != int(STALE):  # The first test is only for speed.
+            if news != int(STALE):
                 break
             slot = int(self._supersede(slot))
             words = ptr32(self.words)

@@ -205,8 +205,8 @@ class Table(Slots):
             if self.hanging is None:
                 from .hanging import Hanging
 
-                self.hanging = Hanging()
-            self.hanging.poll(self, count)
+                self.hanging = Hanging(self)
+            self.hanging.poll(count)
 
     def drain(self, counters: "dict[str, int]") -> None:
         """Move the follower's 32-bit counts into ints that cannot wrap."""
@@ -226,7 +226,7 @@ class Table(Slots):
         if self.rules:
             self.rules.describe(health)
         if self.hanging:
-            self.hanging.describe(health, self)
+            self.hanging.describe(health)
         self._strain.describe(health, self, counters["off_rate"])
 
     def _follows_a_loss(self, young: "Any") -> bool:
