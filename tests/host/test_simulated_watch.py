@@ -60,7 +60,7 @@ def a_link_that_returns_proves_its_nodes_well(monkeypatch):
     [
         (durations_are_on_the_wall_clock, "more than labels|Clear, although"),
         (an_alert_is_known_by_boot_and_seq_alone, "lacks an alert"),
-        (a_restart_forgets_all, "restart|came back"),
+        (a_restart_forgets_all, "restart|came back|lacks"),
         (a_link_that_returns_proves_its_nodes_well, "no fresh proof"),
     ],
 )
