@@ -73,16 +73,8 @@ def test_output_that_nobody_takes_holds_no_message_up(is_closed):
     birds = [detection(n, track=f"b{n}", label="bird", margin=-12.0) for n in range(1, 2000)]
     records = b"".join(map(line, [health(0), *birds, detection(2000, alert=1)]))
     with service() as hook, talker(records) as port:
-        command = [
-            sys.executable,
-            "-m",
-            "skysift",
-            "monitor",
-            "--port",
-            port,
-            "--webhook",
-            hook.url,
-        ]
+        flags = "--port", port, "--webhook", hook.url
+        command = [sys.executable, "-m", "skysift", "monitor", *flags]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as monitor:
             if is_closed:
                 monitor.stdout.close()

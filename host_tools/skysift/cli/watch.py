@@ -64,7 +64,7 @@ def own_records(fleet: Fleet, records: Iterable[Record | None]) -> Iterator[Reco
     """Watch a node that runs in this process. Under an earlier name, it is expected no more."""
     turn = 0.0
     for record in records:
-        if fleet.stopping:  # The signal came before the node had started, and taken signals over.
+        if fleet.stopping:  # A signal came before the node had set handlers of its own.
             return
         if record:
             fleet.add(record)

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from ..clock import Clock, WallClock
+from ..clock import Clock
 from ..errors import DISK_TROUBLE, SkysiftError
 from ..links.records import Record
 from ..watching.alerts import Alert, fingerprint
@@ -43,17 +43,11 @@ class History:
     A file that is `ours` has the usual name and place, so whatever is in it is damage.
     """
 
-    def __init__(
-        self,
-        path: Path | None,
-        days: float = 30,
-        ours: bool = False,
-        clock: WallClock | None = None,
-    ) -> None:
+    def __init__(self, path: Path | None, days: float = 30, ours: bool = False) -> None:
         self._seconds, self._clock = days * _DAY, Clock()
         if path and (reason := _why_unusable(path, ours)):
             raise SkysiftError(f"{path}: not usable ({reason}). Give another --history.")
-        self.database = Database(path, _TABLES, "the history", clock or self._clock)
+        self.database = Database(path, _TABLES, "the history", self._clock)
         self._watched = 0.0, 0.0  # Since when, and the seconds since then in which a node saw.
         last_heard = self.value("SELECT max(heard) FROM nodes") or time.time()
         self._away = max(0, time.time() - last_heard)  # If the wall clock is right.
@@ -151,7 +145,8 @@ class History:
 
     def _oldest(self) -> float:
         """A wall clock that leaps ahead, even between two runs, must not empty the history."""
-        return min(self._clock.now()) - self._away - self._seconds
+        now = self._clock.now()
+        return min(now.steady, now.wall) - self._away - self._seconds
 
     def _unsaved(self) -> list[Row]:
         """With the ids that they will get."""

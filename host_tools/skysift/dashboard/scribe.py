@@ -20,10 +20,8 @@ class Scribe:
     def __init__(self, fleet: Fleet, history: History, megabytes: float = MEGABYTES) -> None:
         self._fleet, self._history, self._page = fleet, history, Watch(fleet, history)
         self.shared = Shared(history, Sightings(history, megabytes), is_saved=self._is_saved)
-        self._trails, self._renewals = (
-            Trails(fleet, self.shared.sightings),
-            history.database.renewals,
-        )
+        self._trails = Trails(fleet, self.shared.sightings)
+        self._renewals = history.database.renewals
         now = fleet.clock.now()
         self._tidied = self._pruned = now.steady
         self._noted: dict[str, float] = {}  # By node, the time that the history has for it.
@@ -53,7 +51,8 @@ class Scribe:
     def tidy(self) -> set[str]:
         """Return the nodes that have a suspect or a drone in view."""
         fleet, history, now = self._fleet, self._history, self._fleet.clock.now()
-        if any(not node.trouble(now.steady)[1] for node in fleet.nodes.values()):
+        troubles = (node.trouble(now.steady) for node in fleet.nodes.values())
+        if any(not blind for _, blind in troubles):
             history.note_watched(min(now.steady - self._tidied, _LONGEST_TURN), now.wall)
         self._tidied = now.steady
         for name, node in fleet.nodes.items():

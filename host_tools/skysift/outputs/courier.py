@@ -138,7 +138,8 @@ class Courier:
     def trouble(self) -> str | None:
         """One failed attempt is none yet."""
         refusal, lost = self.refusal, self.dropped + self.spool.overflowed
-        if refusal and (self._failures != 1 or refusal.pause):
+        has_failed_once = self._failures == 1  # After giving a message up, the count is 0.
+        if refusal and (refusal.pause or not has_failed_once):
             trouble = f"{refusal}, with {len(self.spool)} waiting"
             return f"{trouble} and {lost} lost" if lost else trouble
         return None

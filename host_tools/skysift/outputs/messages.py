@@ -44,16 +44,19 @@ def compose(events: Sequence[Event], now: float, room: int | None = None) -> Mes
 
 def unless_good(events: list[Event]) -> list[Event]:
     """Those before any good news that is the last word. That must wait until it is true again."""
-    last_bad = max((event.id for event in events if _is_bad(event)), default=0)
+    last_bad = _last_bad_news(events)
     return list(takewhile(lambda e: e.id < last_bad or not _is_good(e), events))
 
 
 def _is_good(event: Event) -> bool:
-    return kind_of(event).headline([event])[1] == "success"
+    _, level = kind_of(event).headline([event])
+    return level == "success"
 
 
-def _is_bad(event: Event) -> bool:
-    return kind_of(event).urgency > KINDS["clear"].urgency
+def _last_bad_news(events: Sequence[Event]) -> int:
+    """The id of the last event that outranks an all-clear, or 0."""
+    good = KINDS["clear"].urgency
+    return max((event.id for event in events if kind_of(event).urgency > good), default=0)
 
 
 def _body(events: Sequence[Event], now: float, share: float) -> str:
@@ -73,7 +76,7 @@ def _body(events: Sequence[Event], now: float, share: float) -> str:
 def _still_true(events: Sequence[Event]) -> list[Event]:
     """Without a suspect that has since alerted, or good news that bad news has followed."""
     alerted = {_track(event) for event in events if kind_of(event) is KINDS["alert"]}
-    last_bad = max((event.id for event in events if _is_bad(event)), default=0)
+    last_bad = _last_bad_news(events)
 
     def is_overtaken(event: Event) -> bool:
         if kind_of(event) is KINDS["suspect"]:

@@ -212,7 +212,7 @@ class News:
             if missing > told and sky.now < noticed + _AWAITED:
                 self._owed[name] = missing, noticed
             elif missing > told:
-                since = self._counts[name][2] if name in self._counts else sky.moment.label(noticed)
+                _, _, since = self._counts.get(name, (None, 0, sky.moment.label(noticed)))
                 facts = {"node": name, "count": missing - told, "since": since}
                 self._spool.add("missed", sky.moment.label(noticed), facts)
                 self._await_all_clear(name)

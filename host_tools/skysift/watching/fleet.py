@@ -51,12 +51,10 @@ class Fleet(Core):
         self.receipts = Receipts()
         self.stopping = False  # A signal sets this, so that no record is left half taken.
         self._claim = Claim(path.with_suffix(".lock")) if path else None
-        self._shared: list[str] = []
         if self._claim and not self._claim.take():
-            self._shared = [f"another watcher is using the same --state, {self._claim.path.parent}"]
-            log.warning("%s", *self._shared)
             self.interrupted = None  # The run that has not ended is still going on.
             self.keeper.stands_by = True
+            log.warning("%s", *self._sharing())
 
     def __enter__(self) -> Self:
         if self.interrupted and self.clock.now().steady - self.interrupted[1] < _TICK_SECONDS:
@@ -123,8 +121,8 @@ class Fleet(Core):
             self.date_alerts()
             self.sky()
             self.notes()  # A part may warn as it is asked.
-            if self._shared and self._claim and self._claim.take():
-                self._shared, self.keeper.stands_by = [], False
+            if self.keeper.stands_by and self._claim and self._claim.take():
+                self.keeper.stands_by = False
         self.receipts.send(self, self.keeper.save())
 
     def sky(self) -> Sky:
@@ -133,7 +131,7 @@ class Fleet(Core):
     def notes(self) -> list[str]:
         """What is wrong around the watch, and does not blind it."""
         parts = [note for trouble in self.troubles for note in trouble()]
-        return [*self._shared, *self.keeper.database.notes, *parts, *self._interruption()]
+        return [*self._sharing(), *self.keeper.database.notes, *parts, *self._interruption()]
 
     def layout(self, name: str) -> Layout:
         node = self.nodes.get(name)
@@ -152,6 +150,11 @@ class Fleet(Core):
 
     def broken_links(self) -> list[str]:
         return [fault for fault in self.links().values() if fault]
+
+    def _sharing(self) -> list[str]:
+        if not (self._claim and self.keeper.stands_by):
+            return []
+        return [f"another watcher is using the same --state, {self._claim.path.parent}"]
 
     def _interruption(self) -> list[str]:
         now = self.clock.now()

@@ -87,9 +87,8 @@ class Keeper:
         return list(islice(self.alerts(), keys.index(last) + 1 if last in keys else 0))
 
     def add(self, alert: Alert) -> None:
-        self._journal.append(
-            row := (fingerprint(alert.record), msgspec.json.encode(alert).decode())
-        )
+        row = fingerprint(alert.record), msgspec.json.encode(alert).decode()
+        self._journal.append(row)
         if not self.stands_by:
             self._write_alert(*row)
 
@@ -97,7 +96,7 @@ class Keeper:
         """Call this often. Return whether every alert so far is safe."""
         core, database, now = self._core, self.database, self._clock.now()
         if self.stands_by:
-            self._renewals = -1
+            self._renewals = -1  # So that everything is written once the file is ours.
             return True
         if self._renewals != database.renewals:
             self._write_all_again()
