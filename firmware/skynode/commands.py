@@ -4,7 +4,7 @@ import json
 from binascii import crc32
 
 from . import VERSION, tuning
-from .compat import TYPE_CHECKING
+from .compat import TYPE_CHECKING, const
 from .reporting.records import FINAL, ROUTINE
 from .reporting.serial import MAX_COMMAND
 from .tracking import follower_for
@@ -14,19 +14,27 @@ if TYPE_CHECKING:
 
     from .feed import Feed
     from .health import Health
+    from .reporting.alarm import Alarm
     from .store import Store
     from .taps import Tap
     from .tracking.verdict import Judge
+
+_LONGEST_MUTE = const(3600)  # Seconds.
 
 
 class Commands:
     """Each command `name` is the method `_do_name`."""
 
     def __init__(
-        self, health: "Health", store: "Store", feed: "Feed | None", deviations: bool
+        self,
+        health: "Health",
+        store: "Store",
+        feed: "Feed | None",
+        deviations: bool,
+        alarm: "Alarm | None" = None,
     ) -> None:
         self._health, self._store, self._feed, self._deviations = health, store, feed, deviations
-        self._recorder = health.recorder
+        self._recorder, self._alarm = health.recorder, alarm
         self._taps: dict[str, Tap] = {}
         self.restart = False
 
@@ -58,7 +66,7 @@ class Commands:
         try:
             command = json.loads(text)
             ticket = str(command["id"])[:32] if command.get("id") is not None else None
-            if command.get("cmd") not in ("tune", "status", "restart", "samples", "raw"):
+            if command.get("cmd") not in ("tune", "status", "restart", "samples", "raw", "mute"):
                 raise ValueError("unknown command")
             getattr(self, "_do_" + command["cmd"])(command)
         except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
@@ -97,6 +105,13 @@ class Commands:
 
     def _do_restart(self, command: "dict[str, Any]") -> None:
         self.restart = True
+
+    def _do_mute(self, command: "dict[str, Any]") -> None:
+        seconds = command.get("seconds")
+        if not (isinstance(seconds, int) and 0 <= seconds <= _LONGEST_MUTE):
+            raise ValueError("seconds must be a whole number from 0 to %d" % _LONGEST_MUTE)
+        if self._alarm:
+            self._alarm.muted_ms = 1000 * seconds
 
     def _do_samples(self, command: "dict[str, Any]") -> None:
         from .taps import RawTap, SampleTap

@@ -218,5 +218,7 @@ class Node:
         if self._commands is None:
             from .commands import Commands
 
-            self._commands = Commands(self.health, self.store, self.feed, self.deviations)
+            self._commands = Commands(
+                self.health, self.store, self.feed, self.deviations, self.alarm
+            )
         return self._commands

@@ -14,11 +14,15 @@ class Alarm:
         self, table: "Table", hold_ms: int, switch: "Callable[[bool], None] | None"
     ) -> None:
         self._table, self._hold_ms, self._switch = table, hold_ms, switch
-        self.on = self._birds = False
+        self.on = self._birds = self._sounding = False
+        self.muted_ms = self._polled_at = 0  # For so much longer, the pin stays off.
         self._alerts = self._dismissals = self._drone_at = self._bird_at = 0
 
     def poll(self, now: int) -> None:
         table = self._table
+        if self.muted_ms:
+            self.muted_ms = max(0, self.muted_ms - ticks_diff(now, self._polled_at))
+        self._polled_at = now
         if table.alerting or table.alerts != self._alerts:
             self._alerts, self._drone_at = table.alerts, now
             self._set(True)
@@ -40,6 +44,8 @@ class Alarm:
         self._set(False)
 
     def _set(self, on: bool) -> None:
-        if self._switch and on != self.on:
-            self._switch(on)
-        self.on = on
+        """Only a drone in view switches it on, so one that left while it was muted does not."""
+        sounding = on and not self.muted_ms
+        if self._switch and sounding != self._sounding:
+            self._switch(sounding)
+        self.on, self._sounding = on, sounding

@@ -44,6 +44,7 @@ RADAR_HELP = (
     "then any changes, as in rotating,period=2."
 )
 
+DASHBOARD_PASSWORD = "SKYSIFT_DASHBOARD_PASSWORD"
 PORT_HELP = "A serial port, as mpremote names it."
 
 port = click.option("--port", default="auto", help=PORT_HELP)

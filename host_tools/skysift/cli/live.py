@@ -57,6 +57,9 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
         if record and record["type"] == "detection":
             line = "{}: track {}, n={}, {}, p_error {}, margin {}, {}"
             alert = ", ALERT" if fleet.alerts and fleet.alerts[-1][1] is record else ""
+            track = fleet.track_of(record) if alert else None
+            if track and (incident := fleet.incidents.of(track.report)) and incident.allowed:
+                alert += f", {incident.allowed}"
             print(printable(line.format(record["node"], *_cells(record)) + alert), flush=True)
         if time.monotonic() > checked + 0.5 or (record and record["node"] not in states):
             checked = time.monotonic()
@@ -119,6 +122,9 @@ def tables(fleet: Fleet, height: int) -> Group:
     notices = [Text(printable(f"BLIND: {link}"), "yellow") for link in fleet.broken_links()[:2]]
     notices += [Text(printable(f"{n}: {why}"), "yellow") for n, why in fleet.failing.items()][:2]
     notices += [Text(printable(note), "yellow") for note in fleet.notes()[:2]]
+    notices += [Text(printable(f"HELD: {each.words}"), "magenta") for each in sky.allowances[:2]]
+    for incident in sky.lost[:2]:
+        notices.append(Text(f"LOST FROM VIEW {describe(incident.latest)}", "red", no_wrap=True))
     for moment, alert in list(fleet.alerts)[:-4:-1]:
         line = f"ALERT {time.strftime('%H:%M:%S', time.localtime(moment))} {describe(alert)}"
         notices.append(Text(line, "bold red", no_wrap=True))

@@ -5,7 +5,7 @@ import re
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,12 +20,12 @@ from .setup import flash as flash
 
 if TYPE_CHECKING:
     from ..dashboard.login import Login
-    from ..settings.config import MqttSettings, NotifySettings
+    from ..settings.config import MqttSettings, NodeConfig
     from ..watching.fleet import Fleet
 
 _STATE = "watch.sqlite"
 _CASUAL_PATIENCE = 60  # Seconds that a monitor which nobody relies on waits for its port.
-_PASSWORD = "SKYSIFT_DASHBOARD_PASSWORD"
+_PASSWORD = common.DASHBOARD_PASSWORD
 _baud = click.option(
     "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
 )
@@ -40,7 +40,9 @@ _sources = common.stacked(
     _baud,
     _broker,
     click.option(
-        "--config", type=FILE, help="A node's .toml, for its [notify].  [default: --mqtt's]"
+        "--config",
+        type=FILE,
+        help="A node's .toml, for its [notify], [map] and [[allowed]].  [default: --mqtt's]",
     ),
     click.option("--state", type=common.FOLDER, help="For what outlives a restart."),
     click.option(
@@ -58,11 +60,12 @@ def _settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
     return broker_settings(mqtt, ca) if mqtt else None
 
 
-def _notify_settings(config: Path | None, mqtt: str | None) -> "NotifySettings | None":
-    from ..settings.config import load_config
+def _site_config(config: Path | None, mqtt: str | None) -> "NodeConfig":
+    """The node.toml that has the watch's own tables."""
+    from ..settings.config import NodeConfig, load_config
 
     path = config or (Path(mqtt) if mqtt and mqtt.endswith(".toml") else None)
-    return load_config(path).notify if path else None
+    return load_config(path) if path else NodeConfig()
 
 
 def _login(user: str | None) -> "Login | None":
@@ -88,7 +91,7 @@ def _folder(kind: str, ports: tuple[str, ...], broker: "MqttSettings | None") ->
 
 
 @click.command()
-@click.option("--dashboard", is_flag=True, help="Show it in a browser, until Ctrl-C.")
+@click.option("--dashboard", is_flag=True, help="Show a site of three radars in a browser.")
 @_http_port
 @common.as_json
 def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
@@ -96,11 +99,16 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
     from ..clock import Clock
     from ..dashboard.server import serve
     from ..desktop.demo import TRACKS, demo_node, summary
+    from ..desktop.demo_site import demo_site
     from ..links.records import Record
     from ..watching.fleet import Fleet, listen
     from . import live
 
     fleet, finals, heard = Fleet(Clock()), [], []
+    if dashboard:
+        with suppress(KeyboardInterrupt), demo_site() as ports, listen(fleet, ports) as records:
+            serve(fleet, records, "127.0.0.1", http_port)
+        return
 
     def one_wave(records: live.Records) -> Iterator[Record | None]:
         for record in records:
@@ -113,12 +121,10 @@ def demo(dashboard: bool, http_port: int, as_json: bool) -> None:
 
     with (
         suppress(KeyboardInterrupt),
-        demo_node(2 if dashboard else 12, endless=dashboard) as port,
-        listen(fleet, [port], seconds=None if dashboard else 60) as records,
+        demo_node(12, endless=False) as port,
+        listen(fleet, [port], seconds=60) as records,
     ):
-        if dashboard:
-            serve(fleet, records, "127.0.0.1", http_port)
-        elif as_json:
+        if as_json:
             live.show_json(one_wave(records))
         else:
             live.show(fleet, one_wave(records))
@@ -155,16 +161,16 @@ def monitor(
     from . import live
     from .watch import watching
 
-    broker, told = _settings(mqtt, ca), _notify_settings(config, mqtt)
+    broker, site = _settings(mqtt, ca), _site_config(config, mqtt)
     folder = state or _folder("watch", ports, broker)
-    only_prints = not common.has_destination(outputs, told)
+    only_prints = not common.has_destination(outputs, site.notify)
     is_casual = only_prints and not (broker or state or seconds)
     patience = _CASUAL_PATIENCE if is_casual else inf
     with (
         suppress(KeyboardInterrupt),
-        watching(folder / _STATE, only_prints, forget=forget) as fleet,
+        watching(folder / _STATE, only_prints, forget=forget, regular=site.allowed) as fleet,
         listen(fleet, ports, broker, baud, seconds, patience) as records,
-        outputs(fleet, records, folder, told) as heard,
+        outputs(fleet, records, folder, site.notify) as heard,
     ):
         try:
             if as_json:
@@ -226,17 +232,19 @@ def dashboard(
     from ..dashboard.history import History
     from ..dashboard.server import serve
     from ..watching.fleet import listen
+    from .offices import login_demanded
     from .watch import watching
 
-    broker, told, guard = _settings(mqtt, ca), _notify_settings(config, mqtt), _login(login)
+    broker, site, guard = _settings(mqtt, ca), _site_config(config, mqtt), _login(login)
     folder = state or _folder("watch", ports, broker)
     usual = (state or _folder("dashboard", ports, broker)) / "history.sqlite"
     kept = History(history or usual, keep_days, ours=history is None)
     with (
         suppress(KeyboardInterrupt),
-        watching(folder / _STATE, only_prints=False, forget=forget) as fleet,
+        watching(folder / _STATE, only_prints=False, forget=forget, regular=site.allowed) as fleet,
         listen(fleet, ports, broker, baud, seconds, inf) as records,
-        outputs(fleet, records, folder, told) as heard,
+        outputs(fleet, records, folder, site.notify) as heard,
+        login_demanded(folder) if guard else nullcontext(),
     ):
         serve(
             fleet,
@@ -247,6 +255,7 @@ def dashboard(
             login=guard,
             review_megabytes=review_mb,
             samples=samples,
+            map_settings=site.map,
         )
 
 

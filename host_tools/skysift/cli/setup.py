@@ -185,7 +185,7 @@ def node(
             yield record
 
     with ExitStack() as stack:
-        fleet = stack.enter_context(watching(path, only_prints, may_block=is_replay))
+        fleet = stack.enter_context(watching(path, only_prints, is_replay, regular=loaded.allowed))
         if saved:
             stack.enter_context(saved)
             fleet.troubles.append(saved.notes)

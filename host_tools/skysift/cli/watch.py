@@ -8,18 +8,24 @@ from pathlib import Path
 from ..clock import Clock, elapsed
 from ..errors import log
 from ..links.records import Record
+from ..settings.watch import RegularFlight
 from ..watching.fleet import Fleet
 from .outlet import Outlet, unblocked
 
 
 @contextmanager
 def watching(
-    path: Path | None, only_prints: bool, may_block: bool = False, forget: Sequence[str] = ()
+    path: Path | None,
+    only_prints: bool,
+    may_block: bool = False,
+    forget: Sequence[str] = (),
+    regular: Sequence[RegularFlight] = (),
 ) -> Iterator[Fleet]:
     """A watch that `only_prints` has no other output. One that `may_block` has no live radar."""
     with ExitStack() as stack:
         outlets = [] if may_block else stack.enter_context(unblocked(only_prints))
         fleet = stack.enter_context(Fleet(Clock(), path))
+        fleet.allowances.regular = regular
         fleet.troubles.append(_Warnings(outlets).notes)
         stack.enter_context(_signals_deferred(fleet))
         for name in forget:

@@ -1,40 +1,28 @@
-import { LOST, get, post } from "./asking.js";
+import { showAllowances } from "./allowing.js";
+import { LOST, get, wish } from "./asking.js";
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, SKIES, element, isNumber, keyed, part, say, tone, update } from "./dom.js";
+import { MARKS, SKIES, element, isNumber, keyed, part, say, skyOf, tone, update } from "./dom.js";
+import "./drawing.js";
+import { showIncidents, showThreats } from "./incidents.js";
+import { showMap, site } from "./map.js";
 import { beep } from "./sound.js";
-import { clock, count, duration, fact, facts, grounds, heading, newAlerts, percent, place, size, subject } from "./words.js";
+import { clock, count, duration, fact, facts, grounds, heading, lastSeen, newAlerts, percent, place, size, subject } from "./words.js";
 
 const NO_COURSE =
   "The radar gives no course for this track. Speed alone misses most drones, and cannot rule one out.";
 const TOO_SLOW = "Its reports come too far apart for the model, so a drone may never be decided.";
-const URGENCY = { two: 0, suspect: 1, held: 2 };
+const URGENCY = { two: 0, suspect: 1, allowed: 2, held: 2 };
 const MAX_PLANS = 4;
 const FROZEN_MS = 8000; // A server whose clock stands still this long is as good as gone.
-const MAX_THREATS = 3;
 
 const AWAITED = "waiting for its health";
 
 const heldBack = (track) => Boolean(track.held_back);
-const lastSeen = (track) => isNumber(track.last_seen) && `last seen ${duration(track.last_seen)} ago`;
 const holding = (track) => heldBack(track) && `held back by the rules: ${track.held_back}`;
-
-function threat(track) {
-  const word = track.alerted ? "Drone" : "Suspect";
-  if (lastSeen(track)) return element("div", "", `○ ${word} at ${track.node}, ${lastSeen(track)}: ${track.where}`);
-  const level = track.alerted ? "two" : "suspect";
-  return element("div", level, `${MARKS[level]} ${word} at ${track.node}: ${track.where}`);
-}
-
-function showThreats(tracks) {
-  const range = (track) => (isNumber(track.range) ? track.range : 0);
-  const live = tracks.filter((track) => track.suspected && !track.final);
-  live.sort((a, b) => !!lastSeen(a) - !!lastSeen(b) || b.alerted - a.alerted || range(a) - range(b));
-  const more = live.length > MAX_THREATS && element("small", "", `and ${live.length - MAX_THREATS} more`);
-  update(part("threats"), [...live.slice(0, MAX_THREATS).map(threat), more].filter(Boolean));
-}
 
 function verdict(track) {
   if (lastSeen(track)) return lastSeen(track);
+  if (tone(track) === "allowed") return "allowed";
   if (tone(track) === "held") return "held back";
   if (tone(track) === "suspect") return "suspect";
   if (track.raised && track.margin <= 0) return "drone";
@@ -96,7 +84,7 @@ function alertItem(alert) {
       `${subject(alert)} at ${alert.node}`,
       ...(alert.where ? [alert.where] : place(alert)),
       grounds(alert),
-      alert.acknowledged ? "acknowledged" : "new",
+      alert.allowed ? "allowed" : alert.acknowledged ? "acknowledged" : "new",
     ),
   );
 }
@@ -104,7 +92,8 @@ function alertItem(alert) {
 function plans(nodes, tracks) {
   const placed = tracks.filter((track) => track.trail.length);
   const zoned = nodes.filter((node) => node.health.zones).map((node) => node.name);
-  const names = [...new Set([...placed.map((track) => track.node), ...zoned])].slice(0, MAX_PLANS);
+  const wanted = [...new Set([...placed.map((track) => track.node), ...zoned])];
+  const names = wanted.filter((name) => nodes.some((node) => node.name === name)).slice(0, MAX_PLANS);
   return nodes
     .filter((node) => names.includes(node.name))
     .map((node) => {
@@ -133,10 +122,12 @@ function render(state) {
   if (state.sky === "blind" && lastSky !== "blind") beep(330);
   lastSky = state.sky;
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
-  showSky(state.status, state.status_since, state.causes, waiting);
+  showSky(skyOf(state), state.status_since, state.causes, waiting);
   part("notes").textContent = few(state.notes);
   say("failing", state.failing.map((trouble) => `Not delivering to ${trouble}.`).join(" "));
-  showThreats(tracks);
+  showThreats(state);
+  showIncidents(state.incidents);
+  showAllowances(state.allowances, site.zones);
   part("banner").hidden = !waiting;
   if (waiting && alerts.length) {
     say("latest", newAlerts(state));
@@ -145,7 +136,10 @@ function render(state) {
   const rank = (track) => 2 * (URGENCY[tone(track)] ?? 3) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
-  update(part("plans"), plans(nodes, tracks));
+  const mapped = nodes.filter((node) => site.radars.some(({ name }) => name === node.name));
+  update(part("plans"), plans(nodes.filter((node) => !mapped.includes(node)), tracks));
+  update(part("placed-plans"), plans(mapped, tracks));
+  part("own-plans").hidden = !part("placed-plans").children.length;
   update(part("nodes"), nodes.sort((a, b) => b.blind - a.blind).map(nodeItem));
   update(part("alerts"), alerts.map(alertItem));
   const shown = live > tracks.length ? ` (${tracks.length} shown)` : "";
@@ -160,6 +154,7 @@ async function refresh() {
     if (state.now !== fresh.now) fresh = { now: state.now, at: performance.now() };
     if (performance.now() - fresh.at > FROZEN_MS) throw new Error(LOST);
     say("summary", render(state));
+    showMap(state);
     document.body.classList.remove("lost");
   } catch ({ message }) {
     if (!document.body.classList.contains("lost")) beep(330);
@@ -170,17 +165,9 @@ async function refresh() {
   setTimeout(refresh, 250);
 }
 
-// The button is about to go, so the focus moves to the list that it belongs to.
-function ask(path, wish, list) {
-  post(path, wish)
-    .catch(({ message }) => `That was not done: ${message}.`)
-    .then((words) => say("problem", words));
-  part(list).focus({ preventScroll: true });
-}
-
-part("acknowledge").addEventListener("click", () => ask("acknowledge", { id: newest }, "alerts"));
+part("acknowledge").addEventListener("click", () => wish("acknowledge", { id: newest }, "alerts"));
 part("nodes").addEventListener("click", ({ target }) => {
   const { node } = target.dataset;
-  if (node !== undefined && confirm(`Stop expecting ${node}?`)) ask("forget", { node }, "nodes");
+  if (node !== undefined && confirm(`Stop expecting ${node}?`)) wish("forget", { node }, "nodes");
 });
 refresh();

@@ -18,16 +18,29 @@ export function shape(tag, attributes, ...children) {
   return made;
 }
 
-export function tone({ decided, margin, suspect, raised, alerted, held_back, last_seen }) {
+export function tone({ decided, margin, suspect, raised, alerted, held_back, last_seen, allowed }) {
   if (isNumber(last_seen)) return "";
+  if (allowed) return "allowed";
   if (held_back) return "held";
   if (alerted || raised === true || (decided && margin > 0)) return "two";
   if (suspect === true) return "suspect";
   return decided ? "one" : "";
 }
 
-export const MARKS = { two: "▲", suspect: "◆", held: "■", one: "●", "": "○" };
-export const SKIES = { drone: "▲ DRONE", suspect: "◆ SUSPECT", clear: "✓ Clear", blind: "✕ BLIND" };
+export const MARKS = { two: "▲", suspect: "◆", held: "■", allowed: "◇", one: "●", "": "○" };
+export const SKIES = {
+  drone: "▲ DRONE",
+  lost: "▲ LOST FROM VIEW",
+  suspect: "◆ SUSPECT",
+  allowed: "◇ WARNINGS HELD",
+  clear: "✓ Clear",
+  blind: "✕ BLIND",
+};
+
+export function skyOf({ status, lost, incidents }) {
+  const isSeen = incidents.some(({ state, allowed }) => state === "in view" && !allowed);
+  return status === "drone" && lost && !isSeen ? "lost" : status;
+}
 
 export const part = (id) => document.getElementById(id);
 

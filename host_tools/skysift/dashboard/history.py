@@ -31,7 +31,8 @@ CREATE INDEX IF NOT EXISTS marks ON sightings (mark, id, size, time);
 CREATE INDEX IF NOT EXISTS in_order ON sightings (time, id);
 CREATE TABLE IF NOT EXISTS watched (since REAL PRIMARY KEY, seconds REAL);
 """
-_ADD = "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, NULL, ?)"
+_ADD = "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+_DROP_ALLOWED = "DELETE FROM alerts WHERE node = ? AND boot = ? AND seq = ? AND instr(record, ?)"
 _ACKNOWLEDGE = "UPDATE alerts SET acknowledged = ? WHERE id <= ? AND acknowledged IS NULL"
 _ROWS = "SELECT id, time, old, acknowledged, record FROM alerts"
 Row = tuple[int, float, int, float | None, str]
@@ -73,20 +74,32 @@ class History:
         self.database.close()
 
     def add(self, alert: Alert, where: str | None = None) -> bool:
-        """Return whether it is new. Earlier releases have `seq` where this has the fingerprint."""
+        """Return whether it is new. Earlier releases have `seq` where this has the fingerprint.
+
+        An allowed one needs no acknowledgement. If it comes again as an intruder's, it does.
+        """
         record, mark = alert.record, fingerprint(alert.record)
         key = record["node"], record["boot"], mark
         namesakes = "SELECT seq, record FROM alerts WHERE node = ? AND boot = ? AND seq IN (?, ?)"
         with self.database.lock:
-            for seq, text in self.run(namesakes, *key, record["seq"]):
-                if seq == mark or fingerprint(_record(text)) == mark:
-                    return False
-            if key in self.database.waiting or (alert.old and alert.time < self._oldest()):
+            found = self.run(namesakes, *key, record["seq"])
+            copies = [text for seq, text in found if mark in (seq, fingerprint(_record(text)))]
+            if unsaved := self.database.waiting.get(key):
+                copies.append(unsaved[1][-1])
+            is_breach = bool(copies) and _record(copies[-1]).get("allowed") and not alert.allowed
+            if (copies and not is_breach) or (alert.old and alert.time < self.oldest()):
                 return False
-            text = json.dumps(record | {"where": where, "dated": alert.dated})
-            self.database.write(_ADD, alert.time, *key, alert.old, text, key=key)
+            if is_breach:
+                self.database.waiting.pop(key, None)
+                self.database.write(_DROP_ALLOWED, *key, '"allowed": true')
+            facts = {"where": where, "dated": alert.dated}
+            text = json.dumps(
+                record | facts | {"incident": alert.incident, "allowed": alert.allowed}
+            )
+            acknowledged = alert.time if alert.allowed else None
+            self.database.write(_ADD, alert.time, *key, alert.old, acknowledged, text, key=key)
             self.database.flush()
-        return True
+        return not copies
 
     def acknowledge(self, up_to: int) -> None:
         """Only those that the page had shown: a newer one stays."""
@@ -96,7 +109,8 @@ class History:
         with self.database.lock:
             up_to, _ = self._unsaved_acknowledgement()
             saved = "SELECT count(*) FROM alerts WHERE acknowledged IS NULL AND id > ?"
-            return self.value(saved, up_to) + sum(row[0] > up_to for row in self._unsaved())
+            unsaved = sum(serial > up_to and not done for serial, _, _, done, _ in self._unsaved())
+            return self.value(saved, up_to) + unsaved
 
     def latest(self, count: int) -> list[Record]:
         with self.database.lock:
@@ -134,7 +148,7 @@ class History:
 
     def prune(self) -> None:
         """An alert goes only once all before it have, in case a wrong clock has dated it."""
-        oldest = self._oldest()
+        oldest = self.oldest()
         first_kept = "SELECT coalesce(min(id), 9e18) FROM alerts WHERE time >= ?"
         self.run(f"DELETE FROM alerts WHERE id < ({first_kept})", oldest)
         self.run("DELETE FROM alerts WHERE id <= (SELECT max(id) FROM alerts) - ?", MAX_ROWS)
@@ -143,7 +157,7 @@ class History:
         marked = "SELECT 1 FROM sightings WHERE time BETWEEN since AND since + seconds"
         self.run(f"DELETE FROM watched WHERE since + seconds < ? AND NOT EXISTS ({marked})", oldest)
 
-    def _oldest(self) -> float:
+    def oldest(self) -> float:
         """A wall clock that leaps ahead, even between two runs, must not empty the history."""
         now = self._clock.now()
         return min(now.steady, now.wall) - self._away - self._seconds
@@ -152,7 +166,8 @@ class History:
         """With the ids that they will get."""
         added: list[Any] = [values for sql, values in self.database.waiting.values() if sql == _ADD]
         last = self.value("SELECT seq FROM sqlite_sequence WHERE name = 'alerts'") if added else 0
-        return [(n, at, old, None, text) for n, (at, *_, old, text) in enumerate(added, last + 1)]
+        numbered = enumerate(added, last + 1)
+        return [(n, at, old, done, text) for n, (at, *_, old, done, text) in numbered]
 
     def _unsaved_acknowledgement(self) -> tuple[Any, Any]:
         """Up to which id, and when."""

@@ -1,6 +1,7 @@
 import { get, post } from "./asking.js";
+import { loadCases } from "./cases.js";
 import { evidence, plan, speed } from "./charts.js";
-import { MARKS, SKIES, element, isNumber, keyed, part, say, update } from "./dom.js";
+import { MARKS, SKIES, element, isNumber, keyed, part, say, skyOf, update } from "./dom.js";
 import { clock, count, facts, grounds, heading, newAlerts, size } from "./words.js";
 
 const CHOICES = { drone: "Drone", bird: "Bird", other: "Something else" };
@@ -117,13 +118,13 @@ async function attempt(work) {
 let last = null;
 async function watch() {
   const state = await get("state").catch(() => null);
-  const status = state && state.now !== last?.now ? state.status : "blind";
+  const status = state && state.now !== last?.now ? skyOf(state) : "blind";
   last = state ?? last;
   document.body.dataset.sky = status;
   say("word", SKIES[status]);
   part("banner").hidden = !last?.unacknowledged;
   if (last?.unacknowledged) say("latest", newAlerts(last));
-  await attempt(load());
+  await attempt(Promise.all([load(), loadCases()]));
   setTimeout(watch, 2000);
 }
 

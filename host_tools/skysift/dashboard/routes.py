@@ -2,7 +2,6 @@
 
 import io
 import json
-import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -13,25 +12,26 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from flask import Flask, Response, abort, request
+from xstatic.pkg import leaflet
 
-from ..errors import SkysiftError
 from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
+from ..watching.fleet import Fleet
+from .desk import Desk
 from .history import History
 from .login import Login, guard
 from .sightings import MARKS, Sightings
+from .site_routes import add_site
+from .wishes import granted
 
 MAX_EXPORT = 50_000
 _KINDS = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _FILES = {path.name: path for path in Path(__file__).parent.iterdir() if path.suffix in _KINDS}
+_FILES |= {name: Path(leaflet.BASE_DIR, name) for name in ("leaflet.js", "leaflet.css")}
 _PAGES = {"": "index.html", "review": "review.html"}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
+_POLICY = "default-src 'self'; img-src {}; frame-ancestors 'none'"
+_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
 _LAST_ID = 2**63 - 1
-_SAVING_SECONDS = 4  # That a wish may wait for the disk, before the page is told so.
 _PIECE = 1 << 16  # Characters of a download that are in memory at once.
 
 
@@ -47,11 +47,14 @@ class Shared:
     detections: deque[str] = field(default_factory=lambda: deque(maxlen=MAX_EXPORT))
     forgotten: deque[str] = field(default_factory=lambda: deque(maxlen=100))
     is_saved: Callable[[], bool] = lambda: True  # Whether the disk has all that people have done.
+    desk: Desk = field(default_factory=lambda: Desk(Fleet()))
 
 
 def application(shared: Shared, login: Login | None) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config.update(MAX_CONTENT_LENGTH=4096, PROVIDE_AUTOMATIC_OPTIONS=False)
+    images = "data:", shared.desk.picture and "'self'", shared.desk.map.tile_source
+    policy = _POLICY.format(" ".join(filter(None, images)))
     if login:
         guard(app, login)
 
@@ -69,6 +72,7 @@ def application(shared: Shared, login: Login | None) -> Flask:
     @app.after_request
     def add_headers(response: Response) -> Response:
         response.headers.update(_HEADERS)
+        response.headers.setdefault("Content-Security-Policy", policy)
         return response
 
     @app.get("/")
@@ -79,6 +83,7 @@ def application(shared: Shared, login: Login | None) -> Flask:
 
     _add_watch(app, shared)
     _add_review(app, shared)
+    add_site(app, shared.desk, login.user if login else None)
     return app
 
 
@@ -102,12 +107,12 @@ def _add_watch(app: Flask, shared: Shared) -> None:
 
     @app.post("/acknowledge")
     def acknowledge() -> Any:
-        return _granted(shared, lambda wish: shared.history.acknowledge(int(wish["id"])))
+        return granted(shared.is_saved, lambda wish: shared.history.acknowledge(int(wish["id"])))
 
     @app.post("/forget")
     def forget() -> Any:
-        return _granted(
-            shared, lambda wish: shared.forgotten.append(wish["node"].encode().decode())
+        return granted(
+            shared.is_saved, lambda wish: shared.forgotten.append(wish["node"].encode().decode())
         )
 
 
@@ -125,27 +130,11 @@ def _add_review(app: Flask, shared: Shared) -> None:
 
     @app.post("/mark")
     def mark() -> Any:
-        return _granted(shared, lambda wish: sightings.mark(int(wish["id"]), wish["mark"]))
+        return granted(shared.is_saved, lambda wish: sightings.mark(int(wish["id"]), wish["mark"]))
 
     @app.get(f"/marked/<any({', '.join(MARKS)}):kind>.csv")
     def marked(kind: str) -> Response:
         return Response(sightings.track_file(kind), mimetype="text/csv")
-
-
-def _granted(shared: Shared, grant: Callable[[Any], None]) -> Any:
-    """200 means that it is on disk. 202 means that it is done, and will be saved when it can be."""
-    try:
-        grant(json.loads(request.get_data()))
-    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError):
-        abort(400)
-    except SkysiftError as error:
-        return {"error": str(error)}, 409
-    deadline = time.monotonic() + _SAVING_SECONDS
-    while not shared.is_saved():
-        if time.monotonic() > deadline:
-            return {"unsaved": True}, 202
-        time.sleep(0.02)
-    return {}
 
 
 def _table(records: Iterable[Record]) -> Response:

@@ -4,8 +4,10 @@ import json
 
 from ..files.export import received
 from ..links.records import Record
+from ..settings.watch import MapSettings
 from ..watching.alerts import Alert
 from ..watching.fleet import Fleet
+from .desk import Desk
 from .history import History
 from .routes import Shared
 from .sightings import MEGABYTES, Sightings
@@ -17,9 +19,16 @@ _LONGEST_TURN = 2  # Seconds. For any longer, nothing was watching.
 
 
 class Scribe:
-    def __init__(self, fleet: Fleet, history: History, megabytes: float = MEGABYTES) -> None:
+    def __init__(
+        self,
+        fleet: Fleet,
+        history: History,
+        megabytes: float = MEGABYTES,
+        map_settings: MapSettings | None = None,
+    ) -> None:
         self._fleet, self._history, self._page = fleet, history, Watch(fleet, history)
-        self.shared = Shared(history, Sightings(history, megabytes), is_saved=self._is_saved)
+        sightings, desk = Sightings(history, megabytes), Desk(fleet, map_settings)
+        self.shared = Shared(history, sightings, is_saved=self._is_saved, desk=desk)
         self._trails = Trails(fleet, self.shared.sightings)
         self._renewals = history.database.renewals
         now = fleet.clock.now()
@@ -46,7 +55,9 @@ class Scribe:
             self._noted.pop(forgotten.popleft(), None)
         keeper = self._fleet.keeper
         self._forgetting = self._forgetting and bool(keeper.database.fault or keeper.stands_by)
-        self.shared.state = json.dumps(self._page.snapshot()).encode()
+        self.shared.desk.refresh()
+        state = self._page.snapshot() | {"site": self.shared.desk.edition}
+        self.shared.state = json.dumps(state).encode()
 
     def tidy(self) -> set[str]:
         """Return the nodes that have a suspect or a drone in view."""
@@ -62,6 +73,7 @@ class Scribe:
         if now.steady > self._pruned + _PRUNE_SECONDS:
             self._pruned = now.steady
             history.prune()
+            fleet.keeper.casebook.prune(history.oldest())
         if history.fault:
             history.database.flush()
         if self._renewals != history.database.renewals and not history.fault:

@@ -12,6 +12,7 @@ from cheroot.wsgi import Server
 from ..clock import elapsed
 from ..errors import SkysiftError, log
 from ..links.records import Record
+from ..settings.watch import MapSettings
 from ..watching.fleet import Fleet
 from ..watching.sampling import Sampler
 from .history import History
@@ -60,7 +61,8 @@ def _listening(shared: Shared, host: str, port: int, login: Login | None) -> tup
         shared.own_name = socket.gethostname().lower() if host == address else shared.own_name
         if not login:
             log.warning(
-                "anyone who can reach %s can see the page, and acknowledge alerts. Give --login",
+                "anyone who can reach %s can see the page, acknowledge alerts and hold warnings. "
+                "Give --login",
                 host,
             )
     return server, f"http://{address}:{server.bind_addr[1]}/"
@@ -76,9 +78,10 @@ def serve(
     login: Login | None = None,
     review_megabytes: float = MEGABYTES,
     samples: bool = True,
+    map_settings: MapSettings | None = None,
 ) -> None:
     """Serve until `records` ends. With `samples`, nodes are asked for them, for the review."""
-    scribe = Scribe(fleet, history or History(None), review_megabytes)
+    scribe = Scribe(fleet, history or History(None), review_megabytes, map_settings)
     shared, sampler = scribe.shared, Sampler(fleet)
     server, url = _listening(shared, host, port, login)
     taken = tidied = elapsed()

@@ -21,14 +21,20 @@ export const grounds = (record) =>
   record.rule ? `raised by the ${text(record.rule)} rule` : `${percent(record.p_error)} chance of error`;
 export const subject = (alert) => (alert.rule ? "possible drone" : alert.label);
 
-export function newAlerts({ alerts: [latest], unacknowledged }) {
+export const lastSeen = (seen) => isNumber(seen.last_seen) && `last seen ${duration(seen.last_seen)} ago`;
+export const coordinates = (fix) => Boolean(fix) && fix.map((degrees) => degrees.toFixed(5)).join(", ");
+export const held = ({ zone, by, reason }) =>
+  `${zone ? `in zone ${zone}` : "over the whole site"} by ${by}${reason ? ` (${reason})` : ""}`;
+
+export function newAlerts({ alerts, unacknowledged }) {
+  const latest = alerts.find((alert) => !alert.allowed);
   const what = latest && `${subject(latest)} at ${latest.node}, track ${latest.track}, ${clock(latest.ago)}`;
   return count(unacknowledged, "new alert") + (what ? `. Latest: ${what}` : "");
 }
 
-export function clock(ago) {
+export function clock(ago, style) {
   const moment = new Date(Date.now() - 1000 * ago);
-  return ago < 43200 ? moment.toLocaleTimeString() : moment.toLocaleString();
+  return Math.abs(ago) < 43200 ? moment.toLocaleTimeString([], style) : moment.toLocaleString();
 }
 
 export function duration(seconds) {

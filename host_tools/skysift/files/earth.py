@@ -1,6 +1,6 @@
 """Places on the WGS 84 ellipsoid, as metres from one another."""
 
-from math import cos, hypot, radians, sin, sqrt
+from math import cos, degrees, hypot, radians, sin, sqrt
 
 _EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 6.69437999014e-3
 Fix = tuple[float, float]  # Latitude and longitude, in degrees.
@@ -17,6 +17,17 @@ def offset(origin: Fix, fix: Fix) -> complex:
     (out, up), (far_out, far_up) = _from_axis(latitude), _from_axis(radians(fix[0]))
     north = (far_up - up) * cos(latitude) - (far_out * cos(turn) - out) * sin(latitude)
     return complex(north, far_out * sin(turn))
+
+
+def moved(origin: Fix, place: complex) -> Fix:
+    """The fix that is `place` from `origin`. It undoes `offset`, but for within 1 km of a pole."""
+    latitude, longitude = origin
+    for _ in range(4):
+        miss = place - offset(origin, (latitude, longitude))
+        out, _ = _from_axis(radians(latitude))
+        latitude = min(max(latitude + degrees(miss.real / _EQUATOR), -90), 90)
+        longitude += degrees(miss.imag / max(out, 1))
+    return latitude, (longitude + 180) % 360 - 180
 
 
 def chord(origin: Fix, fix: Fix) -> float:

@@ -11,6 +11,7 @@ from ..watching.store import Claim
 from .courier import Courier
 from .news import News
 from .spool import Spool, file_name
+from .story import Story
 from .webhook import Webhook
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class Destinations(ExitStack):
         for phone in phones:
             if self._has_looked:  # However the other watcher ended, this one was watching.
                 phone.spool.note(looked=None)
-            self.desks.append(desk := News(self._fleet, phone.spool, suspects))
+            self.desks.append(desk := Story(self._fleet, phone.spool, suspects))
             self.serve(phone, desk.alert)
 
     def serve(self, courier: Courier, listener: Callable[[Alert], None]) -> None:

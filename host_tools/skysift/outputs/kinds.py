@@ -7,7 +7,7 @@ is or was blind says `blind`, so that a phone can filter on those words.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..watching.words import grounds, when
+from ..watching.words import compass, coordinates, grounds, when
 from .spool import Event
 
 Headline = tuple[str, str]  # A title, and a level as Apprise names them.
@@ -27,7 +27,19 @@ class Kind:
 def _sighting(subject: str, event: Event, now: float, *details: str) -> str:
     record, moment = event.facts["record"], when(event.time, now, event.facts.get("dated", True))
     facts = ", ".join([f"track {record['track']}", *details])
-    return f"{subject} at {record['node']}: {event.facts['where']}. Seen {moment} ({facts})."
+    where = f"{subject} at {record['node']}: {event.facts['where']}."
+    return f"{where} Seen {moment} ({facts}).{_particulars(event)}"
+
+
+def _particulars(event: Event) -> str:
+    """What an incident adds to a track's own record."""
+    fix, entered, tracks = map(event.facts.get, ("fix", "entered", "tracks"))
+    sentences = (
+        fix and f" Position: {coordinates(fix)}.",
+        entered and f" Zones entered: {', '.join(entered)}.",
+        tracks and f" It was all of these tracks: {', '.join(tracks)}.",
+    )
+    return "".join(filter(None, sentences))
 
 
 def _alert(event: Event, now: float) -> str:
@@ -43,6 +55,33 @@ def _hover(event: Event, now: float) -> str:
 
 def _return(event: Event, now: float) -> str:
     return _sighting("A drone that has alerted before is in view", event, now)
+
+
+def _breach(event: Event, now: float) -> str:
+    return _sighting(f"A drone {event.facts['why']}. It is", event, now)
+
+
+def _zone(event: Event, now: float) -> str:
+    return _sighting("The drone has entered a watched zone. It is", event, now)
+
+
+def _last_seen(event: Event, now: float) -> str:
+    node, moment = event.facts["record"]["node"], when(event.time, now, event.facts["dated"])
+    return f"It was last seen by {node} {moment}: {event.facts['where']}.{_particulars(event)}"
+
+
+def _lost(event: Event, now: float) -> str:
+    return f"The drone is lost from view, and may still be there. {_last_seen(event, now)}"
+
+
+def _gone(event: Event, now: float) -> str:
+    course = event.facts["course"]
+    endings = {
+        "gone": "The target has gone" + ("" if course is None else f" {compass(course)}"),
+        "closed": "A person has closed the incident",
+        "unwatched": "The target was not seen to leave",
+    }
+    return f"{endings[event.facts['ending']]}. {_last_seen(event, now)}"
 
 
 def _suspect(event: Event, now: float) -> str:
@@ -116,6 +155,9 @@ def _good_news(title: str) -> Callable[[Sequence[Event]], Headline]:
 KINDS = {
     "alert": Kind(_alert, _drones, urgency=7, room=1200, is_alarm=True, relieved_by="clear"),
     "return": Kind(_return, _drones, urgency=7, room=400, is_alarm=True, relieved_by="clear"),
+    "breach": Kind(_breach, _drones, urgency=7, room=400, is_alarm=True, relieved_by="clear"),
+    "lost": Kind(_lost, _always("A drone is lost from view", "failure"), urgency=6, room=600),
+    "zone": Kind(_zone, _always("A drone is in a watched zone", "failure"), urgency=6, room=400),
     "hover": Kind(_hover, _always("A drone is hovering", "failure"), urgency=6, room=400),
     "missed": Kind(
         _missed, _always("A drone alert was missed", "failure"), urgency=6, is_alarm=True
@@ -131,6 +173,7 @@ KINDS = {
     "clear": Kind(_clear, _good_news("All clear"), urgency=2, is_state=True),
     "recovery": Kind(_recovery, _good_news("The watch is back"), urgency=2, is_state=True),
     "gap": Kind(_gap, _always("The watch was interrupted", "warning"), urgency=1),
+    "gone": Kind(_gone, _always("An incident is over", "info"), urgency=0),
 }
 # It may be bad news, so it outranks good news and cancels an all-clear.
 UNKNOWN = Kind(_unknown, _always("Unreadable news", "warning"), urgency=3, is_alarm=True)

@@ -15,6 +15,7 @@ from ..watching.core import LONGEST_NAP, MAX_NODES
 from ..watching.events import Detection
 from ..watching.fleet import Fleet
 from ..watching.sky import Sky
+from ..watching.views import TrackView
 from .spool import Spool
 
 GRACE = 20  # Seconds of blindness that make a message.
@@ -74,7 +75,7 @@ class News:
         report = track.report
         if report.raised:
             self._note_drone(report, now)
-        is_wanted = self._wants_suspects and track.suspected
+        is_wanted = self._wants_suspects and track.suspected and self._is_news(track)
         # One that is continued has been told of under its earlier name.
         if is_wanted and not self._told("suspects", report, True) and report.reason != "continued":
             self._spool.add("suspect", now, self._facts(record))
@@ -86,7 +87,7 @@ class News:
         waited = 0 if self._looked is None else sky.now - self._looked
         if self._looked is not None and (self._first or waited > LONGEST_NAP):
             self._spool.add("gap", sky.moment.wall, {"since": sky.moment.label(self._looked)})
-        self._looked, self._first, self._spool.calm = sky.now, False, sky.word == "clear"
+        self._looked, self._first, self._spool.calm = sky.now, False, sky.is_quiet
         self._watch_parts(sky, min(max(waited, 0), 2))
         self._watch_ledgers(sky)
         self._watch_drones(sky, min(max(waited, 0), 2))
@@ -100,6 +101,9 @@ class News:
     def _facts(self, record: Record) -> Record:
         where = self._fleet.layout(record["node"]).whereabouts(record)
         return {"record": record, "where": printable(where)}
+
+    def _is_news(self, suspect: TrackView) -> bool:
+        return True
 
     def _told(self, topic: str, report: Detection, is_told: bool, track: object = None) -> bool:
         """Whether a track had been told of under this topic. From here on, that is `is_told`."""
@@ -153,7 +157,7 @@ class News:
             self._blind = self._blind + untold
             causes = [sky.parts[name] for name in untold]
             since = sky.now - max(self._parts[name].blind_for for name in untold)
-            self._spool.add("blind", sky.moment.label(since), {"causes": _few(causes)})
+            self._spool.add("blind", sky.moment.label(since), {"causes": few(causes)})
             self._spool.note(blind=self._blind)
         elif mended and (len(mended) == len(spare) or max(spare.values()) >= _TOGETHER):
             self._tell_of_recovery(mended, sky)
@@ -164,7 +168,7 @@ class News:
 
     def _still_blind(self, sky: Sky) -> list[str]:
         unsteady = [n for n, cause in sky.parts.items() if not cause and n in self._blind]
-        return _few(sky.causes + [f"{name} comes and goes" for name in unsteady])
+        return few(sky.causes + [f"{name} comes and goes" for name in unsteady])
 
     def _tell_of_recovery(self, mended: list[str], sky: Sky) -> None:
         """A node that is no longer known is dropped without a word: it has not recovered."""
@@ -176,7 +180,7 @@ class News:
             self._parts[name].blind_for = 0
         self._recoveries = known
         if back:
-            facts = {"back": _few(back), "causes": self._still_blind(sky)}
+            facts = {"back": few(back), "causes": self._still_blind(sky)}
             self._spool.add("recovery", sky.moment.wall, facts | {"alarmed": sky.word == "drone"})
         self._spool.note(blind=self._blind, recoveries=self._recoveries)
 
@@ -194,13 +198,19 @@ class News:
         if any(name in self._hovered for name in seeing):
             delay += _TO_FIND_A_HOVER
         delay += _rung(_ALL_CLEAR, self._all_clears, sky.now)
-        if self._empty_for > delay and not sky.leaving:
-            self._alarmed = [name for name in self._alarmed if name not in seeing]
-            self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]
-            self._empty_for = 0
-            facts = {"nodes": _few(seeing), "causes": self._still_blind(sky)}
-            self._spool.add("clear", sky.moment.wall, facts)
-            self._spool.note(alarmed=self._alarmed, all_clears=self._all_clears)
+        if self._empty_for > delay and self._is_over(sky):
+            self._tell_all_clear(seeing, sky)
+
+    def _is_over(self, sky: Sky) -> bool:
+        return not sky.leaving
+
+    def _tell_all_clear(self, nodes: list[str], sky: Sky) -> None:
+        self._alarmed = [name for name in self._alarmed if name not in nodes]
+        self._all_clears = [*self._all_clears, sky.now][-len(_ALL_CLEAR) :]
+        self._empty_for = 0
+        facts = {"nodes": few(nodes), "causes": self._still_blind(sky)}
+        self._spool.add("clear", sky.moment.wall, facts)
+        self._spool.note(alarmed=self._alarmed, all_clears=self._all_clears)
 
     def _watch_ledgers(self, sky: Sky) -> None:
         """Tell of alerts that never came, once no more of them are coming in."""
@@ -229,6 +239,6 @@ class News:
             del self._counts[name]
 
 
-def _few(items: Sequence[object], most: int = 5) -> list[str]:
+def few(items: Sequence[object], most: int = 5) -> list[str]:
     more = [f"{len(items) - most} more"] if len(items) > most else []
     return [printable(item)[:200] for item in items[:most]] + more

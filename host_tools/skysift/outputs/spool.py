@@ -114,7 +114,7 @@ class Spool:
         first_use = min(self._notes["created"], self.clock.now().wall)
         early = alert.time < first_use - _FIRST_LOOK_BACK if alert.dated else self.is_new
         with self._lock:
-            if not self._admit(alert.record) or (alert.old and early):
+            if not self.admit(alert.record) or (alert.old and early):
                 return False
             dated = alert.dated and (self.is_new or not alert.opening)
             self.add("alert", alert.time, facts | {"dated": dated})
@@ -124,7 +124,7 @@ class Spool:
         """If its file was lost, it is owed every alert but those that it is known to have had."""
         if self.is_new and delivered is not None:
             for alert in delivered:
-                self._admit(alert.record)
+                self.admit(alert.record)
             self.is_new = False
             self.note(created=0)
 
@@ -153,8 +153,11 @@ class Spool:
             self._write_notes(values)
             self.save()
 
-    def _admit(self, record: Record) -> bool:
-        """Earlier releases knew an alert by its `seq`, where this one has its fingerprint."""
+    def admit(self, record: Record) -> bool:
+        """Note an alert as seen, and return whether it is new.
+
+        Earlier releases knew an alert by its `seq`, where this one has its fingerprint.
+        """
         node, boot, serial = record["node"], record["boot"], number(record, "alert")
         seen, key = self._seen.setdefault(node, {}), (boot, fingerprint(record))
         if key in seen or seen.get((boot, record["seq"]), -1) == serial:
@@ -188,7 +191,7 @@ class Spool:
             return
         with suppress(sqlite3.Error, LookupError, TypeError), closing(read_only(path)) as other:
             for event in (_event(*row) for row in other.execute("SELECT * FROM waiting")):
-                if event.kind == "alert" and self._admit(event.facts["record"]):
+                if event.kind == "alert" and self.admit(event.facts["record"]):
                     self.add(event.kind, event.time, event.facts)
         claim.release()
 

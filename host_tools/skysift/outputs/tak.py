@@ -1,4 +1,4 @@
-"""Show each track that has alerted on a TAK map, as Cursor on Target through pytak."""
+"""Show each incident on a TAK map, as Cursor on Target through pytak."""
 
 import asyncio
 import ssl
@@ -7,6 +7,7 @@ import time
 import warnings
 from configparser import ConfigParser
 from contextlib import suppress
+from dataclasses import dataclass
 from math import cos, degrees, radians, sin
 from os import environ
 from typing import Any, Self
@@ -15,11 +16,13 @@ from xml.etree.ElementTree import SubElement, tostring
 
 from ..errors import SkysiftError, log
 from ..extras import extra
+from ..files.earth import Fix
 from ..files.geometry import EARTH_RADIUS
 from ..links.records import Record, number
 from ..text import printable
 from ..watching.alerts import is_alert
 from ..watching.fleet import Fleet
+from ..watching.incident import Incident
 from ..watching.words import describe
 from .tak_tls import Credentials
 
@@ -29,7 +32,16 @@ _ACCEPTED_SECONDS = 2  # A server refuses our certificate only after the connect
 _WRONG_NAME = 62, 64  # OpenSSL's codes for a host name, and for an address.
 
 
-def event(pytak: Any, record: Record, position: Record) -> bytes:
+@dataclass(frozen=True)
+class Marker:
+    """What an incident changes in the marker of its latest track."""
+
+    first: Record  # A record of its first track, whose name it keeps.
+    fix: Fix | None = None  # Where several radars put it.
+    remarks: str = ""
+
+
+def event(pytak: Any, record: Record, position: Record, marker: Marker | None = None) -> bytes:
     """Without a range and bearing, the track is put at the node, in a circle that holds it."""
     latitude, longitude = position["latitude"], position["longitude"]
     reach, bearing = number(record, "range"), number(record, "bearing")
@@ -38,18 +50,25 @@ def event(pytak: Any, record: Record, position: Record) -> bytes:
         way, arc = radians(bearing + heading), degrees(reach / EARTH_RADIUS)
         longitude += arc * sin(way) / max(cos(radians(latitude)), 1e-6)
         latitude, spread = latitude + arc * cos(way), max(10, reach / 20)
-    name = printable(f"{record['node']} {record['track']}")
-    uid = printable(f"skysift.{record['node']}.{record['boot']}.{record['track']}")
+    marker = marker or Marker(record)
+    latitude, longitude = marker.fix or (latitude, longitude)
+    name = printable("{node} {track}".format_map(marker.first))
+    uid = printable("skysift.{node}.{boot}.{track}".format_map(marker.first))
     root = pytak.gen_cot_xml(lat="0", lon="0", uid=uid, cot_type=_KIND, stale=_STALE_SECONDS)
     place = {"lat": f"{latitude:.7f}", "lon": f"{(longitude + 180) % 360 - 180:.7f}"}
     root.find("point").attrib |= place | {"ce": f"{spread:.0f}"}
     detail = SubElement(root, "detail") if root.find("detail") is None else root.find("detail")
     SubElement(detail, "contact", callsign=name)
-    SubElement(detail, "remarks").text = describe(record)
+    SubElement(detail, "remarks").text = printable(marker.remarks) + describe(record)
     course, speed = number(record, "course"), number(record, "speed")
     if course is not None and speed is not None:
         SubElement(detail, "track", course=f"{(course + heading) % 360:.1f}", speed=f"{speed:.1f}")
     return bytes(tostring(root, "utf-8", xml_declaration=True))
+
+
+def _marker(incident: Incident) -> Marker:
+    fix = incident.last_fix if incident.nodes[1:] else None
+    return Marker(incident.cause, fix, f"{incident.allowed}: " if incident.allowed else "")
 
 
 def _reason(error: Exception) -> str:
@@ -61,7 +80,7 @@ def _reason(error: Exception) -> str:
 
 
 class Tak:
-    """Only each track's latest record waits, so that a server which comes back gets no backlog."""
+    """Only each marker's latest record waits, so a server that comes back gets no backlog."""
 
     def __init__(self, url: str, fleet: Fleet, credentials: Credentials | None = None) -> None:
         with warnings.catch_warnings(action="ignore"):
@@ -83,7 +102,7 @@ class Tak:
         self._server_name = credentials.server_name if credentials else None
         self.trouble: str | None = None
         self._connected_at = 0.0
-        self._waiting: dict[tuple[str, str], Record] = {}
+        self._waiting: dict[object, tuple[Record, Marker]] = {}
         self._unplaced: set[str] = set()
         self._closing = threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._run()), daemon=True)
@@ -102,8 +121,15 @@ class Tak:
         key = record["node"], record["track"]
         track = self._fleet.tracks.get(key)
         wanted = is_alert(record, True) or (track and track.alerted)
-        if wanted and (key in self._waiting or len(self._waiting) < _ROOM):
-            self._waiting[key] = record
+        if incident := track and self._fleet.incidents.of(track.report):
+            if incident.latest is record or len(incident.legs) == 1:
+                self._put(incident.id, record, _marker(incident))
+        elif wanted:
+            self._put(key, record, Marker(record))
+
+    def _put(self, key: object, record: Record, marker: Marker) -> None:
+        if key in self._waiting or len(self._waiting) < _ROOM:
+            self._waiting[key] = record, marker
 
     def _position(self, name: str) -> Record | None:
         node = self._fleet.nodes.get(name)
@@ -145,15 +171,16 @@ class Tak:
     async def _serve(self, reader: Any, writer: Any) -> None:
         while True:
             closing = self._closing.is_set()
-            for key, record in list(self._waiting.items()):
+            for key, waiting in list(self._waiting.items()):
+                record, marker = waiting
                 if position := self._position(record["node"]):
-                    data = event(self._pytak, record, position)
+                    data = event(self._pytak, record, position, marker)
                     if hasattr(writer, "drain"):
                         writer.write(data)
                         await asyncio.wait_for(writer.drain(), 10)
                     else:
                         await writer.send(data)
-                if (position or record["node"] in self._unplaced) and self._waiting[key] is record:
+                if (position or record["node"] in self._unplaced) and self._waiting[key] is waiting:
                     del self._waiting[key]
             if closing:
                 return

@@ -33,7 +33,13 @@ def _text(alert: Alert) -> str:
 
 def _fields(alert: Alert) -> Record:
     moment = datetime.fromtimestamp(alert.time, UTC).isoformat(timespec="seconds")
-    return alert.record | {"text": _text(alert), "time": moment}
+    incident = {"incident": alert.incident} if alert.incident else {}
+    return alert.record | {"text": _text(alert), "time": moment} | incident
+
+
+def _spooled(event: Event) -> Alert:
+    facts = event.facts
+    return Alert(event.time, facts["record"], dated=facts["dated"], incident=facts.get("incident"))
 
 
 def _digest(alerts: list[Alert]) -> str:
@@ -89,8 +95,9 @@ class Webhook(Courier):
         self._limited = False  # The service has sent a Retry-After since all was last delivered.
 
     def alert(self, alert: Alert) -> None:
-        self.spool.add_alert(alert, {"record": alert.record})
-        self.wake()
+        if not alert.allowed:
+            self.spool.add_alert(alert, {"record": alert.record, "incident": alert.incident})
+            self.wake()
 
     def choose(self, waiting: list[Event], closing: bool) -> list[Event]:
         """People get a backlog as one message. Programs get single alerts, unless they limit us."""
@@ -106,7 +113,7 @@ class Webhook(Courier):
         if not known:
             return
         try:
-            alerts = [Alert(e.time, e.facts["record"], dated=e.facts["dated"]) for e in known]
+            alerts = list(map(_spooled, known))
             post = request.Request(self._url, *body(alerts[-1], self._style, *alerts[:-1]))
         except (LookupError, TypeError, ValueError, OverflowError, OSError):
             raise Refused("it is damaged", final=True) from None

@@ -20,6 +20,7 @@ from ..schema import Schema, Secret, check_format, validated
 from ..text import read_document, read_toml
 from .boards import Board
 from .site import AlarmSettings, AlertSettings, Position, site_fields
+from .watch import MapSettings, RegularFlight
 
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Baud = Annotated[int, Meta(ge=300, le=3_000_000)]
@@ -137,6 +138,8 @@ class NodeConfig(Schema, frozen=True):
     alarm: AlarmSettings | None = None
     notify: NotifySettings | None = None
     rejoin: Annotated[float, Meta(ge=0, le=30)] = GAP_MS / 1000
+    map: MapSettings | None = None
+    allowed: Annotated[list[RegularFlight], Meta(max_length=100)] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         _check_shapes(self, "name")
@@ -234,7 +237,7 @@ class NodeConfig(Schema, frozen=True):
         config |= {"alerts": self.alerts.for_node(self.position)} if self.alerts else {}
         config |= {"paths": paths} if (paths := self.path_settings()) else {}
         config |= {"alarm": self.alarm.for_node()} if self.alarm else {}
-        if site := site_fields(self.position, self.alerts):
+        if site := site_fields(self.position, self.alerts, self.alarm):
             config["site"] = "," + compact(site).decode()[1:-1]
         if mqtt and mqtt.alerts == ALERTS_KEPT:
             del config["mqtt"]["alerts"]
@@ -265,7 +268,7 @@ def load_config(path: Path | None, **overrides: Any) -> NodeConfig:
     check_format(data, CONFIG_FORMAT, source)
     if isinstance(data.get("sensor"), str):
         data["sensor"] = {"name": data["sensor"]}
-    paths = [(data.get("sensor"), "setup"), (data.get("mqtt"), "ca")]
+    paths = [(data.get("sensor"), "setup"), (data.get("mqtt"), "ca"), (data.get("map"), "image")]
     paths += [(data, "model")] if data.get("model") not in BUILT_IN_NAMES else []
     paths += [(data, "board")] if str(data.get("board")).endswith(".toml") else []
     for table, key in paths:

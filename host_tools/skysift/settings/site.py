@@ -31,6 +31,8 @@ class Position(Schema, frozen=True):
     longitude: Longitude
     heading: Degrees = 0.0  # Where the radar's bearing 0 points, clockwise from true north.
     altitude: Height | None = None
+    range: Annotated[float, Meta(ge=1, le=_FARTHEST)] | None = None  # Its cover, for the map.
+    bearing: tuple[Degrees, Degrees] | None = None  # The same, as a zone has it.
 
 
 def _stated(**values: Any) -> dict[str, Any]:
@@ -183,11 +185,14 @@ class AlarmSettings(Schema, frozen=True):
         return self.as_dict("pin", "active_low") | {"hold_ms": round(self.hold * 1000)}
 
 
-def site_fields(position: Position | None, alerts: AlertSettings | None) -> dict[str, Any]:
-    """What a node adds to each health record, for maps and for naming a rule."""
+def site_fields(
+    position: Position | None, alerts: AlertSettings | None, alarm: AlarmSettings | None = None
+) -> dict[str, Any]:
+    """What a node adds to each health record: for maps, for naming a rule, and for muting it."""
     known = {
         "position": position and _stated(**position.as_dict()),
         "zones": alerts and [zone.for_maps(position) for zone in alerts.zones],
         "limits": alerts and alerts.limits(),
+        "siren": alarm and alarm.pin is not None,
     }
     return {key: to_builtins(value) for key, value in known.items() if value}

@@ -16,6 +16,8 @@ class Alert:
     old: bool = False  # Raised before we listened.
     dated: bool = True  # Without this, it may be any amount older than `time`.
     opening: bool = False  # It came, with no date, as we began to listen. A port may have held it.
+    incident: str | None = None  # Its id.
+    allowed: bool = False  # It comes again without this if its flight stops being allowed.
 
 
 def fingerprint(record: Record) -> int:

@@ -4,7 +4,6 @@ It has no thread, socket, file or clock, and all that it holds is bounded. `flee
 and its links, `keeping` saves it, and `sky` is what every output shows of it.
 """
 
-from array import array
 from collections import deque
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,8 +12,10 @@ from ..clock import Moment
 from ..links.records import Record, Sequences
 from . import lives
 from .alerts import Alert, Ledger
+from .allowances import Allowances
 from .dating import NodeClock
 from .events import (
+    Close,
     Crash,
     Detection,
     Event,
@@ -27,9 +28,10 @@ from .events import (
     Report,
     Tick,
 )
+from .incidents import Incidents
 from .sky import Sky
 from .tracks import Tracks
-from .views import HISTORY, UNHEARD, NodeView, TrackView
+from .views import UNHEARD, NodeView, TrackView
 
 MAX_NODES, MAX_HISTORY, MAX_ALERTS = 1000, 60, 200
 LONGEST_NAP = 60  # A watch that does not look for longer than this was not watching.
@@ -37,6 +39,8 @@ _MAX_UNDATED = 50_000
 _OPENING_SECONDS = 3  # In which a port empties its queue.
 _BACKLOG_SECONDS = 2  # In which a broker does.
 _DATING_SECONDS = 7  # That a kept alert waits for the health record which can date it.
+_LONGEST_TURN = 2  # Seconds. For any longer, nothing was watching.
+_FARTHEST = 100_000  # Metres.
 _MISSED_SECONDS = 7 * 86400  # For which missing alerts are shown.
 
 
@@ -54,6 +58,8 @@ class Core:
     def __init__(self) -> None:
         self.nodes: dict[str, NodeView] = {}
         self.tracks = Tracks()
+        self.allowances = Allowances()
+        self.incidents = Incidents(self.nodes, self.tracks, self.allowances)
         self.ledgers: dict[str, Ledger] = {}  # They outlive a node that is forgotten.
         self.forgotten: dict[str, None] = {}
         self.alerts: deque[tuple[float, Record]] = deque(maxlen=MAX_ALERTS)  # By the wall clock.
@@ -84,12 +90,17 @@ class Core:
                 self._note_link(link, fault, now.steady)
             case Forget(name):
                 self._forget(name)
+            case Close(name, by):
+                self.incidents.close(name, by, now)
             case Tick(last):
                 self._tick(now, last, outcome)
+        while self.incidents.released:
+            outcome.alerts.append(self.incidents.released.pop(0))
         return outcome
 
     def look(self, now: Moment) -> Sky:
         """Return the sky, and note since when it and each node have been as they are."""
+        self.incidents.look(now.steady)
         sky = Sky.of(self, now.steady, now.wall - now.steady)
         for key, word in (("sky", sky.word), ("status", sky.status)):
             if key not in self.began or self.began[key][0] != word:
@@ -235,15 +246,17 @@ class Core:
         was_warned, was_drone = track.suspected or track.alerted, track.alerted
         if report.number is None and report.is_drone and not track.alerted:
             track.alerted = True  # The first release leaves its alerts to the watcher.
-            self._pass_on(report, Alert(now.wall, report.record), 0, now.steady, outcome)
+            self._pass_on(report, Alert(now.wall, report.record), 0, now, outcome)
         if report.number or report.raised or _follows(report, node.earlier.get(report.track)):
             track.alerted = True
         if report.final:
             node.earlier.pop(report.track, None)
-        track.latest, track.report = report.record, report
-        track.history.extend(array("d", (now.steady, *report.values)))
-        del track.history[: -MAX_HISTORY * len(HISTORY)]
+        track.add(report, now.steady, MAX_HISTORY)
         self.tracks.file(track)
+        self.incidents.take(track, now.steady - (node.clock.delay(report, now.steady) or 0), now)
+        if _FARTHEST > report.range > 1.1 * node.reach:
+            node.reach = report.range
+            self.changed_nodes.add(report.node)
         if track.alerted:
             node.drone_at = now.steady
         if track.alerted and not was_drone and not report.number:
@@ -263,7 +276,7 @@ class Core:
         delay = clock.delay(report, steady) or 0
         if steady - delay < (self._started or 0) - _OPENING_SECONDS:
             alert = replace(alert, old=True)
-        is_new = self._pass_on(report, alert, delay, steady, outcome)
+        is_new = self._pass_on(report, alert, delay, now, outcome)
         if is_new and alert.old:
             self.alerts.append((alert.time, alert.record))
         return is_new
@@ -288,25 +301,25 @@ class Core:
         delay = None if kept.old else kept.age or 0
         if clock.can_date(report):
             delay = clock.delay(report, now.steady)
-        outcome.fresh = self._pass_on(report, alert, delay, now.steady, outcome) and not kept.old
+        outcome.fresh = self._pass_on(report, alert, delay, now, outcome) and not kept.old
         if outcome.fresh and (sender := self.nodes.get(report.node)) and sender.missing:
             sender.missing += min(0, self._sequences.admit(report.record) or 0)
 
     def _pass_on(
-        self, report: Detection, alert: Alert, delay: float | None, now: float, outcome: Outcome
+        self, report: Detection, alert: Alert, delay: float | None, now: Moment, outcome: Outcome
     ) -> bool:
         """Return whether it is new. One with a `delay` holds the sky from that long ago."""
         if not self.ledger(report.node).admit(report.record):
             return False
         self.changed_ledgers.add(report.node)
         if report.number:
-            self._count(report, report.number, now, heard=True)
+            self._count(report, report.number, now.steady, heard=True)
         if delay is not None and (node := self.nodes.get(report.node)):
-            node.alerted_at = max(node.alerted_at, now - delay)
+            node.alerted_at = max(node.alerted_at, now.steady - delay)
             self.changed_nodes.add(report.node)
         if not alert.old:
             self.alerts.append((alert.time, alert.record))
-        outcome.alerts.append(alert)
+        outcome.alerts.append(self.incidents.alert(report, alert, now))
         return True
 
     def _count(self, report: Report, latest: int, now: float, *, heard: bool) -> None:
@@ -348,6 +361,8 @@ class Core:
     def _tick(self, now: Moment, last: bool, outcome: Outcome) -> None:
         if self.ticked is not None and now.steady - self.ticked > LONGEST_NAP:
             self.interrupted = self.ticked, now.steady
+        waited = 0 if self.ticked is None else now.steady - self.ticked
+        self.incidents.tick(now, min(max(waited, 0), _LONGEST_TURN))
         self.ticked = now.steady
         waiting, self._undated = self._undated, []
         for came, kept in waiting:

@@ -47,6 +47,7 @@ class Health(Report):
     outdated: str | None
     keeps_alerts: bool  # It holds each alert until a watcher on its port has seen it.
     site: Record  # Its position, zones and limits.
+    has_siren: bool
 
 
 @dataclass(slots=True)
@@ -59,12 +60,22 @@ class Detection(Report):
     is_drone: bool  # By the model's decision.
     suspect: bool
     raised: bool
-    hovering: bool
+    doing: object
+    doing_for: float | None
     continues: object
-    values: tuple[float, ...]  # The margin, speed, range and bearing, or NaN for each unknown.
+    margin: float
+    speed: float  # This and the next three are NaN if they are unknown.
+    course: float
+    range: float
+    bearing: float
+    height: float | None
     age: float | None  # These three date an alert that comes late.
     uptime: float | None
     utc: float | None
+
+    @property
+    def hovering(self) -> bool:
+        return self.doing == "hovering"
 
 
 @dataclass(frozen=True)
@@ -103,11 +114,19 @@ class Forget:
 
 
 @dataclass(frozen=True)
+class Close:
+    """A person says that an incident's drone has gone."""
+
+    incident: str
+    by: str
+
+
+@dataclass(frozen=True)
 class Tick:
     last: bool = False  # The watch is ending, so nothing may wait any longer.
 
 
-Event = Heard | Kept | Presence | LinkState | Forget | Tick
+Event = Heard | Kept | Presence | LinkState | Forget | Close | Tick
 
 
 def typed(record: Record | Report) -> Any:
@@ -128,7 +147,6 @@ def _detection(record: Record, origin: _Origin) -> Detection:
     age, uptime = _count(record, "age"), _count(record, "uptime")
     record.pop("age", None)
     record.pop("uptime", None)
-    values = (number(record, key) for key in ("speed", "range", "bearing"))
     return Detection(
         *origin,
         track=record["track"],
@@ -139,9 +157,15 @@ def _detection(record: Record, origin: _Origin) -> Detection:
         is_drone=bool(record["decided"] and record["margin"] > 0),
         suspect=record.get("suspect") is True,
         raised=record.get("raised") is True,
-        hovering=record.get("doing") == "hovering",
+        doing=record.get("doing"),
+        doing_for=_count(record, "doing_for"),
         continues=record.get("continues"),
-        values=(record["margin"], *(nan if value is None else value for value in values)),
+        margin=record["margin"],
+        speed=_measure(record, "speed"),
+        course=_measure(record, "course"),
+        range=_measure(record, "range"),
+        bearing=_measure(record, "bearing"),
+        height=number(record, "height"),
         age=age,
         uptime=uptime,
         utc=_utc(record) if record.get("alert") else None,
@@ -165,7 +189,13 @@ def _health(record: Record, origin: _Origin) -> Health:
         outdated=outdated(record),
         keeps_alerts=bool(_count(record, "keeps_alerts")),
         site={key: record.get(key) for key in ("position", "zones", "limits")},
+        has_siren=record.get("siren") is True,
     )
+
+
+def _measure(record: Record, key: str) -> float:
+    value = number(record, key)
+    return nan if value is None else value
 
 
 def _count(record: Record, key: str) -> float | None:

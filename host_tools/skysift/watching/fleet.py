@@ -12,6 +12,7 @@ from ..errors import SkysiftError, log
 from ..links.mqtt_link import MqttLink
 from ..links.records import Record
 from ..links.serial_link import SerialLink
+from ..links.tuning import obstacle
 from ..settings.config import MqttSettings
 from ..text import printable
 from .alerts import Alert, is_alert
@@ -20,9 +21,13 @@ from .core import MAX_HISTORY as MAX_HISTORY
 from .core import MAX_NODES as MAX_NODES
 from .core import Core
 from .events import Detection, Event, Forget, Heard, Kept, LinkState, Presence, Tick, typed
+from .ground import zone_names
+from .incident import Incident
 from .keeping import Keeper
 from .layout import Layout
+from .permits import Permits
 from .receipts import Receipts
+from .sirens import Sirens
 from .sky import Sky
 from .store import Claim
 from .tracks import MAX_TRACKS as MAX_TRACKS
@@ -48,7 +53,9 @@ class Fleet(Core):
         self.failing: dict[str, str] = {}  # By name, why a destination takes no alerts.
         self.troubles: list[Callable[[], list[str]]] = []  # Each says what is wrong with a part.
         self.keeper = Keeper(self, path, self.clock)
-        self.receipts = Receipts()
+        self.permits = Permits(self.allowances, self.keeper.database, self.clock)
+        self.permits.poll()
+        self.receipts, self.sirens = Receipts(), Sirens(self.nodes, self.command)
         self.stopping = False  # A signal sets this, so that no record is left half taken.
         self._claim = Claim(path.with_suffix(".lock")) if path else None
         if self._claim and not self._claim.take():
@@ -59,6 +66,7 @@ class Fleet(Core):
     def __enter__(self) -> Self:
         if self.interrupted and self.clock.now().steady - self.interrupted[1] < _TICK_SECONDS:
             log.warning("%s", *self._interruption())
+        self.keeper.casebook.prune()
         self.keep()
         return self
 
@@ -86,6 +94,8 @@ class Fleet(Core):
         for alert in outcome.alerts:
             for listener in self.on_alert:
                 listener(alert)
+        if isinstance(event, Heard):
+            self.sirens.hear(event.report.record, self.clock.now().steady)
         return outcome.fresh
 
     def add(self, record: Record, link: str = "") -> bool:
@@ -118,19 +128,39 @@ class Fleet(Core):
         for link in self.all_links:
             self.happen(LinkState(link.title, link.fault))
         if self.ticked is None or abs(self.clock.now().steady - self.ticked) >= _TICK_SECONDS:
+            self.permits.poll()
             self.date_alerts()
-            self.sky()
+            self.sirens.poll(self.sky())
             self.notes()  # A part may warn as it is asked.
             if self.keeper.stands_by and self._claim and self._claim.take():
                 self.keeper.stands_by = False
         self.receipts.send(self, self.keeper.save())
 
+    def command(self, name: str, command: Record) -> bool:
+        """Send it to a node without waiting. Return whether any link can carry it."""
+        for port in self.ports:
+            if port.node == name and not port.down_since:
+                port.send(command)
+                return True
+        for link in self.brokers:
+            if link.settings.key and not (link.down_since or obstacle(link.presence.get(name, {}))):
+                link.send(name, command)
+                return True
+        return False
+
     def sky(self) -> Sky:
         return self.look(self.clock.now())
+
+    def incident(self, name: str) -> Incident | None:
+        """An open one, or one that has ended."""
+        found = self.incidents.open.get(name) or self.incidents.changed.get(name)
+        case = None if found else self.keeper.casebook.one(name)
+        return case.incident if case else found
 
     def notes(self) -> list[str]:
         """What is wrong around the watch, and does not blind it."""
         parts = [note for trouble in self.troubles for note in trouble()]
+        parts += [*self.sirens.notes(), *self._unknown_zones()]
         return [*self._sharing(), *self.keeper.database.notes, *parts, *self._interruption()]
 
     def layout(self, name: str) -> Layout:
@@ -155,6 +185,13 @@ class Fleet(Core):
         if not (self._claim and self.keeper.stands_by):
             return []
         return [f"another watcher is using the same --state, {self._claim.path.parent}"]
+
+    def _unknown_zones(self) -> list[str]:
+        wanted = {flight.zone for flight in self.allowances.regular if flight.zone}
+        if not (wanted and any(node.report for node in self.nodes.values())):
+            return []
+        unknown = sorted(wanted.difference(zone_names(self.nodes)))
+        return [f"no node has the zone {zone}, so nothing is allowed there" for zone in unknown]
 
     def _interruption(self) -> list[str]:
         now = self.clock.now()

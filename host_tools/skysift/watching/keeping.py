@@ -7,7 +7,6 @@ Those take an alert only once, so one that a crash or a bad disk kept from them 
 
 import json
 from array import array
-from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,6 +19,7 @@ import msgspec
 from ..clock import Moment, WallClock
 from ..errors import log
 from ..links.records import Record, is_record
+from . import casebook, permits
 from .alerts import REMEMBERED, Alert, Ledger, fingerprint
 from .core import LONGEST_NAP, Core
 from .dating import NodeClock
@@ -30,13 +30,14 @@ _TABLES = """
 CREATE TABLE IF NOT EXISTS state (kind TEXT, name TEXT, value TEXT, PRIMARY KEY (kind, name));
 CREATE TABLE IF NOT EXISTS alerts (id INTEGER PRIMARY KEY, fingerprint INTEGER UNIQUE, value TEXT);
 """
+TABLES = _TABLES + casebook.TABLES + permits.TABLES
 _CHANGED_SECONDS, _UNCHANGED_SECONDS = 1, 5  # Between two saves.
 _UNREADABLE = msgspec.ValidationError, ValueError, LookupError, TypeError
 # What the file has of a node. The names are part of its format, as are those of the classes below.
 _SAVED = (
     *("heard", "boot", "missing", "health", "period", "life", "life_since", "lives", "clash_until"),
     *("link", "offline", "strangers", "alerted_at", "drone_at", "lost_a_drone", "searching_until"),
-    "state",
+    *("state", "reach"),
 )
 
 
@@ -62,8 +63,9 @@ class _Track:
 class Keeper:
     def __init__(self, core: Core, path: Path | None, clock: WallClock) -> None:
         self._core, self._clock = core, clock
-        self.database = Database(path, _TABLES, "the watch's state", clock)
-        self._journal: deque[tuple[int, str]] = deque(maxlen=REMEMBERED)
+        self.database = Database(path, TABLES, "the watch's state", clock)
+        self.casebook = casebook.Casebook(self.database)
+        self._journal: dict[int, str] = {}  # By fingerprint, the oldest first.
         self._delivered: dict[str, int] = {}  # By spool, the alert after which it was last empty.
         self._load()
         self._renewals, self._saved = self.database.renewals, 0.0
@@ -72,35 +74,40 @@ class Keeper:
 
     def alerts(self) -> Iterator[Alert]:
         """The last few thousand, each as one from before we listened."""
-        for _, text in list(self._journal):
+        for text in list(self._journal.values()):
             yield replace(msgspec.json.decode(text, type=Alert), old=True, opening=False)
 
     def note_delivered(self, spool: str) -> None:
         """A destination has had every alert so far."""
-        self._delivered[spool] = self._journal[-1][0] if self._journal else 0
+        self._delivered[spool] = next(reversed(self._journal), 0)
 
     def delivered(self, spool: str) -> list[Alert] | None:
         """The alerts that a destination is known to have had, or None if it is a new one."""
         if spool not in self._delivered:
             return None
-        keys, last = [key for key, _ in self._journal], self._delivered[spool]
+        keys, last = list(self._journal), self._delivered[spool]
         return list(islice(self.alerts(), keys.index(last) + 1 if last in keys else 0))
 
     def add(self, alert: Alert) -> None:
-        row = fingerprint(alert.record), msgspec.json.encode(alert).decode()
-        self._journal.append(row)
+        """One that was held for an allowed flight comes a second time, and keeps its place."""
+        key, text = fingerprint(alert.record), msgspec.json.encode(alert).decode()
+        self._journal[key] = text
+        if len(self._journal) > REMEMBERED:
+            del self._journal[next(iter(self._journal))]
         if not self.stands_by:
-            self._write_alert(*row)
+            self._write_alert(key, text)
 
     def save(self, at_once: bool = False, running: bool = True) -> bool:
         """Call this often. Return whether every alert so far is safe."""
         core, database, now = self._core, self.database, self._clock.now()
         if self.stands_by:
             self._renewals = -1  # So that everything is written once the file is ours.
+            self._file_incidents()
+            database.flush()  # Notes and allowed flights are saved by whichever watcher has them.
             return True
         if self._renewals != database.renewals:
             self._write_all_again()
-        changed = core.changed_nodes or core.changed_ledgers
+        changed = core.changed_nodes or core.changed_ledgers or core.incidents.changed
         due = now.steady - self._saved >= (_CHANGED_SECONDS if changed else _UNCHANGED_SECONDS)
         urgent, self._urgent = self._urgent or at_once, False
         if urgent or due:
@@ -110,17 +117,20 @@ class Keeper:
 
     def _write_alert(self, key: int, text: str) -> None:
         self._urgent = True
-        self.database.write("INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?)", key, text, key=key)
+        sql = "INSERT INTO alerts VALUES (NULL, ?1, ?2) ON CONFLICT (fingerprint) DO UPDATE"
+        self.database.write(f"{sql} SET value = ?2", key, text, key=key)
 
     def _write_all_again(self) -> None:
         self._core.changed_nodes |= self._core.nodes.keys()
         self._core.changed_ledgers |= self._core.ledgers.keys()
-        for row in self._journal:
+        for row in self._journal.items():
             self._write_alert(*row)
+        self.casebook.write_again()
         self._renewals = self.database.renewals
 
     def _write_changes(self, now: Moment, running: bool) -> None:
         core = self._core
+        self._file_incidents()
         for name in core.changed_nodes:
             node = core.nodes.get(name)
             self._put("node", name, node and _plain(node, core.tracks.open_at(name)))
@@ -133,6 +143,11 @@ class Keeper:
         heard = {name: round(node.heard, 1) for name, node in core.nodes.items()}
         memory = list(core.forgotten), core.suspected_at, core.began, core.interrupted
         self._put("watch", "", _Watch(now, running, heard, *memory, self._delivered))
+
+    def _file_incidents(self) -> None:
+        changed = self._core.incidents.changed
+        while changed:
+            self.casebook.put(changed.pop(next(iter(changed))), saved=not self.stands_by)
 
     def _put(self, kind: str, name: str, value: object) -> None:
         if value is None:
@@ -159,11 +174,16 @@ class Keeper:
                     self._load_node(name, row, heard.get(name))
         for name in heard.keys() - core.nodes.keys():
             core.meet(name, self._clock.now().steady)
+        for incident in self.casebook.still_open():
+            with self._unless_damaged():
+                for record in (incident.cause, incident.latest, *(x.record for x in incident.legs)):
+                    _checked(record)
+                core.incidents.restore(incident)
         for key, text in self.database.read("SELECT fingerprint, value FROM alerts ORDER BY id"):
             with self._unless_damaged():
                 alert = msgspec.json.decode(text, type=Alert)
                 _checked(alert.record)
-                self._journal.append((key, text))
+                self._journal[key] = text
                 if not alert.old:
                     core.alerts.append((alert.time, alert.record))
 

@@ -1,20 +1,23 @@
 """A node's site as its health tells it: its heading, zones and limits, and where a target is."""
 
+from cmath import phase, rect
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from math import cos, radians
+from functools import cached_property
+from math import cos, degrees, radians
 from typing import Self
 
 from skynode.reporting.rules import Rules
 from skynode.sensors.base import NO_BEARING, NO_RANGE
 
 from ..errors import SkysiftError
+from ..files.earth import Fix
 from ..links.records import Record, number
 from ..schema import validated
 from ..settings.site import MAX_ZONES, Zone
-from .words import activity
+from .words import activity, compass
 
-_POINTS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
 _AT_REST = "hovering", "still", "fixed"
 _ABEAM = 0.25  # Below this share of its speed towards or away from the radar, a target is passing.
 
@@ -24,6 +27,7 @@ class Layout:
     heading: float | None  # Unknown until the node's first health record.
     zones: list[Zone]
     limits: Record
+    origin: Fix | None = None  # Where the radar is.
 
     @classmethod
     def of(cls, health: Record) -> Self:
@@ -33,15 +37,40 @@ class Layout:
         for zone in listed[:MAX_ZONES] if isinstance(listed, list) else ():
             with suppress(SkysiftError):
                 zones.append(validated(Zone, zone, "health"))
-        heading = number(position, "heading") if isinstance(position, dict) else None
+        position = position if isinstance(position, dict) else {}
+        heading, north, east = (number(position, k) for k in ("heading", "latitude", "longitude"))
+        is_placed = north is not None and east is not None and abs(north) <= 90 and abs(east) <= 180
         return cls(
-            (heading or 0) if health else None,
+            (heading or 0) % 360 if health else None,
             [zone for zone in zones if zone.coordinates is None],
             limits if isinstance(limits, dict) else {},
+            (north or 0, east or 0) if is_placed else None,
         )
 
-    def whereabouts(self, record: Record) -> str:
-        """Such as `240 m north-east (40°), closing, heading west at 12 m/s, in zone yard`."""
+    def place(self, reach: float, bearing: float) -> complex | None:
+        """North + 1j * east of the radar. None if either is NaN, or beyond belief."""
+        is_sound = 0 <= reach < 1e6 and abs(bearing) <= 720
+        return rect(reach, radians(bearing + (self.heading or 0))) if is_sound else None
+
+    def watched_at(self, place: complex, height: float | None) -> list[str]:
+        """The names of its watched zones at a place, which is north + 1j * east of the radar."""
+        bearing = (degrees(phase(place)) - (self.heading or 0)) % 360
+        return [
+            zone.name
+            for zone, rules in self._named
+            if rules.allow(0, round(100 * abs(place)), round(100 * bearing))
+            and (height is None or not zone.height or zone.height[0] <= height <= zone.height[1])
+        ]
+
+    @cached_property
+    def _named(self) -> list[tuple[Zone, Rules]]:
+        return [(zone, _rules(zone)) for zone in self.zones if zone.name and not zone.ignore]
+
+    def whereabouts(self, record: Record, zones: Sequence[str] = ()) -> str:
+        """Such as `240 m north-east (40°), closing, heading west at 12 m/s, in zone yard`.
+
+        `zones` are others that it is known to be in.
+        """
         keys = "range", "bearing", "course", "speed"
         reach, bearing, course, speed = (number(record, key) for key in keys)
         place = [] if reach is None else [f"{reach:.0f} m" + " away" * (bearing is None)]
@@ -63,7 +92,7 @@ class Layout:
         if motion:
             facts.append(" ".join(motion))
         facts += [f"in {self._name(zone)}" for zone in self._around(record)]
-        return ", ".join(facts)
+        return ", ".join(dict.fromkeys([*facts, *(f"in zone {name}" for name in zones)]))
 
     def hindrance(self, record: Record) -> str | None:
         """The rule that keeps this record from alerting, where the record itself shows it."""
@@ -101,11 +130,11 @@ class Layout:
         left += [f"the heights of {self._name(z)}" for z in self._around(record) if z.height]
         return self.hindrance(record) or " or ".join(left) or "a limit on speed, height or size"
 
-    def _direction(self, degrees: float, exactly: bool = False) -> str:
+    def _direction(self, bearing: float, exactly: bool = False) -> str:
         if self.heading is None:
-            return f"{'at ' * exactly}{degrees % 360:.0f}° by the radar"
-        true = (degrees % 360 + self.heading % 360) % 360
-        return _POINTS[round(true / 45) % 8] + f" ({round(true) % 360}°)" * exactly
+            return f"{'at ' * exactly}{bearing % 360:.0f}° by the radar"
+        true = (bearing % 360 + self.heading % 360) % 360
+        return compass(true) + f" ({round(true) % 360}°)" * exactly
 
     def _around(self, record: Record) -> list[Zone]:
         return [zone for zone in self.zones if _covers(zone, record)]
@@ -114,10 +143,15 @@ class Layout:
         return f"{'ignored ' * zone.ignore}zone {zone.name or self.zones.index(zone) + 1}"
 
 
-def _covers(zone: Zone, record: Record) -> bool | None:
-    """By the firmware's own rule, at any height. None if the record has too little to tell."""
+def _rules(zone: Zone) -> Rules:
+    """The firmware's own, which allow just what is in this zone, at any height."""
     _, near, far, first, width, *rest = zone.for_node()
-    rules = Rules({"min_speed": 0, "zones": [[0, near, far, first, width, None, *rest[1:]]]})
+    return Rules({"min_speed": 0, "zones": [[0, near, far, first, width, None, *rest[1:]]]})
+
+
+def _covers(zone: Zone, record: Record) -> bool | None:
+    """None if the record has too little to tell."""
+    rules = _rules(zone)
     reach, bearing = number(record, "range"), number(record, "bearing")
     inside = rules.allow(
         0,

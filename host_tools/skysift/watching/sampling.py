@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ..links.records import Record, number
-from ..links.tuning import obstacle
 from .fleet import Fleet
 
 _ASK = {"cmd": "samples", "batch": True, "seconds": 25}
@@ -36,18 +35,7 @@ class Sampler:
             wanted = load.light and (len(nodes) <= _FEW_NODES or name in busy)
             due = now > max(load.asked + _RENEW_SECONDS, load.resting_until)
             if wanted and due and now - nodes[name].heard < 2 * nodes[name].period:
-                load.asked = now if self._ask(name) else load.asked
-
-    def _ask(self, name: str) -> bool:
-        for port in self._fleet.ports:
-            if port.node == name and not port.down_since:
-                port.send(_ASK)
-                return True
-        for link in self._fleet.brokers:
-            if link.settings.key and not (link.down_since or obstacle(link.presence.get(name, {}))):
-                link.send(name, _ASK)
-                return True
-        return False
+                load.asked = now if self._fleet.command(name, _ASK) else load.asked
 
 
 def _weigh(load: _Load, health: Record, now: float) -> None:

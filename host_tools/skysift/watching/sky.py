@@ -1,10 +1,12 @@
 """What a watch knows of the sky at one moment. The page and the phone both go by this."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from ..clock import Moment
+from .allowances import Allowance
+from .incident import Incident
 from .views import UNHEARD, TrackView
 
 if TYPE_CHECKING:
@@ -29,6 +31,9 @@ class Sky:
     strangers: int = 0  # Drones that are counted by their nodes, and have no track here.
     unheard: Set[str] = frozenset()  # Nodes whose tracks are only where they were last seen.
     skew: float = 0  # How far the wall clock is ahead of `now`.
+    incidents: Sequence[Incident] = ()  # The open ones.
+    allowances: Sequence[Allowance] = ()  # Those in force.
+    unclaimed: int = 0  # Drones in view that have no incident yet.
 
     @classmethod
     def of(cls, fleet: "Core", now: float, skew: float = 0) -> Self:
@@ -48,8 +53,15 @@ class Sky:
         drones, suspects = [t for t in live if t.alerted], [t for t in live if t.suspected]
         alarmed = bool(drones or strangers or lately)
         wary = bool(suspects) or now - fleet.suspected_at < _SUSPECT_SECONDS
+        incidents, allowances = list(fleet.incidents.open.values()), fleet.allowances.at(now + skew)
+        if allowances:  # The site's own drone is a suspect first.
+            wary = not all(fleet.incidents.is_allowed(track, allowances) for track in suspects)
         return cls(
-            now, recent, drones, suspects, parts, alarmed, wary, leaving, strangers, unheard, skew
+            *(now, recent, drones, suspects, parts, alarmed, wary, leaving, strangers, unheard),
+            skew=skew,
+            incidents=incidents,
+            allowances=allowances,
+            unclaimed=strangers + sum(not fleet.incidents.of(track.report) for track in drones),
         )
 
     @property
@@ -61,11 +73,36 @@ class Sky:
         return [cause for cause in self.parts.values() if cause]
 
     @property
+    def lost(self) -> list[Incident]:
+        return [incident for incident in self.incidents if incident.is_lost]
+
+    @property
+    def has_intruder(self) -> bool:
+        """A drone that is not allowed is in view."""
+        return bool(self.unclaimed or any(i.in_view and not i.allowed for i in self.incidents))
+
+    @property
+    def is_quiet(self) -> bool:
+        """Every part can see, and no track of a drone is in view or has only just gone."""
+        return not (self.alarmed or self.leaving or self.causes)
+
+    @property
     def word(self) -> str:
         """`drone`, `blind` or `clear`. A drone outranks blindness, which `causes` still has."""
-        return "drone" if self.alarmed or self.leaving else "blind" if self.causes else "clear"
+        is_there = any(incident.in_view or incident.is_lost for incident in self.incidents)
+        if self.alarmed or self.leaving or is_there:
+            return "drone"
+        return "blind" if self.causes else "clear"
 
     @property
     def status(self) -> str:
-        """The same, except that it is `suspect` while there is one, and no drone."""
-        return "suspect" if self.wary and self.word != "drone" else self.word
+        """The page's word. It adds `suspect`, and `allowed` for a sky whose warnings are held."""
+        word = self.word
+        is_ours = bool(self.incidents) and all(incident.allowed for incident in self.incidents)
+        if word == "drone" and (self.unclaimed or not is_ours):
+            return "drone"
+        if self.wary:
+            return "suspect"
+        if self.causes:
+            return "blind"
+        return "allowed" if self.allowances or word == "drone" else "clear"

@@ -16,6 +16,7 @@ from ..errors import log
 
 FORMAT = 1  # A file that lacks a table gains it, and an older skysift passes over that.
 _BUSY_SECONDS, _RETRY_SECONDS = 0.1, 1.0
+_INSISTENCE = 20  # Attempts.
 _MOST_WAITING = 20_000
 _DAMAGE = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB
 _BAD_VALUE = sqlite3.IntegrityError, sqlite3.ProgrammingError, OverflowError, UnicodeError
@@ -78,6 +79,14 @@ class Database:
                 log.info("%s is being saved again", self._what)
             self.fault = None
             return True
+
+    def insist(self) -> bool:
+        """For a command that ends at once. It waits a little for another process's lock."""
+        for _ in range(_INSISTENCE):
+            self._retry_at = 0
+            if self.flush(durably=True):
+                return True
+        return False
 
     def close(self) -> None:
         with self.lock:

@@ -42,6 +42,7 @@ class NodeView:
     lost_a_drone: bool = False  # It went blind or restarted with one in view.
     searching_until: float = 0
     state: tuple[str, float] = ("", 0)  # What was last shown of it, and since when.
+    reach: float = 0  # The range of the farthest target that it has reported.
 
     def __post_init__(self) -> None:
         self.report: Health | None = typed(self.health) if self.health else None
@@ -50,6 +51,10 @@ class NodeView:
     def patience(self) -> float:
         """The seconds without a record after which it counts as silent."""
         return 2 * self.period + 5
+
+    @property
+    def site(self) -> Record:
+        return self.report.site if self.report else {}
 
     @property
     def layout(self) -> Layout:
@@ -108,9 +113,16 @@ class TrackView:
     latest: Record
     history: "array[float]" = field(default_factory=lambda: array("d"))  # Rows of HISTORY.
     alerted: bool = False
+    courses: "array[float]" = field(default_factory=lambda: array("f"))  # Of its last rows.
 
     def __post_init__(self) -> None:
         self.report: Detection = typed(self.latest)
+
+    def add(self, report: Detection, now: float, most: int) -> None:
+        self.latest, self.report = report.record, report
+        self.history.extend(array("d", (now, *(getattr(report, key) for key in HISTORY[1:]))))
+        self.courses.append(report.course % 360)
+        del self.history[: -most * len(HISTORY)], self.courses[:-most]
 
     @property
     def suspected(self) -> bool:

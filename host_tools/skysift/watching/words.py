@@ -6,6 +6,7 @@ from ..links.records import Record, number
 from ..text import printable
 
 LATE_SECONDS = 15
+_POINTS = "north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"
 _DOINGS = {"still": "standing still", "fixed": "a fixed echo"}  # The others speak for themselves.
 
 
@@ -13,6 +14,19 @@ def percent(share: float | None) -> str:
     if share is None:
         return "-"
     return "<0.001%" if 0 < share < 1e-5 else f"{100 * share:.3g}%"
+
+
+def compass(degrees: float) -> str:
+    return _POINTS[round(degrees / 45) % 8]
+
+
+def coordinates(fix: tuple[float, float]) -> str:
+    """To about a metre, in the form that a phone's map takes."""
+    return "{:.5f}, {:.5f}".format(*fix)
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
 
 
 def activity(record: Record) -> str | None:
@@ -23,7 +37,7 @@ def activity(record: Record) -> str | None:
     words = _DOINGS.get(doing, doing[:24])
     if seconds is None or doing == "fixed":
         return words
-    return f"{words} for " + (f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min")
+    return f"{words} for {duration(seconds)}"
 
 
 def grounds(record: Record) -> str:

@@ -1,0 +1,201 @@
+"""One target's visit: its tracks, its path, its zones and its hovers.
+
+Times are steady ones, and places are in metres from the radar that first saw it. The names of
+the fields are part of the stored format.
+"""
+
+from cmath import phase, rect
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import degrees, radians
+from typing import Literal
+
+from msgspec.structs import replace
+
+from ..files import earth
+from ..links.records import Record
+from .alerts import Alert
+from .events import Detection
+from .ground import fix_at
+from .spots import Blur, Spot
+
+SLOW = 4.0  # m/s. A node takes a target that is slower than this to be staying.
+_MOST_SPOTS, _MOST_HOVERS, _MOST_MARKS, _MOST_ZONES = 600, 50, 100, 50
+_SPOT_SECONDS = 0.9  # The least between two spots of a path.
+_LATELY = 15.0  # Seconds over which its motion is judged.
+_ONE_HOVER, _NEAR_A_HOVER = 60.0, 100.0  # Metres.
+_STAYS = "hovering", "still", "circling", "creeping", "loitering"
+# It flew off; it never came back into view after a hover; its radar was blind; a person said so.
+Ending = Literal["gone", "lost", "unwatched", "closed"]
+
+
+@dataclass
+class Leg:
+    """One track's part in an incident."""
+
+    node: str
+    life: str
+    track: str
+    record: Record  # Its latest.
+    last: float = 0  # When it was last seen.
+    spot: Spot | None = None  # Where, by its own radar.
+    alert: Alert | None = None
+    is_live: bool = False  # It is in view of a node that is being heard.
+    has_ended: bool = False
+    astray_since: float | None = None  # Since when it has disagreed with the leading track.
+
+    @property
+    def is_warned(self) -> bool:
+        return bool(self.alert) or True in (self.record.get("suspect"), self.record.get("raised"))
+
+
+@dataclass
+class Hover:
+    start: float
+    end: float
+    place: complex | None = None  # The mean of `spots` spots.
+    spots: int = 0
+    height: float | None = None
+    zones: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Incident:
+    id: str
+    origin: earth.Fix | None  # None if its node has no position.
+    heading: float  # That of its first radar, as far as it was known.
+    cause: Record  # The record that opened it.
+    latest: Record  # The last that showed it, from any node.
+    first: float
+    last: float
+    alarmed: float  # When it opened, or stopped being allowed.
+    dated: bool = True  # Without this, it was seen at some time before `first`.
+    skew: float = 0  # How far the wall clock was ahead, when it was last heard.
+    heard: float = 0  # When its last record came.
+    warned: float = 0  # When one last came from a suspect or a drone.
+    legs: list[Leg] = field(default_factory=list)
+    path: list[Spot] = field(default_factory=list)
+    hovers: list[Hover] = field(default_factory=list)
+    zones: dict[str, float] = field(default_factory=dict)  # When it first entered each.
+    inside: list[str] = field(default_factory=list)  # The zones that it is in now.
+    sites: dict[str, Record] = field(default_factory=dict)  # By node, its position and zones.
+    marks: list[tuple[float, str]] = field(default_factory=list)  # What else happened, in words.
+    allowed: str | None = None  # By whom and where, while it is.
+    breach: str | None = None  # How it came to be allowed no more.
+    resting: bool = False  # When it was last seen, it was not on its way anywhere.
+    quiet_for: float = 0  # Seconds for which its last radar has looked, and not seen it.
+    ending: Ending | None = None
+
+    @property
+    def in_view(self) -> bool:
+        return any(leg.is_live for leg in self.legs)
+
+    @property
+    def is_lost(self) -> bool:
+        """It may well still be there. The site's own drone is taken to have landed."""
+        return self.resting and not (self.in_view or self.allowed or self.ending)
+
+    @property
+    def state(self) -> str:
+        if self.ending:
+            return "ended"
+        return "in view" if self.in_view else "lost" if self.is_lost else "out of view"
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(self.sites)
+
+    @property
+    def course(self) -> float | None:
+        """Which way it went over its last seconds, in degrees from north."""
+        lately = self._lately()
+        way = lately[-1].place - lately[0].place if lately else 0j
+        if lately and abs(way) < _ONE_HOVER:
+            way = lately[-1].velocity or 0j
+        return degrees(phase(way)) % 360 if way else None
+
+    def fix(self, place: complex | None) -> earth.Fix | None:
+        return fix_at(self.origin, place) if self.origin and place is not None else None
+
+    @property
+    def last_fix(self) -> earth.Fix | None:
+        return self.fix(self.path[-1].place) if self.path else None
+
+    def mark(self, moment: float, words: str) -> None:
+        self.marks = [*self.marks, (moment, words)][-_MOST_MARKS:]
+
+    def settle(self, origin: earth.Fix, heading: float) -> None:
+        """Its node's position has come only after its first records."""
+        turn = rect(1, radians(heading - self.heading))
+        self.origin, self.heading = origin, heading
+        self.path = [
+            replace(spot, place=spot.place * turn, velocity=spot.velocity and spot.velocity * turn)
+            for spot in self.path
+        ]
+        for hover in self.hovers:
+            hover.place = hover.place and hover.place * turn
+        for leg in self.legs:
+            leg.spot = None
+
+    def visit(self, spot: Spot, zones: Sequence[str]) -> None:
+        """Add a spot that is before or after its path. A long path keeps every second one."""
+        blur = Blur(*(round(part, 1) for part in spot.blur))
+        spot = replace(spot, time=round(spot.time, 2), blur=blur)
+        for zone in zones:
+            if zone in self.zones or len(self.zones) < _MOST_ZONES:
+                self.zones[zone] = min(spot.time, self.zones.get(zone, spot.time))
+        self.first = min(self.first, spot.time)
+        if not self.path or spot.time > self.path[-1].time + _SPOT_SECONDS:
+            self.path.append(spot)
+        elif spot.time < self.path[0].time - _SPOT_SECONDS:
+            self.path.insert(0, spot)
+        if len(self.path) > _MOST_SPOTS:
+            del self.path[1:-10:2]
+
+    def see(self, report: Detection, moment: float, spot: Spot | None, zones: list[str]) -> None:
+        """Take the newest report of it. `spot` is where that puts it, if anywhere."""
+        self.latest, self.last = report.record, moment
+        self.inside = zones
+        if spot:
+            self.visit(spot, zones)
+        if report.doing in ("hovering", "still"):
+            self._hover(report, moment, spot)
+        is_stopping = spot is not None and self._is_stopping(spot, report.speed)
+        self.resting = (report.doing in _STAYS or is_stopping) and report.reason != "fixed"
+
+    def _hover(self, report: Detection, moment: float, spot: Spot | None) -> None:
+        start, hover = moment - (report.doing_for or 0), self.hovers[-1] if self.hovers else None
+        goes_on = hover is not None and (start < hover.end + _LATELY or self.resting)
+        if hover and spot and hover.place is not None and start > hover.end:
+            goes_on = goes_on and abs(spot.place - hover.place) < _ONE_HOVER
+        if not (hover and goes_on):
+            self.hovers.append(hover := Hover(start, moment, zones=self.inside))
+        hover.end, self.first = moment, min(self.first, start)
+        # A node goes on saying `hovering` for the first reports of a flight away.
+        if spot and (hover.place is None or not report.speed > SLOW):
+            hover.spots += 1
+            hover.place = (hover.place or 0) + (spot.place - (hover.place or 0)) / hover.spots
+            hover.height, hover.zones = spot.height, self.inside
+        if len(self.hovers) > _MOST_HOVERS:
+            self.hovers.remove(min(self.hovers[:-1], key=lambda each: each.end - each.start))
+
+    def _is_stopping(self, spot: Spot, speed: float) -> bool:
+        """Many radars drop a target as it slows, before its node can call that a hover."""
+        lately = self._lately()
+        fastest = max(abs(each.velocity or 0) for each in lately)
+        hovered = self.hovers[-1].place if self.hovers else None
+        return (
+            speed < max(SLOW, fastest / 2)
+            or (spot.time > lately[0].time + _LATELY / 2 and _headway(lately) < 0.75 * SLOW)
+            or (hovered is not None and abs(spot.place - hovered) < _NEAR_A_HOVER)
+        )
+
+    def _lately(self) -> list[Spot]:
+        return [spot for spot in self.path[-20:] if spot.time >= self.path[-1].time - _LATELY]
+
+
+def _headway(spots: Sequence[Spot]) -> float:
+    """The speed that is left once turns and noise have cancelled out."""
+    if velocities := [spot.velocity for spot in spots if spot.velocity is not None]:
+        return abs(sum(velocities)) / len(velocities)
+    return abs(spots[-1].place - spots[0].place) / max(spots[-1].time - spots[0].time, 1)

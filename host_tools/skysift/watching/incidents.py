@@ -1,0 +1,332 @@
+"""The open incidents: a track opens or joins one, an allowed flight holds it, and time ends it.
+
+It is a part of the core, and so has no clock or file of its own.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from ..clock import Moment
+from .alerts import Alert, fingerprint
+from .allowances import Allowance, Allowances
+from .events import Detection
+from .ground import zones_at
+from .incident import Ending, Incident, Leg
+from .joining import Candidate, best_fit, disagrees, radar_place
+from .layout import Layout
+from .spots import TOGETHER, Spot, fused
+from .tracks import Tracks
+from .views import UNHEARD, NodeView, TrackView
+
+MAX_OPEN = 200
+_MOST_LEGS, _MOST_UNSAVED, _RECENT = 100, 5000, 20
+# Each of these is in seconds.
+GONE_AFTER = 45  # In which its radar has looked, and not found it again.
+_UNPLACED_GONE_AFTER = 15  # No other track could join one that has no place.
+LOST_FOR = 1800  # A hover that is lost from view is given up only when a battery would be flat.
+_UNWATCHED_FOR = 600
+_UNWARNED_FOR = 300  # That tracks which are no suspects can keep it in view.
+_ASTRAY_FOR = 15
+_UNPLACED_FOR = 30  # After which it is no longer known to be in an allowed zone.
+_TIMEOUT = 5  # By which a track's last record follows its last report.
+_JUST_NOW = 10
+_Key = tuple[str, str, str]  # A node, its life, and a track's name.
+
+
+class Incidents:
+    def __init__(
+        self, nodes: Mapping[str, NodeView], tracks: Tracks, allowances: Allowances
+    ) -> None:
+        self._nodes, self._tracks, self._allowances = nodes, tracks, allowances
+        self.open: dict[str, Incident] = {}  # The oldest comes first.
+        self.ended: deque[Incident] = deque(maxlen=_RECENT)
+        self.changed: dict[str, Incident] = {}  # Whoever saves the watch empties this.
+        self.released: list[Alert] = []  # Held until now. The core passes them on.
+        self._legs: dict[_Key, tuple[Incident, Leg]] = {}
+
+    def restore(self, incident: Incident) -> None:
+        self.open[incident.id] = incident
+        for leg in incident.legs:
+            self._legs[leg.node, leg.life, leg.track] = incident, leg
+
+    def of(self, report: Detection) -> Incident | None:
+        """The open incident that this report's track is a part of."""
+        incident, leg = self._legs.get(_key(report), (None, None))
+        return incident if leg and (not leg.has_ended or leg.record is report.record) else None
+
+    def alert(self, report: Detection, alert: Alert, now: Moment) -> Alert:
+        """Return it with its incident, and whether it is allowed. It may be one from long ago."""
+        moment = min(now.steady, alert.time - now.wall + now.steady)
+        track = self._tracks.get((report.node, report.track))
+        is_same = track and not track.report.final and track.report.is_before(report)
+        candidate = self._candidate(report, moment, track if is_same else None)
+        incident, leg = self._legs.get(_key(report), (None, None))
+        if not (incident and leg) or leg.alert or (leg.has_ended and not _is_late(report, leg)):
+            incident = self._find(candidate) if alert.dated else None
+            incident, leg = self._seat(candidate, incident, now, alert.dated)
+        incident.first = min(incident.first, moment)
+        self._note(incident, leg, candidate, now)
+        incident.resting = incident.resting and alert.dated  # It may have hovered days ago.
+        leg.alert = replace(alert, incident=incident.id, allowed=bool(incident.allowed))
+        return leg.alert
+
+    def take(self, track: TrackView, moment: float, now: Moment) -> None:
+        """Take a track's latest report, which was made at `moment`."""
+        report, node = track.report, self._nodes[track.report.node]
+        incident, leg = self._legs.get(_key(report), (None, None))
+        if (
+            leg
+            and leg.record is not report.record
+            and (leg.has_ended or report.n < leg.record["n"])
+        ):
+            leg.is_live, leg.has_ended, leg = False, True, None  # Its name has gone to another.
+        if not leg and (report.final or not (self.open or track.alerted)):
+            return
+        candidate = self._candidate(report, moment, track)
+        if not (incident and leg):
+            incident = self._find(candidate)
+            # Health is awaited for the node's position, without which nothing could join it.
+            if not (incident or (track.alerted and node.report)):
+                return
+            incident, leg = self._seat(candidate, incident, now)
+        leg.is_live = not report.final
+        self._note(incident, leg, candidate, now)
+        if leg.astray_since is not None and now.steady > leg.astray_since + _ASTRAY_FOR:
+            self._part(incident, leg, candidate, now)
+
+    def look(self, now: float) -> None:
+        """A track may have gone without a last record, or its node may have fallen silent."""
+        for incident in self.open.values():
+            was_in_view = incident.in_view
+            self._check_legs(incident, now)
+            if incident.in_view != was_in_view:
+                self._touch(incident)
+
+    def tick(self, now: Moment, waited: float) -> None:
+        self.look(now.steady)
+        for incident in list(self.open.values()):
+            self._settle(incident)
+            if incident.in_view:
+                self._check_allowance(incident, now)
+            elif ending := self._ending(incident, now.steady, waited):
+                self._end(incident, ending)
+
+    def close(self, name: str, by: str, now: Moment) -> None:
+        """A person has looked, and says that a drone which was lost from view has gone."""
+        incident = self.open.get(name)
+        if incident and not incident.in_view:
+            incident.mark(now.steady, f"Closed by {by}")
+            self._end(incident, "closed")
+
+    def is_allowed(self, track: TrackView, in_force: Sequence[Allowance]) -> bool:
+        """For any track, whether or not it is a part of an incident."""
+        if incident := self.of(track.report):
+            return bool(incident.allowed)
+        seen = self._candidate(track.report, track.heard, None)
+        zones = zones_at(self._nodes, seen.layout.origin, seen.spot) if seen.spot else []
+        return any(allowance.covers(zones) for allowance in in_force)
+
+    def _layout(self, name: str) -> Layout:
+        node = self._nodes.get(name)
+        return node.layout if node else Layout.of({})
+
+    def _candidate(self, report: Detection, moment: float, track: TrackView | None) -> Candidate:
+        return Candidate(report, moment, self._layout(report.node), track)
+
+    def _find(self, candidate: Candidate, apart_from: Incident | None = None) -> Incident | None:
+        """A node's own word that one track continues another outranks their places."""
+        report = candidate.report
+        continued = self._legs.get((report.node, report.life, str(report.continues)))
+        if continued and report.continues is not None and not apart_from:
+            incident, _ = continued
+            return incident
+        others = (incident for incident in self.open.values() if incident is not apart_from)
+        return best_fit(candidate, others, self._rivals(report))
+
+    def _rivals(self, report: Detection) -> Iterator[Candidate]:
+        for track in self._tracks.open_at(report.node):
+            if track.report.track != report.track and not self.of(track.report):
+                yield self._candidate(track.report, track.heard, track)
+
+    def _seat(
+        self, candidate: Candidate, incident: Incident | None, now: Moment, dated: bool = True
+    ) -> tuple[Incident, Leg]:
+        """Add a track, and its trail so far, to an incident or to a new one."""
+        report, is_new = candidate.report, incident is None
+        incident = incident or self._opened(candidate, now, dated)
+        leg = Leg(*_key(report), report.record, last=incident.first)
+        spare = [each for each in incident.legs if each.has_ended and not each.alert]
+        if len(incident.legs) >= _MOST_LEGS:
+            self._drop(incident, (spare or incident.legs)[0])
+        incident.legs.append(leg)
+        self._legs[_key(report)] = incident, leg
+        offset = radar_place(incident, report.node, candidate.layout) or 0j
+        trail = [spot.shifted(offset) for spot in candidate.trail()]
+        earlier = [spot for spot in trail if incident.path and spot.time < incident.path[0].time]
+        zones = []
+        for spot in [*reversed(earlier), *trail[len(earlier) :]]:
+            zones.append(zones_at(self._nodes, incident.origin, spot))
+            incident.visit(spot, zones[-1])
+        if is_new and dated:  # One that has flown in from outside an allowed zone is not allowed.
+            always_in = set.intersection(*map(set, zones)) if zones else set()
+            in_force = self._allowances.at(now.label(candidate.moment))
+            if allowance := next((each for each in in_force if each.covers(always_in)), None):
+                self._allow(incident, allowance.words, candidate.moment)
+        return incident, leg
+
+    def _opened(self, candidate: Candidate, now: Moment, dated: bool) -> Incident:
+        """Its id depends only on its alert and its day, so that two watchers agree on it."""
+        record, moment, layout = candidate.report.record, candidate.moment, candidate.layout
+        day = datetime.fromtimestamp(now.label(moment), UTC)
+        serial = fingerprint(record)
+        while (name := f"{day:%Y%m%d}-{serial % 16**8:08x}") in self.open:
+            serial += 1
+        if len(self.open) >= MAX_OPEN:
+            oldest = min(self.open.values(), key=lambda each: (each.in_view, each.is_lost))
+            self._end(oldest, "unwatched")
+        incident = self.open[name] = Incident(
+            *(name, layout.origin, layout.heading or 0, record, record),
+            first=moment,
+            last=moment,
+            alarmed=moment,
+            dated=dated,
+        )
+        return incident
+
+    def _note(self, incident: Incident, leg: Leg, candidate: Candidate, now: Moment) -> None:
+        report, moment, node = candidate.report, candidate.moment, self._nodes.get(leg.node)
+        self._touch(incident)
+        incident.sites[leg.node] = incident.sites.get(leg.node) or (node.site if node else {})
+        if _is_late(report, leg):
+            return
+        if report.final and report.reason == "timeout":
+            moment = max(leg.last, moment - _TIMEOUT)
+        offset = radar_place(incident, leg.node, candidate.layout) or 0j
+        spot = candidate.spot and candidate.spot.shifted(offset, moment)
+        leg.record, leg.last, leg.has_ended = report.record, moment, report.final
+        leg.spot = spot or leg.spot
+        incident.heard, incident.skew = now.steady, now.wall - now.steady
+        if leg.is_warned:
+            incident.warned = now.steady
+        if disagrees(incident, leg):
+            leg.astray_since = leg.astray_since or now.steady
+            return
+        leg.astray_since, incident.quiet_for = None, 0
+        if moment >= incident.last:
+            spot = spot and fused(spot, list(_beside(incident, leg)))
+            zones = zones_at(self._nodes, incident.origin, spot) if spot else incident.inside
+            incident.see(report, moment, spot, zones)
+            self._check_allowance(incident, Moment(moment, now.label(moment)))
+
+    def _part(self, incident: Incident, leg: Leg, candidate: Candidate, now: Moment) -> None:
+        """It was another target. If it is a drone, it needs an incident of its own."""
+        self._drop(incident, leg)
+        if not any(each.node == leg.node for each in incident.legs):
+            incident.sites.pop(leg.node, None)
+        if leg.alert or candidate.report.raised:
+            other, moved = self._seat(candidate, self._find(candidate, incident), now)
+            moved.alert = leg.alert and replace(leg.alert, incident=other.id)
+            moved.is_live = leg.is_live
+            self._note(other, moved, candidate, now)
+            if not other.allowed:
+                self._release(other)
+
+    def _drop(self, incident: Incident, leg: Leg) -> None:
+        incident.legs = [each for each in incident.legs if each is not leg]
+        key = leg.node, leg.life, leg.track
+        if key in self._legs and self._legs[key][1] is leg:
+            del self._legs[key]
+
+    def _check_legs(self, incident: Incident, now: float) -> None:
+        for leg in incident.legs:
+            if leg.has_ended:
+                continue
+            node, track = self._nodes.get(leg.node), self._tracks.get((leg.node, leg.track))
+            is_open = bool(track and not track.report.final and track.report.life == leg.life)
+            is_heard = node is not None and node.trouble(now)[0] not in UNHEARD
+            is_believed = leg.is_warned or now < incident.warned + _UNWARNED_FOR
+            # An alert from a broker's slot has had no track here yet, and so has not lost one.
+            leg.has_ended = not is_open and (leg.is_live or leg.alert is None)
+            leg.is_live = is_open and is_heard and is_believed
+
+    def _settle(self, incident: Incident) -> None:
+        layout = self._layout(name := incident.cause["node"])
+        if incident.origin is None and layout.origin:
+            incident.settle(layout.origin, layout.heading or 0)
+            incident.sites[name] = self._nodes[name].site
+            self._touch(incident)
+
+    def _check_allowance(self, incident: Incident, now: Moment) -> None:
+        """A drone that is flying already is held only by a person, who can see what it is."""
+        is_placed = incident.path and now.steady < incident.path[-1].time + _UNPLACED_FOR
+        in_force = self._allowances.at(now.wall)
+        covering = [each for each in in_force if each.covers(incident.inside if is_placed else ())]
+        if incident.allowed and not covering:
+            is_in_time = any(each.words == incident.allowed for each in in_force)
+            why = "has left the allowed zone" if is_in_time else "has stayed past the allowed time"
+            incident.allowed, incident.breach, incident.alarmed = None, why, now.steady
+            incident.mark(now.steady, f"It {why}")
+            self._release(incident)
+        elif not incident.allowed:
+            since = max(now.label(incident.alarmed), now.wall - _JUST_NOW)
+            for allowance in (each for each in covering if each.start > since and not each.regular):
+                self._allow(incident, allowance.words, now.steady)
+
+    def _allow(self, incident: Incident, words: str, moment: float) -> None:
+        incident.allowed, incident.breach = words, None
+        incident.mark(moment, f"Its flight was {words}")
+        self._touch(incident)
+
+    def _release(self, incident: Incident) -> None:
+        self._touch(incident)
+        for leg in incident.legs:
+            if leg.alert and leg.alert.allowed:
+                leg.alert = replace(leg.alert, allowed=False, old=False)
+                self.released.append(leg.alert)
+
+    def _ending(self, incident: Incident, now: float, waited: float) -> Ending | None:
+        """Of one that is out of view. Only a radar that can see shows that it has gone."""
+        node = self._nodes.get(incident.latest["node"])
+        if node and not node.trouble(now)[1]:
+            incident.quiet_for += waited
+        if now < incident.heard + _UNPLACED_GONE_AFTER:  # Other late alerts may belong to it.
+            return None
+        if incident.is_lost:
+            return "lost" if now > incident.last + LOST_FOR else None
+        if incident.quiet_for >= (GONE_AFTER if incident.path else _UNPLACED_GONE_AFTER):
+            return "gone"
+        is_blind = not node or node.trouble(now)[1]
+        return "unwatched" if is_blind and now > incident.last + _UNWATCHED_FOR else None
+
+    def _end(self, incident: Incident, ending: Ending) -> None:
+        incident.ending = ending
+        for leg in incident.legs:
+            leg.is_live = False
+        self._legs = {key: each for key, each in self._legs.items() if each[0] is not incident}
+        del self.open[incident.id]
+        self.ended.append(incident)
+        self._touch(incident)
+
+    def _touch(self, incident: Incident) -> None:
+        self.changed[incident.id] = incident
+        if len(self.changed) > _MOST_UNSAVED:
+            del self.changed[next(iter(self.changed))]
+
+
+def _key(report: Detection) -> _Key:
+    return report.node, report.life, report.track
+
+
+def _is_late(report: Detection, leg: Leg) -> bool:
+    """A later record of its track has come already."""
+    return bool(report.seq < leg.record["seq"])
+
+
+def _beside(incident: Incident, leg: Leg) -> Iterator[Spot]:
+    """Where the other radars have it just now."""
+    for other in incident.legs:
+        is_sound = other is not leg and other.is_live and other.astray_since is None
+        if is_sound and other.spot and abs(leg.last - other.spot.time) < TOGETHER:
+            yield other.spot

@@ -1,0 +1,114 @@
+"""Decide which incident a track belongs to, by where it has been and how it has moved."""
+
+from collections.abc import Iterable, Sequence
+from math import inf, nan
+
+from .events import Detection
+from .ground import between
+from .incident import SLOW, Incident, Leg
+from .layout import Layout
+from .spots import MATCH, TOGETHER, Spot, misfit, misfit_after_rest, misfit_beside
+from .views import TrackView
+
+_NEARBY = 1500  # Metres from an incident's last spot, within which a track is worth comparing.
+_LONGEST_GAP, _UNWARNED_GAP = 45.0, 12.0  # Seconds.
+_OVERLAP = 3.0  # Seconds. One radar's tracks that ran side by side for longer are two targets.
+_RECENT_SPOTS = 100
+
+
+def radar_place(incident: Incident, node: str, layout: Layout) -> complex | None:
+    """In the incident's own metres. None if nothing says how the two lie to each other."""
+    if incident.origin and layout.origin:
+        return between(incident.origin, layout.origin)
+    return 0j if node == incident.cause["node"] else None
+
+
+class Candidate:
+    """A track, with its spots in metres from its own radar."""
+
+    def __init__(
+        self, report: Detection, moment: float, layout: Layout, track: TrackView | None
+    ) -> None:
+        """`track` has its earlier reports, and may have this one too."""
+        self.report, self.moment, self.layout, self._track = report, moment, layout, track
+        sight, motion = (report.range, report.bearing), (report.speed, report.course)
+        self.spot = self._spot(moment, sight, motion, report.height)
+        self.is_warned = bool(report.number or report.suspect or (track and track.alerted))
+
+    def trail(self) -> list[Spot]:
+        earlier = []
+        if track := self._track:
+            times, speeds, *sights = map(track.column, ("time", "speed", "range", "bearing"))
+            courses = [*[nan] * len(times), *track.courses][-len(times) :]
+            for time, speed, course, *sight in zip(times, speeds, courses, *sights, strict=True):
+                if time < self.moment:
+                    earlier.append(self._spot(time, (sight[0], sight[1]), (speed, course)))
+        return [spot for spot in (*earlier, self.spot) if spot]
+
+    def misfit(self, incident: Incident) -> float:
+        """Infinite if it cannot be that incident's target at all."""
+        offset = radar_place(incident, self.report.node, self.layout)
+        if offset is None or not (self.spot and incident.path):
+            return inf
+        if (
+            not self.is_warned
+        ):  # A bird must not pass for a drone that is leaving, nor a mast for it.
+            is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
+            if not (is_near and self.report.speed > SLOW) or incident.is_lost:
+                return inf
+        own = [leg for leg in incident.legs if leg.node == self.report.node]
+        if not all(leg.has_ended for leg in own):
+            return inf
+        trail = [spot.shifted(offset) for spot in self.trail()]
+        if any(leg.last > trail[0].time + _OVERLAP for leg in own):
+            return inf
+        return self._misfit_of_paths(incident, trail)
+
+    def _misfit_of_paths(self, incident: Incident, trail: Sequence[Spot]) -> float:
+        path = incident.path[-_RECENT_SPOTS:]
+        gap, beside = trail[0].time - path[-1].time, misfit_beside(path, trail)
+        if gap > 0 and incident.resting and self.is_warned:
+            return misfit_after_rest(path[-1], trail[0])
+        if beside is not None:
+            return beside
+        if 0 < gap < (_LONGEST_GAP if self.is_warned else _UNWARNED_GAP):
+            return misfit(path[-1], trail[0])
+        if 0 < path[0].time - trail[-1].time < _LONGEST_GAP:  # An alert that has come late.
+            return misfit(trail[-1], path[0])
+        return inf
+
+    def _spot(
+        self,
+        time: float,
+        sight: tuple[float, float],
+        motion: tuple[float, float],
+        height: float | None = None,
+    ) -> Spot | None:
+        speed, course = motion
+        if self.layout.place(*sight) is None:
+            return None
+        motion = motion if 0 <= speed < 1e3 and abs(course) <= 720 else (nan, nan)
+        return Spot.seen(time, self.report.node, sight, motion, self.layout.heading or 0, height)
+
+
+def best_fit(
+    track: Candidate, incidents: Iterable[Incident], rivals: Iterable[Candidate]
+) -> Incident | None:
+    """`rivals` are the radar's other free tracks. One that fits better has first call."""
+    costs = [(track.misfit(incident), incident) for incident in incidents]
+    fitting = sorted((each for each in costs if each[0] < MATCH), key=lambda each: each[0])
+    others = list(rivals) if fitting else []
+    for cost, incident in fitting:
+        if not any(other.misfit(incident) < cost for other in others):
+            return incident
+    return None
+
+
+def disagrees(incident: Incident, leg: Leg) -> bool:
+    """Whether this track is now far from the leader: the first to alert, of those in view."""
+    present = [each for each in incident.legs if each.is_live and each.spot]
+    leader = min(present, key=lambda each: (not each.alert, not each.is_warned), default=leg)
+    if leader is leg or not (leader.spot and leg.spot):
+        return False
+    is_fresh = abs(leader.spot.time - leg.spot.time) < TOGETHER
+    return is_fresh and misfit(leader.spot, leg.spot) > 2 * MATCH
