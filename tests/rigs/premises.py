@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from skysift.simulation import sky
-from skysift.simulation.premises import MASTS
+from skysift.simulation.premises import MASTS, clutter
 from skysift.simulation.radars import load_radar
 from skysift.tracks import TIME
 
@@ -43,7 +43,7 @@ def records(folder, flights, site, rng, radar="rotating", then=10, delay=2.0, **
         for moment in np.arange(0, seconds, 0.5):
             while lines and lines[-1][0] <= moment:
                 board.uart.incoming += lines.pop()[1].encode()
-            board.uart.incoming += b"#\n"
+            board.uart.incoming += clutter(moment).encode() if moment % 2 == 0 else b""
             board.run(0.02)
             board.time = max(board.time, zero + round(1000 * (moment + 0.5)))
             *whole, board.usb.outgoing = board.usb.outgoing.split(b"\n")

@@ -9,7 +9,7 @@ from ..links.records import Record
 from ..schema import validated
 from ..settings.site import Zone
 from ..text import printable
-from ..watching.ground import areas, fix_at, sector, stated_cover
+from ..watching.ground import areas, fix_at, sector
 from ..watching.incident import Incident
 from ..watching.layout import Layout
 from ..watching.views import TrackView
@@ -19,21 +19,21 @@ _MOST_SPOTS, _NEWEST_SPOTS = 60, 10  # Of a path on the map.
 
 def radar(name: str, site: Record, farthest: float) -> Record | None:
     """Without a stated range, its cover is drawn out to the `farthest` that it has reported."""
-    layout, (stated, bearings) = Layout.of(site), stated_cover(site)
+    layout = Layout.of(site)
     if not (origin := layout.origin):
         return None
 
     def fixes(rings: list[list[complex]]) -> list[list[Fix]]:
         return [[fix_at(origin, place) for place in ring] for ring in rings]
 
-    reach = stated or farthest
+    reach = layout.reach or farthest
     return {
         "name": name,
         "fix": origin,
-        "cover": fixes(sector(layout, (0, reach), bearings)) if reach else None,
+        "cover": fixes(sector(layout, (0, reach), layout.bearings)) if reach else None,
         "zones": [
             {"name": area.zone.name, "ignore": area.zone.ignore, "rings": fixes(area.rings)}
-            for area in areas(layout, stated)
+            for area in areas(layout)
         ],
     }
 

@@ -23,7 +23,7 @@ function label(fix, className, words) {
   return L.marker(fix, { icon, interactive: false, keyboard: false });
 }
 
-const area = (rings, className) => L.polygon(rings, { className, interactive: false });
+const area = (rings, className) => L.polygon(rings, { className, smoothFactor: 0, interactive: false });
 
 function zone({ name, ignore, rings }) {
   const kind = ignore ? "ignored" : "watched";
@@ -96,7 +96,8 @@ export function showMap(state) {
   ]);
   part("credit").textContent = site.credit;
   const blind = state.nodes.filter((node) => node.blind).map((node) => node.name).sort();
-  const others = state.tracks.filter((track) => track.fix && !track.final && !track.incident);
+  const isFlying = ({ final, doing }) => !final && doing !== "fixed" && doing !== "still";
+  const others = state.tracks.filter((track) => track.fix && !track.incident && isFlying(track));
   draw(ground, [{ corners: site.corners, tiles: site.tiles }], background);
   draw(radars, site.radars, (each) => radar(each, blind.includes(each.name)), blind);
   draw(

@@ -11,7 +11,7 @@ from ..clock import elapsed
 from ..errors import log
 from ..settings.config import load_config
 from ..simulation import flights, sky
-from ..simulation.premises import MASTS, Flight, drop_run
+from ..simulation.premises import MASTS, Flight, clutter, drop_run
 from ..simulation.radars import load_radar
 from ..tracks import TIME, path_of
 from .launcher import DesktopNode
@@ -28,7 +28,7 @@ def _bird(start: float, rng: np.random.Generator) -> Flight:
 
 
 def _lines(wave: int) -> list[tuple[float, int, str]]:
-    """Each line of one period, with its time and the number of its radar. `#` is a heartbeat."""
+    """Each line of one period, with its time and the number of its radar."""
     radar, rng, lines = load_radar("doppler"), np.random.default_rng(wave), []
     starts = np.linspace(0, _PERIOD - _BIRD_SECONDS, _BIRDS)
     flyers = [drop_run(_HOVER, rng), *(_bird(start, rng) for start in starts)]
@@ -38,8 +38,10 @@ def _lines(wave: int) -> list[tuple[float, int, str]]:
             track[:, TIME] += wave * _PERIOD
             lines += [(row[TIME], number, sky.text_line(str(name), row)) for row in track.tolist()]
     seconds = range(wave * _PERIOD, (wave + 1) * _PERIOD)
-    beats = [(second, number, "#\n") for second in seconds for number in range(len(MASTS))]
-    return sorted(lines + beats)
+    posts = [
+        (second, number, clutter(second)) for second in seconds for number in range(len(MASTS))
+    ]
+    return sorted(lines + posts)
 
 
 @contextmanager

@@ -157,7 +157,9 @@ KINDS = {
     "return": Kind(_return, _drones, urgency=7, room=400, is_alarm=True, relieved_by="clear"),
     "breach": Kind(_breach, _drones, urgency=7, room=400, is_alarm=True, relieved_by="clear"),
     "lost": Kind(_lost, _always("A drone is lost from view", "failure"), urgency=6, room=600),
-    "zone": Kind(_zone, _always("A drone is in a watched zone", "failure"), urgency=6, room=400),
+    "zone": Kind(
+        _zone, _always("A drone has entered a watched zone", "failure"), urgency=6, room=400
+    ),
     "hover": Kind(_hover, _always("A drone is hovering", "failure"), urgency=6, room=400),
     "missed": Kind(
         _missed, _always("A drone alert was missed", "failure"), urgency=6, is_alarm=True

@@ -21,6 +21,7 @@ from .spool import Spool
 
 # In seconds, how long one piece of news waits for the next, so that both go in one message.
 _ZONE_WAIT, _SLOW_ZONE_WAIT = 45, 90  # For a hover in that zone.
+_EDGE_WAIT = 15  # The same if it seems to have left, as it may at the very edge.
 _LOST_WAIT = 90  # For the drone to be found again.
 _ENDING_WAIT = 60  # For the all-clear.
 _LOST_AGAIN = 300  # Seconds back in view, after which a second loss is news.
@@ -108,9 +109,9 @@ class Story(News):
             if now > incident.last + _LOST_WAIT:
                 self._tell_of_loss(incident, told)
         elif entered and incident.in_view:
-            wait = _SLOW_ZONE_WAIT if incident.resting else _ZONE_WAIT
-            has_left = not (incident.resting or entered.keys() & set(incident.inside))
-            if has_left or now > min(entered.values()) + wait:
+            is_inside = entered.keys() & set(incident.inside)
+            wait = _SLOW_ZONE_WAIT if incident.resting else _ZONE_WAIT if is_inside else _EDGE_WAIT
+            if now > min(entered.values()) + wait:
                 self._tell("zone", incident)
 
     def _tell_of_loss(self, incident: Incident, told: _Told) -> None:

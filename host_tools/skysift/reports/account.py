@@ -34,7 +34,7 @@ def utc(wall: float) -> str:
 def outcome(incident: Incident) -> str:
     if incident.ending == "gone":
         way = "" if incident.course is None else f" {compass(incident.course)}"
-        return "It landed or left" if incident.resting else f"It has gone{way}"
+        return "It landed or left" if incident.may_stay else f"It has gone{way}"
     if incident.ending:
         return _ENDINGS[incident.ending]
     if incident.is_lost:
@@ -140,6 +140,8 @@ class Account:
     def _hover(self, hover: Hover) -> Entry:
         seconds, zones = hover.end - hover.start, "".join(f", in zone {z}" for z in hover.zones)
         words = printable(f"Hovered for {duration(seconds)}{zones}")
+        if hover.unseen:
+            words += f" ({duration(hover.unseen)} of that is inferred: it was lost and found there)"
         start = hover.start + self.incident.skew
         return Entry("hover", start, words, hover.place, height=hover.height, seconds=seconds)
 

@@ -53,7 +53,7 @@ def _plan(account: Account) -> _Plan | None:
         layout = Layout.of(site)
         if (radar := radar_place(incident, name, layout)) is not None:
             radars[name] = radar
-            for area in areas(layout, None):
+            for area in areas(layout):
                 zones.append(Area(area.zone, [[radar + p for p in ring] for ring in area.rings]))
     places = [*radars.values(), *(spot.place for spot in incident.path)]
     norths, easts = [place.real for place in places], [place.imag for place in places]

@@ -98,6 +98,11 @@ class Mast:
         return tracks
 
 
+def clutter(second: float) -> str:
+    """A line of the `text` sensor for a fence post, which shows that a radar is alive."""
+    return f"post,{second:.3f},0,0,90,200,1,5\n"
+
+
 MASTS = (
     Mast("west", -60 - 420j, 270),
     Mast("north", 340 + 230j, 20),

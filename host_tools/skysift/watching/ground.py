@@ -2,16 +2,13 @@
 
 from cmath import rect
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from math import radians
 
 from ..errors import SkysiftError
 from ..files import earth
-from ..links.records import Record
-from ..schema import validated
-from ..settings.site import Position, Zone
+from ..settings.site import Zone
 from .layout import Layout
 from .spots import Spot
 from .views import NodeView
@@ -68,16 +65,6 @@ def zones_at(nodes: Mapping[str, NodeView], origin: earth.Fix | None, spot: Spot
     return list(dict.fromkeys(found))
 
 
-def stated_cover(site: Record) -> tuple[float | None, tuple[float, float] | None]:
-    """The range and the bearings that a node's [position] gives."""
-    if isinstance(position := site.get("position"), dict):
-        with suppress(SkysiftError):
-            known = {key: position[key] for key in Position.__struct_fields__ if key in position}
-            stated = validated(Position, known, "health")
-            return stated.range, stated.bearing
-    return None, None
-
-
 def sector(
     layout: Layout, reaches: tuple[float, float], bearings: tuple[float, float] | None
 ) -> list[list[complex]]:
@@ -92,9 +79,9 @@ def sector(
     return [outer + (inner if near else [0j])]
 
 
-def areas(layout: Layout, reach: float | None) -> list[Area]:
+def areas(layout: Layout) -> list[Area]:
     """Its zones. A sector is drawn only as far as the radar reaches, where that is known."""
-    found, turn = [], rect(1, radians(layout.heading or 0))
+    found, turn, reach = [], rect(1, radians(layout.heading or 0)), layout.reach
     for zone in layout.zones:
         if zone.polygon:
             found.append(Area(zone, [[complex(y, x) * turn for x, y in zone.polygon]]))

@@ -8,6 +8,7 @@ from cmath import phase, rect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import degrees, radians
+from statistics import fmean, median
 from typing import Literal
 
 from msgspec.structs import replace
@@ -17,13 +18,15 @@ from ..links.records import Record
 from .alerts import Alert
 from .events import Detection
 from .ground import fix_at
-from .spots import Blur, Spot
+from .spots import MATCH, TOGETHER, Blur, Spot, misfit
 
 SLOW = 4.0  # m/s. A node takes a target that is slower than this to be staying.
 _MOST_SPOTS, _MOST_HOVERS, _MOST_MARKS, _MOST_ZONES = 600, 50, 100, 50
 _SPOT_SECONDS = 0.9  # The least between two spots of a path.
 _LATELY = 15.0  # Seconds over which its motion is judged.
 _ONE_HOVER, _NEAR_A_HOVER = 60.0, 100.0  # Metres.
+# A tracker lags, so it shows only the start of a stop: this share of the cruising speed.
+_BRAKING, _BRAKING_BY_SEVERAL = 0.75, 0.9  # Several radars together are less noisy than one.
 _STAYS = "hovering", "still", "circling", "creeping", "loitering"
 # It flew off; it never came back into view after a hover; its radar was blind; a person said so.
 Ending = Literal["gone", "lost", "unwatched", "closed"]
@@ -42,6 +45,7 @@ class Leg:
     alert: Alert | None = None
     is_live: bool = False  # It is in view of a node that is being heard.
     has_ended: bool = False
+    is_covered: bool = False  # It was last seen well inside the cover that its node states.
     astray_since: float | None = None  # Since when it has disagreed with the leading track.
 
     @property
@@ -57,6 +61,7 @@ class Hover:
     spots: int = 0
     height: float | None = None
     zones: list[str] = field(default_factory=list)
+    unseen: float = 0  # Seconds of it between being lost there and found there again.
 
 
 @dataclass
@@ -93,7 +98,12 @@ class Incident:
     @property
     def is_lost(self) -> bool:
         """It may well still be there. The site's own drone is taken to have landed."""
-        return self.resting and not (self.in_view or self.allowed or self.ending)
+        return self.may_stay and not (self.in_view or self.allowed or self.ending)
+
+    @property
+    def may_stay(self) -> bool:
+        """When it was last seen, it was stopping, or a radar should have gone on seeing it."""
+        return self.resting or any(leg.is_covered for leg in self._last_legs())
 
     @property
     def state(self) -> str:
@@ -163,32 +173,53 @@ class Incident:
         is_stopping = spot is not None and self._is_stopping(spot, report.speed)
         self.resting = (report.doing in _STAYS or is_stopping) and report.reason != "fixed"
 
+    def find_again(self, found: Spot) -> None:
+        """A new track starts at this spot. If it has not flown there, it has stayed meanwhile."""
+        moment = found.time
+        if not (self.path and self.may_stay) or moment < self.last + _LATELY:
+            return
+        if not self.resting and misfit(self.path[-1], found) < MATCH:
+            return
+        if not (self.hovers and self.hovers[-1].end > self.last - _LATELY):
+            spot = self.path[-1]
+            self._add_hover(Hover(self.last, moment, spot.place, 1, spot.height, self.inside))
+        self.hovers[-1].unseen += moment - self.last
+        self.hovers[-1].end = self.last = moment
+
+    def _add_hover(self, hover: Hover) -> None:
+        if len(self.hovers) >= _MOST_HOVERS:
+            self.hovers.remove(min(self.hovers, key=lambda each: each.end - each.start))
+        self.hovers.append(hover)
+
     def _hover(self, report: Detection, moment: float, spot: Spot | None) -> None:
         start, hover = moment - (report.doing_for or 0), self.hovers[-1] if self.hovers else None
         goes_on = hover is not None and (start < hover.end + _LATELY or self.resting)
         if hover and spot and hover.place is not None and start > hover.end:
             goes_on = goes_on and abs(spot.place - hover.place) < _ONE_HOVER
         if not (hover and goes_on):
-            self.hovers.append(hover := Hover(start, moment, zones=self.inside))
+            self._add_hover(hover := Hover(start, moment, zones=self.inside))
         hover.end, self.first = moment, min(self.first, start)
         # A node goes on saying `hovering` for the first reports of a flight away.
         if spot and (hover.place is None or not report.speed > SLOW):
             hover.spots += 1
             hover.place = (hover.place or 0) + (spot.place - (hover.place or 0)) / hover.spots
             hover.height, hover.zones = spot.height, self.inside
-        if len(self.hovers) > _MOST_HOVERS:
-            self.hovers.remove(min(self.hovers[:-1], key=lambda each: each.end - each.start))
 
     def _is_stopping(self, spot: Spot, speed: float) -> bool:
         """Many radars drop a target as it slows, before its node can call that a hover."""
         lately = self._lately()
-        fastest = max(abs(each.velocity or 0) for each in lately)
+        cruising = median(abs(each.velocity or 0) for each in self.path[-20:])
+        speeds = [abs(x.spot.velocity) for x in self._last_legs() if x.spot and x.spot.velocity]
         hovered = self.hovers[-1].place if self.hovers else None
         return (
-            speed < max(SLOW, fastest / 2)
+            speed < max(SLOW, _BRAKING * cruising)
+            or (len(speeds) > 1 and fmean(speeds) < _BRAKING_BY_SEVERAL * cruising)
             or (spot.time > lately[0].time + _LATELY / 2 and _headway(lately) < 0.75 * SLOW)
             or (hovered is not None and abs(spot.place - hovered) < _NEAR_A_HOVER)
         )
+
+    def _last_legs(self) -> list[Leg]:
+        return [leg for leg in self.legs if leg.last > self.last - TOGETHER]
 
     def _lately(self) -> list[Spot]:
         return [spot for spot in self.path[-20:] if spot.time >= self.path[-1].time - _LATELY]

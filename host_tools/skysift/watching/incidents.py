@@ -68,7 +68,8 @@ class Incidents:
             incident, leg = self._seat(candidate, incident, now, alert.dated)
         incident.first = min(incident.first, moment)
         self._note(incident, leg, candidate, now)
-        incident.resting = incident.resting and alert.dated  # It may have hovered days ago.
+        if not alert.dated:  # It may have been there days ago.
+            incident.resting = leg.is_covered = False
         leg.alert = replace(alert, incident=incident.id, allowed=bool(incident.allowed))
         return leg.alert
 
@@ -156,14 +157,16 @@ class Incidents:
         """Add a track, and its trail so far, to an incident or to a new one."""
         report, is_new = candidate.report, incident is None
         incident = incident or self._opened(candidate, now, dated)
+        offset = radar_place(incident, report.node, candidate.layout) or 0j
+        trail = [spot.shifted(offset) for spot in candidate.trail()]
+        if trail:
+            incident.find_again(trail[0])
         leg = Leg(*_key(report), report.record, last=incident.first)
         spare = [each for each in incident.legs if each.has_ended and not each.alert]
         if len(incident.legs) >= _MOST_LEGS:
             self._drop(incident, (spare or incident.legs)[0])
         incident.legs.append(leg)
         self._legs[_key(report)] = incident, leg
-        offset = radar_place(incident, report.node, candidate.layout) or 0j
-        trail = [spot.shifted(offset) for spot in candidate.trail()]
         earlier = [spot for spot in trail if incident.path and spot.time < incident.path[0].time]
         zones = []
         for spot in [*reversed(earlier), *trail[len(earlier) :]]:
@@ -207,6 +210,7 @@ class Incidents:
         spot = candidate.spot and candidate.spot.shifted(offset, moment)
         leg.record, leg.last, leg.has_ended = report.record, moment, report.final
         leg.spot = spot or leg.spot
+        leg.is_covered = candidate.layout.is_well_covered(report.range, report.bearing)
         incident.heard, incident.skew = now.steady, now.wall - now.steady
         if leg.is_warned:
             incident.warned = now.steady

@@ -54,7 +54,9 @@ class Candidate:
             not self.is_warned
         ):  # A bird must not pass for a drone that is leaving, nor a mast for it.
             is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
-            if not (is_near and self.report.speed > SLOW) or incident.is_lost:
+            if not (is_near and self.report.speed > SLOW) or (
+                incident.resting and incident.is_lost
+            ):
                 return inf
         own = [leg for leg in incident.legs if leg.node == self.report.node]
         if not all(leg.has_ended for leg in own):
@@ -62,13 +64,15 @@ class Candidate:
         trail = [spot.shifted(offset) for spot in self.trail()]
         if any(leg.last > trail[0].time + _OVERLAP for leg in own):
             return inf
-        return self._misfit_of_paths(incident, trail)
-
-    def _misfit_of_paths(self, incident: Incident, trail: Sequence[Spot]) -> float:
         path = incident.path[-_RECENT_SPOTS:]
+        cost = self._misfit_in_flight(path, trail)
+        least_gap = 0 if incident.resting else TOGETHER
+        if self.is_warned and incident.may_stay and trail[0].time > path[-1].time + least_gap:
+            return min(cost, misfit_after_rest(path[-1], trail[0]))
+        return cost
+
+    def _misfit_in_flight(self, path: Sequence[Spot], trail: Sequence[Spot]) -> float:
         gap, beside = trail[0].time - path[-1].time, misfit_beside(path, trail)
-        if gap > 0 and incident.resting and self.is_warned:
-            return misfit_after_rest(path[-1], trail[0])
         if beside is not None:
             return beside
         if 0 < gap < (_LONGEST_GAP if self.is_warned else _UNWARNED_GAP):

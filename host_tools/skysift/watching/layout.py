@@ -15,10 +15,11 @@ from ..errors import SkysiftError
 from ..files.earth import Fix
 from ..links.records import Record, number
 from ..schema import validated
-from ..settings.site import MAX_ZONES, Zone
+from ..settings.site import MAX_ZONES, Position, Zone
 from .words import activity, compass
 
 _AT_REST = "hovering", "still", "fixed"
+_WELL_INSIDE, _EDGE_DEGREES = 0.8, 15  # Of its range, and from the side of its sector.
 _ABEAM = 0.25  # Below this share of its speed towards or away from the radar, a target is passing.
 
 
@@ -28,6 +29,8 @@ class Layout:
     zones: list[Zone]
     limits: Record
     origin: Fix | None = None  # Where the radar is.
+    reach: float | None = None  # These two are its cover, as far as that is stated.
+    bearings: tuple[float, float] | None = None
 
     @classmethod
     def of(cls, health: Record) -> Self:
@@ -45,7 +48,15 @@ class Layout:
             [zone for zone in zones if zone.coordinates is None],
             limits if isinstance(limits, dict) else {},
             (north or 0, east or 0) if is_placed else None,
+            *_cover(position),
         )
+
+    def is_well_covered(self, reach: float, bearing: float) -> bool:
+        """Whether a target there is too far inside its stated cover to be flying out of it."""
+        first, last = self.bearings or (0, 360)
+        width, into = (last - first) % 360, (bearing - first) % 360
+        is_facing = not width or _EDGE_DEGREES < into < width - _EDGE_DEGREES
+        return is_facing and reach < _WELL_INSIDE * (self.reach or 0)
 
     def place(self, reach: float, bearing: float) -> complex | None:
         """North + 1j * east of the radar. None if either is NaN, or beyond belief."""
@@ -141,6 +152,14 @@ class Layout:
 
     def _name(self, zone: Zone) -> str:
         return f"{'ignored ' * zone.ignore}zone {zone.name or self.zones.index(zone) + 1}"
+
+
+def _cover(position: Record) -> tuple[float | None, tuple[float, float] | None]:
+    with suppress(SkysiftError):
+        known = {key: position[key] for key in Position.__struct_fields__ if key in position}
+        stated = validated(Position, known, "health")
+        return stated.range, stated.bearing
+    return None, None
 
 
 def _rules(zone: Zone) -> Rules:
