@@ -18,7 +18,7 @@ HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
 .PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch coverage lint \
-  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field end-to-end radar field lock names
+  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
 
 install: $(READY)
 
@@ -84,7 +84,8 @@ soak-watch: $(READY)
 
 coverage: $(READY)
 	$(BIN)/coverage run --branch --source host_tools/skysift/watching -m pytest --quiet \
-	  tests/host/test_simulated_watch.py tests/host/test_watch.py tests/host/test_news.py tests/host/test_dating.py
+	  tests/host/test_simulated_watch.py tests/host/test_watch.py tests/host/test_news.py tests/host/test_dating.py \
+	  tests/host/test_incidents.py tests/host/test_allowed.py
 	$(BIN)/coverage report --show-missing
 
 soak: $(READY)
@@ -127,6 +128,9 @@ bench-site: $(READY)
 
 bench-field: $(READY)
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.field
+
+bench-incidents: $(READY)
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.incidents
 
 end-to-end: $(READY)
 	$(BIN)/pytest -m rp2040 -rP --numprocesses 2 tests/board/test_end_to_end.py

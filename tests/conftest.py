@@ -18,6 +18,8 @@ from skysift.desktop.runtimes import has_micropython
 from skysift.errors import log
 from skysift.installing import image
 from tests.rigs import probes
+from tests.rigs.scripted import Script
+from tests.rigs.watch import Watcher
 
 settings.register_profile(
     "seeded",
@@ -74,6 +76,13 @@ def probe(request):
 @pytest.fixture
 def runtime():
     return "micropython" if has_micropython() else "cpython"
+
+
+@pytest.fixture
+def script(tmp_path):
+    """A watch of four nodes, on a made-up clock."""
+    with Watcher(tmp_path / "state") as watcher:
+        yield Script(watcher)
 
 
 @dataclass

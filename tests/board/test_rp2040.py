@@ -13,12 +13,14 @@ from skysift import classify_speeds, load_model
 from skysift.desktop.launcher import reserved_port
 from skysift.installing.repl import raw_repl
 from skysift.links.mqtt_link import MqttLink
+from skysift.links.serial_link import SerialLink
 from skysift.simulation import sky
 from tests.firmware.test_hanging import drone
 from tests.rigs.network import Answerer, Broker, patient_tls, tell_address, tell_time, until
 from tests.rigs.pico_w import WIFI, after_a_power_cut, fly, heard, stall, watched, with_bundle
 from tests.rigs.probes import emulator
 from tests.rigs.programs import running
+from tests.rigs.records import passes
 from tests.rigs.shared import shared
 from tests.rigs.site import settings_for
 
@@ -206,3 +208,18 @@ def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_t
             lambda: [h for h in heard(board, tracks=12) if "slow" in h.get("sensor_note", "")], 600
         )
         assert not heard(board, alert=2) and not heard(board, final=True)
+
+
+def test_a_muted_siren_stays_off_and_comes_on_by_itself():
+    with with_bundle("pico", health=0.5, timeout=30.0, alarm={"pin": 21}) as board:
+        pin = board.mcu.gpio[21]
+        until(lambda: heard(board, type="health", siren=True), 600)
+        with SerialLink(board.url, lambda record: None) as link:
+            assert link.ask({"cmd": "mute", "seconds": 4}, 240)["ok"]
+        muted = board.clock.nanos
+        board.wires[1].send(b"".join(passes("drone", [1])))
+        until(lambda: heard(board, alert=1), 600)
+        board.run_for(0.2)
+        assert not pin.output_value
+        until(lambda: pin.output_value, 600)
+        assert 3 < (board.clock.nanos - muted) / 1e9 < 4.6

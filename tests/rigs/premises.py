@@ -21,24 +21,26 @@ def masts(rng, **changes):
     return [replace(m, heading_error=e, **changes) for m, e in zip(MASTS, errors, strict=True)]
 
 
-def records(folder, flights, site, rng, radar="rotating", then=10, delay=2.0, **settings):
-    """For each second, what the nodes say in it. Each is late by up to `delay` seconds.
+def lines_of(mast, flights, rng, radar="rotating"):
+    """Each with its time. A track's name starts with the number of its flight."""
+    return sorted(
+        (row[TIME], sky.text_line(f"{number}.{part}", row))
+        for number, flight in enumerate(flights)
+        for part, track in enumerate(mast.tracks(load_radar(radar), flight, rng))
+        for row in track.tolist()
+    )
 
-    A track's name starts with the number of its flight.
-    """
+
+def records(folder, flights, site, rng, radar="rotating", then=10, delay=2.0, **settings):
+    """For each second, what the nodes say in it. Each is late by up to `delay` seconds."""
     seconds = int(max(flight.times[-1] for flight in flights)) + then
-    heard, seer = [[] for _ in range(seconds + int(delay) + 1)], load_radar(radar)
+    heard = [[] for _ in range(seconds + int(delay) + 1)]
     for mast in site:
         (folder / mast.name).mkdir(parents=True)
         board = VirtualBoard(
             folder / mast.name, model="radar", **mast.settings() | settings
         ).start()
-        lines = sorted(
-            (row[TIME], sky.text_line(f"{number}.{part}", row))
-            for number, flight in enumerate(flights)
-            for part, track in enumerate(mast.tracks(seer, flight, rng))
-            for row in track.tolist()
-        )[::-1]
+        lines = lines_of(mast, flights, rng, radar)[::-1]
         late, zero = rng.uniform(0, delay), board.time
         for moment in np.arange(0, seconds, 0.5):
             while lines and lines[-1][0] <= moment:

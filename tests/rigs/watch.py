@@ -85,7 +85,8 @@ class _Unthreaded(Destinations):
 class Watcher:
     """`dashboard --webhook --notify`, from its links inwards. Use it in a `with`."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, suspects=True):
+        self._suspects, self.overhear = suspects, lambda record: None
         self.folder, self.time, self.disk = folder, Time(), Disk()
         self.phone, self.hook, self.fleet = Service(), Service(), None
         self._patches = [
@@ -116,7 +117,7 @@ class Watcher:
         self.outputs = _Unthreaded(self.fleet, self.folder / "outbox")
         self.fleet.troubles.append(self.outputs.notes)
         self.outputs.start_webhook("http://127.0.0.1:9/", "json")
-        self.outputs.start_phones("json://127.0.0.1:9/", "phone", self.phone, True)
+        self.outputs.start_phones("json://127.0.0.1:9/", "phone", self.phone, self._suspects)
         self.scribe = Scribe(self.fleet, self.history)
 
     def stop(self, rudely=False):
@@ -150,6 +151,7 @@ class Watcher:
         for desk in self.outputs.desks:
             desk.record(record, self.time.wall())
         self.scribe.take(record)
+        self.overhear(record)
 
     def turn(self):
         """All that the watcher's loop and its couriers do in a second."""

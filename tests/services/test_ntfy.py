@@ -8,11 +8,19 @@ from itertools import count
 from types import SimpleNamespace
 from urllib.request import urlopen
 
+import numpy as np
 import pytest
+from fastkml import KML, Placemark
+from fastkml.utils import find_all
+from playwright.sync_api import expect
 
 from skysift.desktop.launcher import DesktopNode, free_port
+from skysift.files import earth
 from skysift.settings.config import load_config
+from skysift.simulation import premises
+from tests.host.test_page import PHONE
 from tests.rigs.network import PASSWORD, Broker, listening, until
+from tests.rigs.premises import lines_of, masts
 from tests.rigs.programs import running, service, started
 from tests.rigs.records import passes, repeating
 
@@ -125,3 +133,49 @@ def test_killing_the_watcher(site, phone):
         assert 28 <= seconds <= 50 and len(site.pings.taken) > pings
         phone.told("All clear")
     assert [sum(each in text for text in phone.messages()) for each in (before, track)] == [1, 1]
+
+
+@pytest.mark.parametrize("slowest", [0, 2], ids=["hover seen", "hover dropped"])
+def test_the_guards_night(tmp_path, phone, page, runtime, monkeypatch, slowest):
+    """In real time: three nodes, a broker, the dashboard, a phone's browser and ntfy."""
+    monkeypatch.setenv("SKYSIFT_MQTT_PASSWORD", PASSWORD)
+    page.set_viewport_size(PHONE)
+    rng = np.random.default_rng(3)
+    flight, site = premises.drop_run(120, rng), masts(rng, slowest=slowest)
+    lines = sorted((*line, mast.name) for mast in site for line in lines_of(mast, [flight], rng))
+    with ExitStack() as stack:
+        broker, nodes = stack.enter_context(Broker(tmp_path)), {}
+        for mast in site:
+            config = load_config(None, mqtt=broker.settings("node"), **mast.settings())
+            nodes[mast.name] = stack.enter_context(DesktopNode(config, runtime))
+
+        def show_life():
+            for node in nodes.values():
+                node.radar.sendall(premises.clutter(time.monotonic() % 86400).encode())
+
+        stack.enter_context(repeating(show_life, 1))
+        flags = "--mqtt", f"host@127.0.0.1:{broker.port}", "--notify", phone.url, "--http-port", 0
+        server = stack.enter_context(running("dashboard", *flags))
+        page.goto(until(lambda: server.lines)[0].strip())
+        expect(page.locator("#word")).to_contain_text("Clear", timeout=30_000)
+        start, words = time.monotonic(), []
+        for moment, line, name in lines:
+            time.sleep(max(0, start + moment - time.monotonic()))
+            nodes[name].radar.sendall(line.encode())
+            words.append(page.locator("#word").inner_text())
+            if moment > 150 and not (tmp_path / "night.png").exists():
+                for part in ("#word", "#threats div", "#map"):
+                    expect(page.locator(part)).to_be_in_viewport(ratio=1)
+                page.screenshot(path=tmp_path / "night.png")
+        assert not any("Clear" in word for word in words[words.index("▲ DRONE") :])
+        assert not any("clear" in text for text in phone.messages())
+        assert "has gone north-east" in phone.told("All clear", 90)
+        page.get_by_role("link", name="Review").click()
+        expect(page.locator("#cases article")).to_have_count(1)
+        with page.expect_download() as download:
+            page.get_by_role("link", name="KML").click()
+        marks = find_all(KML.parse(download.value.path()), of_type=Placemark)
+    (hover,) = (mark.geometry for mark in marks if mark.name == "Hover")
+    miss = abs(earth.offset(premises.YARD, (hover.y, hover.x)))
+    print(*phone.messages(), f"the hover is {miss:.0f} m out", sep="\n")
+    assert len(phone.messages()) <= 3 and miss < 30

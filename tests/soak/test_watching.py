@@ -23,6 +23,7 @@ from tests.rigs.delivery import through_faults
 from tests.rigs.network import PASSWORD, Broker, until
 from tests.rigs.programs import running
 from tests.rigs.records import detection, health, repeating
+from tests.rigs.scripted import position
 from tests.rigs.site import settings_for
 
 pytestmark = pytest.mark.soak
@@ -89,7 +90,8 @@ def resident(process):
     )
 
 
-def test_200_nodes_of_16_tracks(watched, page):
+@pytest.mark.parametrize("placed", [False, True], ids=["no positions", "one map"])
+def test_200_nodes_of_16_tracks(watched, page, placed):
     """Made-up records at a node's default rates, with a tenth of the tracks replaced each round."""
     broker, server = watched
     turns, sequences, waits, sizes = count(), [count() for _ in range(200)], [], []
@@ -99,11 +101,21 @@ def test_200_nodes_of_16_tracks(watched, page):
             record = make(next(sequences[number]), node=f"n{number}", **keys)
             link._client.publish("skysift/{node}/{type}".format(**record), json.dumps(record))
 
+        def site(number):
+            """300 m apart, each with a cover and a zone."""
+            place = position(300 * complex(*divmod(number, 15)), range=500)
+            return (
+                {"position": place, "zones": [{"name": "yard", "range": [0, 250]}]}
+                if placed
+                else {}
+            )
+
         def report():
             lap, part = divmod(next(turns), 20)
             bird = {"label": "bird", "margin": -3.0, "decided": False, "speed": 9.5, "range": 200.0}
+            bird |= {"course": 90.0} if placed else {}
             for number in range(10 * part, 10 * part + 10):
-                send(number, health, tracks=16)
+                send(number, health, tracks=16, **site(number))
                 for k in range(16):
                     name, age = divmod(lap + k, 10)
                     send(
@@ -115,11 +127,12 @@ def test_200_nodes_of_16_tracks(watched, page):
                         **bird,
                     )
 
+        flight = {"range": 200, "bearing": 10, "speed": 12, "course": 90} if placed else {}
         with repeating(report, 0.24):
             for number in range(30):
                 time.sleep(8)
                 start = time.monotonic()
-                send(199, detection, track=f"drone{number}", alert=number + 1)
+                send(199, detection, track=f"drone{number}", alert=number + 1, **flight)
                 shown = f"document.getElementById('latest').textContent.includes('drone{number},')"
                 while not page.evaluate(shown):
                     assert time.monotonic() < start + 10

@@ -22,6 +22,8 @@ class Alarm:
         table = self._table
         if self.muted_ms:
             self.muted_ms = max(0, self.muted_ms - ticks_diff(now, self._polled_at))
+            if self._sounding:
+                self._set(True)
         self._polled_at = now
         if table.alerting or table.alerts != self._alerts:
             self._alerts, self._drone_at = table.alerts, now

@@ -89,6 +89,12 @@ function alertItem(alert) {
   );
 }
 
+// The map takes the place of several radars' plans. One radar alone keeps its own, with its rings.
+function withPlans(nodes) {
+  const unmapped = nodes.filter((node) => !node.health.position);
+  return nodes.length > unmapped.length + 1 ? unmapped : nodes;
+}
+
 function plans(nodes, tracks) {
   const placed = tracks.filter((track) => track.trail.length);
   const zoned = nodes.filter((node) => node.health.zones).map((node) => node.name);
@@ -136,10 +142,7 @@ function render(state) {
   const rank = (track) => 2 * (URGENCY[tone(track)] ?? 3) + track.final;
   tracks.sort((a, b) => rank(a) - rank(b) || a.node.localeCompare(b.node) || a.track.localeCompare(b.track));
   part("tracks").replaceChildren(...tracks.map(trackCard));
-  const mapped = nodes.filter((node) => site.radars.some(({ name }) => name === node.name));
-  update(part("plans"), plans(nodes.filter((node) => !mapped.includes(node)), tracks));
-  update(part("placed-plans"), plans(mapped, tracks));
-  part("own-plans").hidden = !part("placed-plans").children.length;
+  update(part("plans"), plans(withPlans(nodes), tracks));
   update(part("nodes"), nodes.sort((a, b) => b.blind - a.blind).map(nodeItem));
   update(part("alerts"), alerts.map(alertItem));
   const shown = live > tracks.length ? ` (${tracks.length} shown)` : "";

@@ -49,9 +49,10 @@ class Permits:
         """End one of those in force, or all of them. Return those that it has ended."""
         wall = self._clock.now().wall
         chosen = [each for each in self.in_force() if name in (None, each.id)]
-        for allowance in chosen:
-            self._record(replace(allowance, ended=wall, ended_by=by))
-        return chosen
+        ended = [replace(each, ended=wall, ended_by=by) for each in chosen]
+        for allowance in ended:
+            self._record(allowance)
+        return ended
 
     def in_force(self) -> list[Allowance]:
         """With the regular flights that another process has in its configuration."""
