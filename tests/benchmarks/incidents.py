@@ -22,7 +22,7 @@ from skysift.watching.events import Heard, Tick, typed
 from tests.rigs import premises
 
 APART = 100  # Metres.
-SCENES = "crossing", "drop run", "unseen drop run"
+SCENES = "crossing", "drop run", "unseen drop run", "unseen drop run, no stated range"
 
 
 def flights(scene, drones, rng):
@@ -52,7 +52,9 @@ def watched(heard):
 
 def heard_in(scene, drones, seed):
     rng = np.random.default_rng([seed, drones, SCENES.index(scene)])
-    site = premises.masts(rng, slowest=2 * (scene == "unseen drop run"))
+    site = premises.masts(
+        rng, slowest=2 * ("unseen" in scene), states_its_reach="range" not in scene
+    )
     site = [replace(mast, watches_the_yard=False) for mast in site]
     with tempfile.TemporaryDirectory() as folder:
         return premises.records(Path(folder), flights(scene, drones, rng), site, rng, then=60)

@@ -207,6 +207,6 @@ def test_the_guards_night_through_the_firmware(tmp_path, slowest):
 @pytest.mark.slow
 @pytest.mark.parametrize("drones", [1, 2])
 def test_a_sample_of_the_benchmark(drones):
-    trials = (benchmark.trial(s, drones, seed) for s in benchmark.SCENES for seed in range(10))
+    trials = (benchmark.trial(s, drones, seed) for s in benchmark.SCENES[:3] for seed in range(10))
     total = sum(trials, Counter())
     assert total["scenes"] >= 25 and total["right"] >= 0.95 * total["scenes"]

@@ -60,6 +60,7 @@ def zone_text(name: str, corners: Sequence[Any], ignore: bool) -> str:
     fixes = [[round(degrees, 6) for degrees in corner] for corner in corners]
     keys = {"name": printable(name.strip()), "coordinates": fixes, "ignore": ignore}
     zone = validated(Zone, keys, "the zone")
-    lines = ["[[alerts.zones]]", f"name = {json.dumps(zone.name, ensure_ascii=False)}"]
+    lines = [f"name = {json.dumps(zone.name, ensure_ascii=False)}", f"coordinates = {fixes}"]
     lines += ["ignore = true"] if zone.ignore else []
-    return "\n".join([*lines, "coordinates = [", *(f"  {fix}," for fix in fixes), "]", ""])
+    other_way = "# If the file has `zones = [...]` already, put this in that list instead:"
+    return "\n".join(["[[alerts.zones]]", *lines, other_way, f"# {{ {', '.join(lines)} }},", ""])

@@ -67,6 +67,7 @@ class Mast:
     heading: float  # As its node.toml gives it.
     reach: float = 520.0
     watches_the_yard: bool = False
+    states_its_reach: bool = True
     heading_error: float = 0.0  # Degrees.
     slowest: float = 0.0  # m/s. Its radar drops a target that is slower.
 
@@ -74,7 +75,9 @@ class Mast:
         """Its part of a node.toml."""
         latitude, longitude = earth.moved(YARD, self.place)
         position = {"latitude": round(latitude, 6), "longitude": round(longitude, 6)}
-        position |= {"heading": self.heading, "range": self.reach}
+        position |= {"heading": self.heading} | (
+            {"range": self.reach} if self.states_its_reach else {}
+        )
         yard = {"name": "yard", "coordinates": [earth.moved(YARD, at) for at in _YARD_CORNERS]}
         zones = {"alerts": {"zones": [yard]}} if self.watches_the_yard else {}
         return {"name": self.name, "position": position} | zones
