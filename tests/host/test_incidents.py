@@ -63,13 +63,18 @@ def test_a_hover_that_is_lost_is_no_all_clear_and_goes_on_when_it_is_found(scrip
     assert hover.unseen == pytest.approx(300, abs=3) and len(script.accounts()) == 1
 
 
-def test_a_bird_does_not_pass_for_a_lost_drone_that_leaves(script):
+@pytest.mark.parametrize(("margin", "is_the_drone"), [(-3.0, False), (1.0, False), (6.0, True)])
+def test_only_what_flies_like_a_drone_passes_for_a_lost_one_that_leaves(
+    script, margin, is_the_drone
+):
     drop_run(script).seen_by()
-    for second in range(20):
-        bird(script, "east", "gull", 12 * second, 12, final=second == 19)
+    script.nodes["east"].is_on = False  # Its health would say that it has no tracks.
+    for second in range(12):
+        bird(script, "east", "gull", 15 * second, 15, final=second == 11, margin=margin)
         script.wait(1)
+    script.nodes["east"].is_on = True
     script.wait(100)
-    assert script.watcher.page()["lost"] == 1 and "All clear" not in script.watcher.titles
+    assert script.watcher.page()["lost"] != is_the_drone == ("All clear" in script.watcher.titles)
 
 
 @pytest.mark.parametrize("is_closed", [False, True])
@@ -141,6 +146,10 @@ def test_a_drone_whose_radar_dies_is_not_said_to_have_gone(script):
     script.nodes["west"].is_on = False
     script.wait(200)
     assert "clear" not in script.words and "gone" not in script.told
+    script.drones.clear()
+    script.nodes["west"].power_on(2)
+    script.wait(100)
+    assert "was not seen to leave" in script.told and "gone" not in script.told
 
 
 def test_incidents_outlive_a_full_disk(script):

@@ -89,6 +89,7 @@ class Incident:
     breach: str | None = None  # How it came to be allowed no more.
     resting: bool = False  # When it was last seen, it was not on its way anywhere.
     quiet_for: float = 0  # Seconds for which its last radar has looked, and not seen it.
+    went_blind: bool = False  # That radar did, just as it lost it.
     ending: Ending | None = None
 
     @property

@@ -212,12 +212,12 @@ class Incidents:
         leg.spot = spot or leg.spot
         leg.is_covered = candidate.layout.is_well_covered(report.range, report.bearing)
         incident.heard, incident.skew = now.steady, now.wall - now.steady
-        if leg.is_warned:
+        if candidate.is_dronelike:
             incident.warned = now.steady
         if disagrees(incident, leg):
             leg.astray_since = leg.astray_since or now.steady
             return
-        leg.astray_since, incident.quiet_for = None, 0
+        leg.astray_since, incident.quiet_for, incident.went_blind = None, 0, False
         if moment >= incident.last:
             spot = spot and fused(spot, list(_beside(incident, leg)))
             zones = zones_at(self._nodes, incident.origin, spot) if spot else incident.inside
@@ -295,12 +295,14 @@ class Incidents:
         node = self._nodes.get(incident.latest["node"])
         if node and not node.trouble(now)[1]:
             incident.quiet_for += waited
+        elif incident.quiet_for < _UNPLACED_GONE_AFTER:
+            incident.went_blind = True
         if now < incident.heard + _UNPLACED_GONE_AFTER:  # Other late alerts may belong to it.
             return None
         if incident.is_lost:
             return "lost" if now > incident.last + LOST_FOR else None
         if incident.quiet_for >= (GONE_AFTER if incident.path else _UNPLACED_GONE_AFTER):
-            return "gone"
+            return "unwatched" if incident.went_blind else "gone"
         is_blind = not node or node.trouble(now)[1]
         return "unwatched" if is_blind and now > incident.last + _UNWATCHED_FOR else None
 

@@ -13,6 +13,8 @@ from .views import TrackView
 _NEARBY = 1500  # Metres from an incident's last spot, within which a track is worth comparing.
 _LONGEST_GAP, _UNWARNED_GAP = 45.0, 12.0  # Seconds.
 _OVERLAP = 3.0  # Seconds. One radar's tracks that ran side by side for longer are two targets.
+# A margin, at odds of about 4 to 1. A node calls nothing a suspect outside its watched zones.
+_DRONELIKE = 3.0
 _RECENT_SPOTS = 100
 
 
@@ -33,7 +35,8 @@ class Candidate:
         self.report, self.moment, self.layout, self._track = report, moment, layout, track
         sight, motion = (report.range, report.bearing), (report.speed, report.course)
         self.spot = self._spot(moment, sight, motion, report.height)
-        self.is_warned = bool(report.number or report.suspect or (track and track.alerted))
+        is_warned = bool(report.number or report.suspect or (track and track.alerted))
+        self.is_dronelike = is_warned or report.margin > _DRONELIKE
 
     def trail(self) -> list[Spot]:
         earlier = []
@@ -51,7 +54,7 @@ class Candidate:
         if offset is None or not (self.spot and incident.path):
             return inf
         if (
-            not self.is_warned
+            not self.is_dronelike
         ):  # A bird must not pass for a drone that is leaving, nor a mast for it.
             is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
             if not (is_near and self.report.speed > SLOW) or (
@@ -67,7 +70,7 @@ class Candidate:
         path = incident.path[-_RECENT_SPOTS:]
         cost = self._misfit_in_flight(path, trail)
         least_gap = 0 if incident.resting else TOGETHER
-        if self.is_warned and incident.may_stay and trail[0].time > path[-1].time + least_gap:
+        if self.is_dronelike and incident.may_stay and trail[0].time > path[-1].time + least_gap:
             return min(cost, misfit_after_rest(path[-1], trail[0]))
         return cost
 
@@ -75,7 +78,7 @@ class Candidate:
         gap, beside = trail[0].time - path[-1].time, misfit_beside(path, trail)
         if beside is not None:
             return beside
-        if 0 < gap < (_LONGEST_GAP if self.is_warned else _UNWARNED_GAP):
+        if 0 < gap < (_LONGEST_GAP if self.is_dronelike else _UNWARNED_GAP):
             return misfit(path[-1], trail[0])
         if 0 < path[0].time - trail[-1].time < _LONGEST_GAP:  # An alert that has come late.
             return misfit(trail[-1], path[0])
