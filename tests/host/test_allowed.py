@@ -120,11 +120,60 @@ def test_a_clock_that_is_set_back_does_not_lengthen_a_hold(script):
     assert script.words[-1] == "clear"
 
 
+@pytest.mark.parametrize("is_cut_short", [False, True])
+def test_a_clock_that_is_set_back_does_not_revive_a_hold(script, is_cut_short):
+    allow(script, 1)
+    script.wait(50)
+    if is_cut_short:
+        script.watcher.fleet.permits.end(None, "guard")
+    script.wait(15)
+    script.watcher.time.error -= 40
+    script.watcher.restart()
+    script.drone(0, 0, "west")
+    script.wait(2)
+    assert script.watcher.titles == ["Drone at west"]
+
+
+def test_a_hold_does_not_take_in_an_intruder_that_is_on_its_way(script):
+    drone = script.drone(-180j, 12j, "west")
+    script.wait(2)
+    allow(script)
+    script.wait(13)
+    drone.velocity = 0
+    script.wait(20)
+    assert set(script.words) == {"drone"} and "hovering" in script.told
+
+
+def test_a_second_drone_that_parts_from_the_allowed_one_alerts(script):
+    allow(script)
+    script.drone(0, 0, "west")
+    script.wait(20)
+    second = script.drone(0, 10, "east")
+    script.wait(16)
+    second.seen_by()
+    script.wait(2)
+    assert script.watcher.titles == ["Drone at east"] and len(script.watcher.hook.taken) == 1
+    assert [bool(account.incident.allowed) for account in script.accounts()] == [True, False]
+
+
+def test_what_another_radar_tracked_from_outside_is_not_the_sites_own(script):
+    allow(script)
+    for north in (130, 110, 90):
+        bird(script, "east", "in", north, -20, suspect=True)
+        script.wait(1)
+    script.drone(70, -20, "west")
+    bird(script, "east", "in", 70, -20, suspect=True)
+    script.wait(1)
+    assert "tracked outside the allowed zone" in script.told
+
+
 def test_a_regular_flight_is_held_and_recorded_and_can_be_ended(script):
-    fleet = script.watcher.fleet
-    fleet.allowances.regular = [RegularFlight(("00:00", "24:00"), "UTC", zone="yard")]
+    script.watcher.regular.append(RegularFlight(("00:00", "24:00"), "UTC", zone="yard"))
     script.drone(0, 0, "west")
     script.wait(5)
+    script.watcher.restart()
+    script.wait(10)
+    fleet = script.watcher.fleet
     assert script.words[-1] == "allowed" and is_silent(script.watcher)
     fleet.permits.end(None, "guard")
     script.wait(2)

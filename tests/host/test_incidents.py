@@ -54,13 +54,13 @@ def test_a_hover_that_is_lost_is_no_all_clear_and_goes_on_when_it_is_found(scrip
     watcher, drone = script.watcher, drop_run(script).seen_by()
     script.wait(100)
     watcher.restart()
-    script.wait(200)
+    script.wait(220)
     assert set(script.words) == {"drone"} and watcher.page()["lost"] == 1
     assert watcher.titles == [*STORY[:2], "A drone is lost from view"]
     leave(script, drone.seen_by("east"))
-    assert watcher.titles[3:] == ["All clear"] and script.words[-1] == "clear"
+    assert watcher.titles[3:] == ["Drone at east", "All clear"] and script.words[-1] == "clear"
     (hover,) = script.accounts()[0].incident.hovers
-    assert hover.unseen == pytest.approx(300, abs=3) and len(script.accounts()) == 1
+    assert hover.unseen == pytest.approx(320, abs=3) and len(script.accounts()) == 1
 
 
 @pytest.mark.parametrize(("margin", "is_the_drone"), [(-3.0, False), (1.0, False), (6.0, True)])
@@ -81,6 +81,7 @@ def test_only_what_flies_like_a_drone_passes_for_a_lost_one_that_leaves(
 def test_only_a_person_gives_the_all_clear_for_a_drone_that_is_never_found(script, is_closed):
     watcher = script.watcher
     drop_run(script).seen_by()
+    script.drone(5200, 12, "far").seen_by()
     script.wait(100)
     if is_closed:
         watcher.fleet.happen(Close(script.accounts()[0].incident.id, "guard"))
@@ -125,6 +126,28 @@ def test_a_break_is_bridged_and_a_node_without_a_position_keeps_to_itself(script
     assert found["loose"].summary()["last_position"] is None and len(script.accounts()) == 2
 
 
+def test_a_bird_that_passes_does_not_lead_a_hovering_drone_away(script):
+    drone = drop_run(script).seen_by("west")
+    script.nodes["east"].is_on = False  # Its health would say that it has no tracks.
+    for second in range(14):
+        bird(script, "east", "gull", 8 * second - 10, 8, final=second == 13)
+        drone.seen_by(*["west"] * (second < 2))
+        script.wait(1)
+    script.nodes["east"].is_on = True
+    script.wait(120)
+    assert script.watcher.page()["lost"] == 1 and "All clear" not in script.watcher.titles
+
+
+def test_a_second_drone_that_parts_from_the_first_is_told_however_soon_it_is_lost(script):
+    script.drone(0, 0, "west")
+    script.wait(20)
+    second = script.drone(0, 10, "east")
+    script.wait(20)
+    second.seen_by()
+    script.wait(10)
+    assert "has parted from another" in script.told and len(script.accounts()) == 2
+
+
 def test_a_zone_that_is_only_crossed_is_told_once(script):
     script.drone(-600j, 12j, "west")
     script.wait(120)
@@ -159,6 +182,7 @@ def test_incidents_outlive_a_full_disk(script):
     script.wait(3)
     script.watcher.restart()
     assert [account.incident.ending for account in script.accounts()] == ["gone"]
+    assert [incident["state"] for incident in script.watcher.page()["incidents"]] == ["ended"]
 
 
 def test_tak_has_one_marker_under_the_first_tracks_id(script):

@@ -86,6 +86,7 @@ class Watcher:
     """`dashboard --webhook --notify`, from its links inwards. Use it in a `with`."""
 
     def __init__(self, folder, suspects=True):
+        self.regular = []
         self._suspects, self.overhear = suspects, lambda record: None
         self.folder, self.time, self.disk = folder, Time(), Disk()
         self.phone, self.hook, self.fleet = Service(), Service(), None
@@ -113,7 +114,7 @@ class Watcher:
 
     def start(self):
         self.history = History(self.folder / "history.sqlite", ours=True)
-        self.fleet = Fleet(Clock(), self.folder / "watch.sqlite").__enter__()
+        self.fleet = Fleet(Clock(), self.folder / "watch.sqlite", self.regular).__enter__()
         self.outputs = _Unthreaded(self.fleet, self.folder / "outbox")
         self.fleet.troubles.append(self.outputs.notes)
         self.outputs.start_webhook("http://127.0.0.1:9/", "json")

@@ -45,18 +45,18 @@ def allow(
     as_json: bool,
 ) -> None:
     """Our drone is flying: hold the warnings for so many MINUTES."""
-    from .offices import Dashboard, Folder
+    from .access import Dashboard, Folder
 
     if bool(minutes) + end + wants_list != 1 or ((zone or reason) and not minutes):
         raise click.UsageError("give MINUTES, with any --zone and --reason; or --end; or --list.")
     if (url and state) or (login and not url):
         raise click.UsageError("--login goes with --url, and --state does not.")
-    office = Dashboard(url, login) if url else Folder(state)
-    with closing(office):
+    watch = Dashboard(url, login) if url else Folder(state)
+    with closing(watch):
         if minutes:
-            allowances = [office.allow(minutes, zone, reason)]
+            allowances = [watch.allow(minutes, zone, reason)]
         else:
-            allowances = office.end() if end else office.history()
+            allowances = watch.end() if end else watch.history()
     for allowance in allowances:
         if as_json:
             common.print_json(asdict(allowance))
@@ -69,7 +69,7 @@ def allow(
 def _sentence(allowance: "Allowance") -> str:
     from ..reports.account import utc
 
-    ended = f", and ended by {allowance.ended_by}" if allowance.ended else ""
+    ended = f", and ended by {allowance.ended_by}" if allowance.ended_by else ""
     return f"{utc(allowance.start)} to {utc(allowance.until)}: {allowance.words}{ended}"
 
 
@@ -87,7 +87,7 @@ def incidents(
     """List a watch's incidents, or export the report of one."""
     from ..reports import FORMATS
     from ..reports.account import Account
-    from .offices import Folder
+    from .access import Folder
 
     if (name and as_json) or (not name and (kind or output)):
         raise click.UsageError("--format and -o go with an incident's ID, and --json does not.")

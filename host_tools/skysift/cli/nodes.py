@@ -232,7 +232,7 @@ def dashboard(
     from ..dashboard.history import History
     from ..dashboard.server import serve
     from ..watching.fleet import listen
-    from .offices import login_demanded
+    from .access import login_demanded
     from .watch import watching
 
     broker, site, guard = _settings(mqtt, ca), _site_config(config, mqtt), _login(login)

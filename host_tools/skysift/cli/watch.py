@@ -24,8 +24,7 @@ def watching(
     """A watch that `only_prints` has no other output. One that `may_block` has no live radar."""
     with ExitStack() as stack:
         outlets = [] if may_block else stack.enter_context(unblocked(only_prints))
-        fleet = stack.enter_context(Fleet(Clock(), path))
-        fleet.allowances.regular = regular
+        fleet = stack.enter_context(Fleet(Clock(), path, regular))
         fleet.troubles.append(_Warnings(outlets).notes)
         stack.enter_context(_signals_deferred(fleet))
         for name in forget:

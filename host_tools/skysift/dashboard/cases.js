@@ -48,7 +48,7 @@ function card(incident) {
 }
 
 function allowance(each) {
-  const cut = each.ended !== null && `ended at ${at(each.ended)} by ${each.ended_by}`;
+  const cut = each.ended_by !== null && `ended at ${at(each.ended)} by ${each.ended_by}`;
   const words = element("div", "", `Warnings held ${held(each)}`);
   return keyed(each.id, element("li", "allowed", words, facts(`from ${at(each.start)} to ${at(each.end)}`, cut)));
 }

@@ -17,10 +17,10 @@ from xstatic.pkg import leaflet
 from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
 from ..watching.fleet import Fleet
-from .desk import Desk
 from .history import History
 from .login import Login, guard
 from .sightings import MARKS, Sightings
+from .site import Site
 from .site_routes import add_site
 from .wishes import granted
 
@@ -47,13 +47,13 @@ class Shared:
     detections: deque[str] = field(default_factory=lambda: deque(maxlen=MAX_EXPORT))
     forgotten: deque[str] = field(default_factory=lambda: deque(maxlen=100))
     is_saved: Callable[[], bool] = lambda: True  # Whether the disk has all that people have done.
-    desk: Desk = field(default_factory=lambda: Desk(Fleet()))
+    site: Site = field(default_factory=lambda: Site(Fleet()))
 
 
 def application(shared: Shared, login: Login | None) -> Flask:
     app = Flask(__name__, static_folder=None)
     app.config.update(MAX_CONTENT_LENGTH=4096, PROVIDE_AUTOMATIC_OPTIONS=False)
-    images = "data:", shared.desk.picture and "'self'", shared.desk.map.tile_source
+    images = "data:", shared.site.picture and "'self'", shared.site.map.tile_source
     policy = _POLICY.format(" ".join(filter(None, images)))
     if login:
         guard(app, login)
@@ -83,7 +83,7 @@ def application(shared: Shared, login: Login | None) -> Flask:
 
     _add_watch(app, shared)
     _add_review(app, shared)
-    add_site(app, shared.desk, login.user if login else None)
+    add_site(app, shared.site, login.user if login else None)
     return app
 
 

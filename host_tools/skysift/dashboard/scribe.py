@@ -7,10 +7,10 @@ from ..links.records import Record
 from ..settings.watch import MapSettings
 from ..watching.alerts import Alert
 from ..watching.fleet import Fleet
-from .desk import Desk
 from .history import History
 from .routes import Shared
 from .sightings import MEGABYTES, Sightings
+from .site import Site
 from .state import Watch
 from .trails import Trails
 
@@ -27,8 +27,8 @@ class Scribe:
         map_settings: MapSettings | None = None,
     ) -> None:
         self._fleet, self._history, self._page = fleet, history, Watch(fleet, history)
-        sightings, desk = Sightings(history, megabytes), Desk(fleet, map_settings)
-        self.shared = Shared(history, sightings, is_saved=self._is_saved, desk=desk)
+        sightings, site = Sightings(history, megabytes), Site(fleet, map_settings)
+        self.shared = Shared(history, sightings, is_saved=self._is_saved, site=site)
         self._trails = Trails(fleet, self.shared.sightings)
         self._renewals = history.database.renewals
         now = fleet.clock.now()
@@ -55,8 +55,8 @@ class Scribe:
             self._noted.pop(forgotten.popleft(), None)
         keeper = self._fleet.keeper
         self._forgetting = self._forgetting and bool(keeper.database.fault or keeper.stands_by)
-        self.shared.desk.refresh()
-        state = self._page.snapshot() | {"site": self.shared.desk.edition}
+        self.shared.site.refresh()
+        state = self._page.snapshot() | {"site": self.shared.site.edition}
         self.shared.state = json.dumps(state).encode()
 
     def tidy(self) -> set[str]:

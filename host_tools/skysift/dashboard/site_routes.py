@@ -9,29 +9,29 @@ from flask import Flask, Response, abort, request
 from ..links.records import Record
 from ..reports import FORMATS
 from ..reports.account import Account
-from .atlas import zone_text
-from .desk import Desk
+from .mapping import zone_text
+from .site import Site
 from .wishes import granted
 
 _REPORT_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 _LONGEST_WISH = 32_768  # Bytes, for a note or a zone.
 
 
-def add_site(app: Flask, desk: Desk, user: str | None) -> None:
+def add_site(app: Flask, site: Site, user: str | None) -> None:
     """`user` is the login's name. Without a login, a person is known by their address."""
 
     def grant(wish: Callable[[Any, str], Record | None]) -> Any:
         request.max_content_length = _LONGEST_WISH
         by = user or f"the page at {request.remote_addr}"
-        return granted(lambda: desk.is_saved, lambda asked: wish(asked, by))
+        return granted(lambda: site.is_saved, lambda asked: wish(asked, by))
 
     @app.get("/site")
-    def site() -> Record:
-        return desk.site()
+    def outline() -> Record:
+        return site.outline()
 
     @app.get("/site/image")
     def image() -> Response:
-        data, kind = desk.picture or abort(404)
+        data, kind = site.picture or abort(404)
         return Response(data, mimetype=kind)
 
     @app.post("/zone")
@@ -43,11 +43,11 @@ def add_site(app: Flask, desk: Desk, user: str | None) -> None:
 
     @app.get("/incidents")
     def incidents() -> Record:
-        return desk.page(request.args.get("before"))
+        return site.page(request.args.get("before"))
 
     @app.get("/incidents/<name>.<kind>")
     def report(name: str, kind: str) -> Response:
-        case, form = desk.casebook.one(name) or abort(404), FORMATS.get(kind) or abort(404)
+        case, form = site.casebook.one(name) or abort(404), FORMATS.get(kind) or abort(404)
         response = Response(form.write(Account(case)), mimetype=form.media_type)
         way = "inline" if kind == "html" else "attachment"
         response.headers.set("Content-Disposition", way, filename=f"incident-{name}.{kind}")
@@ -57,23 +57,23 @@ def add_site(app: Flask, desk: Desk, user: str | None) -> None:
     @app.post("/note")
     def note() -> Any:
         return grant(
-            lambda wish, _: desk.casebook.annotate(wish["id"], wish.get("note"), wish.get("ours"))
+            lambda wish, _: site.casebook.annotate(wish["id"], wish.get("note"), wish.get("ours"))
         )
 
     @app.post("/close")
     def close() -> Any:
-        return grant(lambda wish, by: desk.close(wish["id"], by))
+        return grant(lambda wish, by: site.close(wish["id"], by))
 
     @app.get("/allowances")
     def allowances() -> Record:
-        return {"allowances": list(map(asdict, desk.permits.history()))}
+        return {"allowances": list(map(asdict, site.permits.history()))}
 
     @app.post("/allow")
     def allow() -> Any:
-        return grant(desk.allow)
+        return grant(site.allow)
 
     @app.post("/allow/end")
     def end() -> Any:
         return grant(
-            lambda wish, by: {"ended": list(map(asdict, desk.permits.end(wish.get("id"), by)))}
+            lambda wish, by: {"ended": list(map(asdict, site.permits.end(wish.get("id"), by)))}
         )

@@ -9,7 +9,7 @@ from ..watching.incident import Incident
 from ..watching.layout import Layout
 from ..watching.sky import Sky
 from ..watching.words import activity
-from . import atlas
+from . import mapping
 from .history import History
 
 _SHOWN_TRACKS, _SHOWN_ALERTS, _ENDED_SECONDS = 120, 30, 60
@@ -90,7 +90,7 @@ def _shown_incidents(fleet: Fleet, now: float) -> list[Incident]:
 def _incident(incident: Incident, fleet: Fleet, now: float) -> dict[str, Any]:
     record = incident.latest
     shown = record if incident.in_view else {key: record.get(key) for key in _PLACE}
-    return atlas.way(incident) | {
+    return mapping.way(incident) | {
         "id": incident.id,
         "state": incident.state,
         "outcome": outcome(incident),
@@ -134,7 +134,7 @@ def _track(track: TrackView, fleet: Fleet, sky: Sky) -> dict[str, Any]:
         **_guidance(track, layout, lost, incident.inside if incident else []),
         "incident": incident and incident.id,
         "allowed": bool(incident and incident.allowed),
-        "fix": atlas.track_fix(track, layout),
+        "fix": mapping.track_fix(track, layout),
         "alerted": track.alerted,
         "suspected": track.suspected or track.alerted,
         "last_seen": agos[-1] if lost else None,

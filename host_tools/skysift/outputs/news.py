@@ -39,7 +39,10 @@ def _rung(ladder: Sequence[int], times: list[float], now: float) -> int:
 
 
 class News:
-    """What one phone has been told is noted in its spool, and so outlives a restart."""
+    """What one phone has been told is noted in its spool, and so outlives a restart.
+
+    This tells of drones track by track, for programs that use it. The commands use `Story`.
+    """
 
     def __init__(self, fleet: Fleet, spool: Spool, suspects: bool) -> None:
         self._fleet, self._spool, self._wants_suspects = fleet, spool, suspects
@@ -103,6 +106,7 @@ class News:
         return {"record": record, "where": printable(where)}
 
     def _is_news(self, suspect: TrackView) -> bool:
+        """Track by track, every suspect is."""
         return True
 
     def _told(self, topic: str, report: Detection, is_told: bool, track: object = None) -> bool:

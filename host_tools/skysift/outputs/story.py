@@ -24,8 +24,8 @@ _ZONE_WAIT, _SLOW_ZONE_WAIT = 45, 90  # For a hover in that zone.
 _EDGE_WAIT = 15  # The same if it seems to have left, as it may at the very edge.
 _LOST_WAIT = 90  # For the drone to be found again.
 _ENDING_WAIT = 60  # For the all-clear.
-_LOST_AGAIN = 300  # Seconds back in view, after which a second loss is news.
-_MOST_TRACKS = 20
+_LONG_LOST = 300  # Seconds after a loss, from which a sighting starts the story anew.
+_MOST_TRACKS, _MOST_HOVERS = 20, 20
 
 
 @dataclass
@@ -34,6 +34,7 @@ class _Told:
 
     alarmed: float = 0  # The incident's own time of that name, when it was announced.
     zones: list[str] = field(default_factory=list)
+    entered: dict[str, float] = field(default_factory=dict)  # Zones to tell of, and since when.
     hovers: list[list[str]] = field(default_factory=list)  # The zones that each was in.
     lost: float | None = None  # When it was last seen, before it was said to be lost.
 
@@ -76,15 +77,15 @@ class Story(News):
 
     def _watch_drones(self, sky: Sky, waited: float) -> None:
         for incident in sky.incidents:
-            if incident.in_view:
+            if incident.in_view or incident.breach:
                 self._announce(incident)
             if incident.id in self._stories and not incident.allowed:
                 self._follow(incident, self._stories[incident.id], sky.now)
-        self._tell_of_endings(sky, at_once=not self._alarmed or _has_intruder(sky))
+        self._tell_of_endings(sky, at_once=not self._alarmed or sky.has_intruder)
         super()._watch_drones(sky, waited)
 
     def _is_over(self, sky: Sky) -> bool:
-        return not _has_intruder(sky) and super()._is_over(sky)
+        return not sky.has_intruder and super()._is_over(sky)
 
     def _tell_all_clear(self, nodes: list[str], sky: Sky) -> None:
         with self._spool.database.lock:  # So that the courier finds both together.
@@ -92,31 +93,35 @@ class Story(News):
             super()._tell_all_clear(nodes, sky)
 
     def _announce(self, incident: Incident) -> None:
-        """Of one that has no alert to speak for it, or that is allowed no longer."""
+        """Of one that no alert speaks for, that is allowed no longer, or that was long lost."""
         told = self._stories.get(incident.id)
-        if incident.allowed or (told and (told.alarmed == incident.alarmed or not incident.breach)):
-            return
-        self._stories[incident.id] = _Told(incident.alarmed)
-        self._tell("breach" if incident.breach else "return", incident, why=incident.breach)
-        self._await_all_clear(incident.latest["node"])
+        is_breach = bool(incident.breach) and not (told and told.alarmed == incident.alarmed)
+        is_back = told and told.lost is not None and incident.last > told.lost + _LONG_LOST
+        if not incident.allowed and (is_breach or is_back or not told):
+            self._stories[incident.id] = _Told(incident.alarmed)
+            self._tell("breach" if is_breach else "return", incident, why=incident.breach)
+            self._await_all_clear(incident.latest["node"])
 
     def _follow(self, incident: Incident, told: _Told, now: float) -> None:
-        entered = {name: at for name, at in incident.zones.items() if name not in told.zones}
+        for name in set(incident.inside).difference(told.zones):
+            told.entered.setdefault(name, now)
         is_hovering = incident.in_view and incident.latest.get("doing") == "hovering"
         if is_hovering and sorted(incident.inside) not in told.hovers:
             self._tell("hover", incident)
         elif incident.is_lost:
             if now > incident.last + _LOST_WAIT:
                 self._tell_of_loss(incident, told)
-        elif entered and incident.in_view:
-            is_inside = entered.keys() & set(incident.inside)
+        elif told.entered and incident.in_view:
+            is_inside = told.entered.keys() & set(incident.inside)
             wait = _SLOW_ZONE_WAIT if incident.resting else _ZONE_WAIT if is_inside else _EDGE_WAIT
-            if now > min(entered.values()) + wait:
+            if now > min(told.entered.values()) + wait:
                 self._tell("zone", incident)
 
     def _tell_of_loss(self, incident: Incident, told: _Told) -> None:
-        if told.lost is None or incident.last > told.lost + _LOST_AGAIN:
-            told.lost = incident.last
+        """Wherever it goes from there is news again."""
+        if told.lost is None:
+            told.lost, told.zones = incident.last, [z for z in told.zones if z in incident.inside]
+            told.hovers = [sorted(incident.inside)]
             self._tell("lost", incident, tracks=_tracks(incident))
 
     def _tell_of_endings(self, sky: Sky, at_once: bool) -> None:
@@ -125,7 +130,8 @@ class Story(News):
             since = self._ended.setdefault(name, sky.now)
             if incident and incident.ending == "lost":
                 self._tell_of_loss(incident, self._stories[name])
-                self._owe_no_all_clear(incident.nodes)
+                self._alarmed = []  # Nothing has shown that the sky is clear.
+                self._spool.note(alarmed=[])
             elif incident and not incident.allowed:
                 if not at_once and sky.now < since + _ENDING_WAIT:
                     continue
@@ -134,16 +140,9 @@ class Story(News):
             del self._stories[name], self._ended[name]
             self._note_told(None)
 
-    def _owe_no_all_clear(self, nodes: list[str]) -> None:
-        self._alarmed = [name for name in self._alarmed if name not in nodes]
-        self._spool.note(alarmed=self._alarmed)
-        for incident in self._fleet.incidents.open.values():
-            if incident.id in self._stories:
-                self._await_all_clear(incident.latest["node"])
-
     def _tell(self, kind: str, incident: Incident, **more: object) -> None:
-        known, now = self._stories[incident.id].zones, self._fleet.clock.now()
-        entered = few([name for name in incident.zones if name not in known])
+        told, now = self._stories[incident.id], self._fleet.clock.now()
+        entered = few(list(told.entered))
         facts = self._picture(incident) | {"entered": entered} | more
         self._spool.add(kind, now.label(incident.last), facts)
         self._note_told(incident)
@@ -152,9 +151,9 @@ class Story(News):
         """Save the stories. The phone has just been given this incident's whole picture."""
         if incident:
             told = self._stories[incident.id]
-            told.zones = list(incident.zones)
+            told.zones, told.entered = sorted({*told.zones, *told.entered, *incident.inside}), {}
             if incident.latest.get("doing") == "hovering":
-                told.hovers = [*told.hovers, sorted(incident.inside)][-len(told.zones) - 1 :]
+                told.hovers = [*told.hovers, sorted(incident.inside)][-_MOST_HOVERS:]
         self._spool.note(stories={name: asdict(told) for name, told in self._stories.items()})
 
     def _picture(self, incident: Incident) -> Record:
@@ -163,11 +162,6 @@ class Story(News):
         )
         facts = {"record": incident.latest, "where": printable(where), "dated": incident.dated}
         return facts | {"fix": incident.last_fix}
-
-
-def _has_intruder(sky: Sky) -> bool:
-    """In view or not."""
-    return not all(incident.allowed for incident in sky.incidents)
 
 
 def _tracks(incident: Incident) -> list[str]:

@@ -17,7 +17,7 @@ class Allowance:
     by: str
     reason: str = ""
     regular: bool = False
-    ended: float | None = None  # If it was cut short.
+    ended: float | None = None  # Once it is over. It is `end`, unless someone has cut it short.
     ended_by: str | None = None
 
     @property
@@ -41,7 +41,11 @@ class Allowances:
     recorded: dict[str, Allowance] = field(default_factory=dict)  # Of the last days, by id.
 
     def at(self, wall: float) -> list[Allowance]:
-        """Those in force. A regular one counts only while it is in the configuration."""
+        """Those in force now. One that is over stays so, even if the clock is set back."""
+        return [each for each in self.back_at(wall) if each.ended is None]
+
+    def back_at(self, wall: float) -> list[Allowance]:
+        """Those that were. A regular one counts only while it is in the configuration."""
         found = [each for each in self.recorded.values() if not each.regular]
         for flight in self.regular:
             for start, end in flight.windows(wall):

@@ -12,7 +12,7 @@ import msgspec
 
 from ..errors import SkysiftError
 from .incident import Incident
-from .incidents import MAX_OPEN
+from .incidents import MAX_OPEN, RECENT
 from .store import Database
 
 TABLES = """
@@ -64,9 +64,11 @@ class Casebook:
             for name in self._latest:
                 self._write(name)
 
-    def still_open(self) -> Iterator[Incident]:
-        """As the last run left them."""
-        for (name,) in self._database.read("SELECT id FROM incidents WHERE open ORDER BY first"):
+    def current(self) -> Iterator[Incident]:
+        """The open ones and the latest few, as the last run left them."""
+        latest = f"SELECT id FROM incidents ORDER BY first DESC LIMIT {RECENT}"
+        sql = f"SELECT id FROM incidents WHERE open OR id IN ({latest}) ORDER BY first"
+        for (name,) in self._database.read(sql):
             if case := self.one(name):
                 yield case.incident
 

@@ -94,8 +94,8 @@ class Core:
                 self.incidents.close(name, by, now)
             case Tick(last):
                 self._tick(now, last, outcome)
-        while self.incidents.released:
-            outcome.alerts.append(self.incidents.released.pop(0))
+        while released := self.incidents.permission.released:
+            outcome.alerts.append(released.pop(0))
         return outcome
 
     def look(self, now: Moment) -> Sky:

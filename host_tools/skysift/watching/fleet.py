@@ -14,6 +14,7 @@ from ..links.records import Record
 from ..links.serial_link import SerialLink
 from ..links.tuning import obstacle
 from ..settings.config import MqttSettings
+from ..settings.watch import RegularFlight
 from ..text import printable
 from .alerts import Alert, is_alert
 from .core import MAX_ALERTS as MAX_ALERTS
@@ -44,8 +45,14 @@ _INTERRUPTION_SECONDS = 3600  # For which one is shown.
 class Fleet(Core):
     """With a `path`, it carries on from the last run. `keep` must then be called often."""
 
-    def __init__(self, clock: WallClock | None = None, path: Path | None = None) -> None:
+    def __init__(
+        self,
+        clock: WallClock | None = None,
+        path: Path | None = None,
+        regular: Sequence[RegularFlight] = (),
+    ) -> None:
         super().__init__()
+        self.allowances.regular = regular
         self.clock = clock or WallClock()
         self.on_alert: list[Callable[[Alert], None]] = []
         self.brokers: list[MqttLink] = []

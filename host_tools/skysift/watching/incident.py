@@ -34,7 +34,11 @@ Ending = Literal["gone", "lost", "unwatched", "closed"]
 
 @dataclass
 class Leg:
-    """One track's part in an incident."""
+    """One track's part in an incident.
+
+    It is live while its track is in view of a node that is being heard. It has ended once that
+    track has. Between the two, its node is silent, or only its alert has come.
+    """
 
     node: str
     life: str
@@ -43,14 +47,11 @@ class Leg:
     last: float = 0  # When it was last seen.
     spot: Spot | None = None  # Where, by its own radar.
     alert: Alert | None = None
-    is_live: bool = False  # It is in view of a node that is being heard.
+    is_live: bool = False
     has_ended: bool = False
+    is_dronelike: bool = False  # It has been, in any record.
     is_covered: bool = False  # It was last seen well inside the cover that its node states.
     astray_since: float | None = None  # Since when it has disagreed with the leading track.
-
-    @property
-    def is_warned(self) -> bool:
-        return bool(self.alert) or True in (self.record.get("suspect"), self.record.get("raised"))
 
 
 @dataclass
@@ -86,7 +87,10 @@ class Incident:
     sites: dict[str, Record] = field(default_factory=dict)  # By node, its position and zones.
     marks: list[tuple[float, str]] = field(default_factory=list)  # What else happened, in words.
     allowed: str | None = None  # By whom and where, while it is.
-    breach: str | None = None  # How it came to be allowed no more.
+    allowance: str = ""  # The id of that.
+    allowed_since: float = 0  # If a person allowed it in flight. What it did before is forgiven.
+    weighed: list[str] = field(default_factory=list)  # Allowances that were in force at a check.
+    breach: str | None = None  # How it came to be an intruder of its own, after its alert.
     resting: bool = False  # When it was last seen, it was not on its way anywhere.
     quiet_for: float = 0  # Seconds for which its last radar has looked, and not seen it.
     went_blind: bool = False  # That radar did, just as it lost it.
@@ -105,6 +109,11 @@ class Incident:
     def may_stay(self) -> bool:
         """When it was last seen, it was stopping, or a radar should have gone on seeing it."""
         return self.resting or any(leg.is_covered for leg in self._last_legs())
+
+    @property
+    def is_staying(self) -> bool:
+        """Its node has said so."""
+        return self.resting and self.latest.get("doing") in _STAYS
 
     @property
     def state(self) -> str:
@@ -220,7 +229,8 @@ class Incident:
         )
 
     def _last_legs(self) -> list[Leg]:
-        return [leg for leg in self.legs if leg.last > self.last - TOGETHER]
+        sound = (leg for leg in self.legs if leg.astray_since is None)
+        return [leg for leg in sound if leg.last > self.last - TOGETHER]
 
     def _lately(self) -> list[Spot]:
         return [spot for spot in self.path[-20:] if spot.time >= self.path[-1].time - _LATELY]

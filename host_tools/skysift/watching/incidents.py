@@ -16,12 +16,13 @@ from .ground import zones_at
 from .incident import Ending, Incident, Leg
 from .joining import Candidate, best_fit, disagrees, radar_place
 from .layout import Layout
+from .permission import Permission
 from .spots import TOGETHER, Spot, fused
 from .tracks import Tracks
 from .views import UNHEARD, NodeView, TrackView
 
 MAX_OPEN = 200
-_MOST_LEGS, _MOST_UNSAVED, _RECENT = 100, 5000, 20
+_MOST_LEGS, _MOST_UNSAVED, RECENT = 100, 5000, 20
 # Each of these is in seconds.
 GONE_AFTER = 45  # In which its radar has looked, and not found it again.
 _UNPLACED_GONE_AFTER = 15  # No other track could join one that has no place.
@@ -29,9 +30,8 @@ LOST_FOR = 1800  # A hover that is lost from view is given up only when a batter
 _UNWATCHED_FOR = 600
 _UNWARNED_FOR = 300  # That tracks which are no suspects can keep it in view.
 _ASTRAY_FOR = 15
-_UNPLACED_FOR = 30  # After which it is no longer known to be in an allowed zone.
+_SETTLING = 15  # For late alerts that belong to it, and for a radar to show that it has died.
 _TIMEOUT = 5  # By which a track's last record follows its last report.
-_JUST_NOW = 10
 _Key = tuple[str, str, str]  # A node, its life, and a track's name.
 
 
@@ -39,14 +39,17 @@ class Incidents:
     def __init__(
         self, nodes: Mapping[str, NodeView], tracks: Tracks, allowances: Allowances
     ) -> None:
-        self._nodes, self._tracks, self._allowances = nodes, tracks, allowances
+        self._nodes, self._tracks = nodes, tracks
         self.open: dict[str, Incident] = {}  # The oldest comes first.
-        self.ended: deque[Incident] = deque(maxlen=_RECENT)
+        self.ended: deque[Incident] = deque(maxlen=RECENT)
         self.changed: dict[str, Incident] = {}  # Whoever saves the watch empties this.
-        self.released: list[Alert] = []  # Held until now. The core passes them on.
+        self.permission = Permission(allowances)
         self._legs: dict[_Key, tuple[Incident, Leg]] = {}
 
     def restore(self, incident: Incident) -> None:
+        if incident.ending:
+            self.ended.append(incident)
+            return
         self.open[incident.id] = incident
         for leg in incident.legs:
             self._legs[leg.node, leg.life, leg.track] = incident, leg
@@ -63,8 +66,8 @@ class Incidents:
         is_same = track and not track.report.final and track.report.is_before(report)
         candidate = self._candidate(report, moment, track if is_same else None)
         incident, leg = self._legs.get(_key(report), (None, None))
-        if not (incident and leg) or leg.alert or (leg.has_ended and not _is_late(report, leg)):
-            incident = self._find(candidate) if alert.dated else None
+        if not (incident and leg and _awaits_this_alert(report, leg)):
+            incident = self._find(candidate, now) if alert.dated else None
             incident, leg = self._seat(candidate, incident, now, alert.dated)
         incident.first = min(incident.first, moment)
         self._note(incident, leg, candidate, now)
@@ -77,24 +80,22 @@ class Incidents:
         """Take a track's latest report, which was made at `moment`."""
         report, node = track.report, self._nodes[track.report.node]
         incident, leg = self._legs.get(_key(report), (None, None))
-        if (
-            leg
-            and leg.record is not report.record
-            and (leg.has_ended or report.n < leg.record["n"])
-        ):
-            leg.is_live, leg.has_ended, leg = False, True, None  # Its name has gone to another.
+        if leg and _is_a_namesake(report, leg):
+            leg.is_live, leg.has_ended, leg = False, True, None
         if not leg and (report.final or not (self.open or track.alerted)):
             return
         candidate = self._candidate(report, moment, track)
         if not (incident and leg):
-            incident = self._find(candidate)
+            incident = self._find(candidate, now)
             # Health is awaited for the node's position, without which nothing could join it.
             if not (incident or (track.alerted and node.report)):
                 return
             incident, leg = self._seat(candidate, incident, now)
         leg.is_live = not report.final
         self._note(incident, leg, candidate, now)
-        if leg.astray_since is not None and now.steady > leg.astray_since + _ASTRAY_FOR:
+        # One that is about to end, or to pass for the site's own drone, gets no more time.
+        patience = 0 if report.final or incident.allowed else _ASTRAY_FOR
+        if leg.astray_since is not None and now.steady > leg.astray_since + patience:
             self._part(incident, leg, candidate, now)
 
     def look(self, now: float) -> None:
@@ -110,8 +111,10 @@ class Incidents:
         for incident in list(self.open.values()):
             self._settle(incident)
             if incident.in_view:
-                self._check_allowance(incident, now)
-            elif ending := self._ending(incident, now.steady, waited):
+                self._check_permission(incident, now.steady, now)
+                continue
+            self.permission.pass_over(incident, now)
+            if ending := self._ending(incident, now.steady, waited):
                 self._end(incident, ending)
 
     def close(self, name: str, by: str, now: Moment) -> None:
@@ -136,7 +139,9 @@ class Incidents:
     def _candidate(self, report: Detection, moment: float, track: TrackView | None) -> Candidate:
         return Candidate(report, moment, self._layout(report.node), track)
 
-    def _find(self, candidate: Candidate, apart_from: Incident | None = None) -> Incident | None:
+    def _find(
+        self, candidate: Candidate, now: Moment, apart_from: Incident | None = None
+    ) -> Incident | None:
         """A node's own word that one track continues another outranks their places."""
         report = candidate.report
         continued = self._legs.get((report.node, report.life, str(report.continues)))
@@ -144,7 +149,11 @@ class Incidents:
             incident, _ = continued
             return incident
         others = (incident for incident in self.open.values() if incident is not apart_from)
-        return best_fit(candidate, others, self._rivals(report))
+        found = best_fit(candidate, others, self._rivals(report))
+        if found and found.allowed and not candidate.is_dronelike:  # A bird must not end a hold.
+            zones = self._zones_of(found, candidate)
+            return found if self.permission.admits(found, zones, now) else None
+        return found
 
     def _rivals(self, report: Detection) -> Iterator[Candidate]:
         for track in self._tracks.open_at(report.node):
@@ -167,17 +176,23 @@ class Incidents:
             self._drop(incident, (spare or incident.legs)[0])
         incident.legs.append(leg)
         self._legs[_key(report)] = incident, leg
-        earlier = [spot for spot in trail if incident.path and spot.time < incident.path[0].time]
-        zones = []
-        for spot in [*reversed(earlier), *trail[len(earlier) :]]:
-            zones.append(zones_at(self._nodes, incident.origin, spot))
-            incident.visit(spot, zones[-1])
-        if is_new and dated:  # One that has flown in from outside an allowed zone is not allowed.
-            always_in = set.intersection(*map(set, zones)) if zones else set()
-            in_force = self._allowances.at(now.label(candidate.moment))
-            if allowance := next((each for each in in_force if each.covers(always_in)), None):
-                self._allow(incident, allowance.words, candidate.moment)
+        zones = self._zones_of(incident, candidate)
+        visits = list(zip(trail, (names for _, names in zones), strict=True))
+        earlier = [
+            each for each in visits if incident.path and each[0].time < incident.path[0].time
+        ]
+        for spot, names in [*reversed(earlier), *visits[len(earlier) :]]:
+            incident.visit(spot, names)
+        if is_new:
+            self.permission.begin(incident, zones, now)
+        elif not self.permission.admits(incident, zones, now):
+            self.permission.withdraw(incident, "was tracked outside the allowed zone", now.steady)
         return incident, leg
+
+    def _zones_of(self, incident: Incident, candidate: Candidate) -> list[tuple[float, list[str]]]:
+        offset = radar_place(incident, candidate.report.node, candidate.layout) or 0j
+        spots = (spot.shifted(offset) for spot in candidate.trail())
+        return [(spot.time, zones_at(self._nodes, incident.origin, spot)) for spot in spots]
 
     def _opened(self, candidate: Candidate, now: Moment, dated: bool) -> Incident:
         """Its id depends only on its alert and its day, so that two watchers agree on it."""
@@ -190,7 +205,11 @@ class Incidents:
             oldest = min(self.open.values(), key=lambda each: (each.in_view, each.is_lost))
             self._end(oldest, "unwatched")
         incident = self.open[name] = Incident(
-            *(name, layout.origin, layout.heading or 0, record, record),
+            id=name,
+            origin=layout.origin,
+            heading=layout.heading or 0,
+            cause=record,
+            latest=record,
             first=moment,
             last=moment,
             alarmed=moment,
@@ -213,7 +232,7 @@ class Incidents:
         leg.is_covered = candidate.layout.is_well_covered(report.range, report.bearing)
         incident.heard, incident.skew = now.steady, now.wall - now.steady
         if candidate.is_dronelike:
-            incident.warned = now.steady
+            leg.is_dronelike, incident.warned = True, now.steady
         if disagrees(incident, leg):
             leg.astray_since = leg.astray_since or now.steady
             return
@@ -222,20 +241,29 @@ class Incidents:
             spot = spot and fused(spot, list(_beside(incident, leg)))
             zones = zones_at(self._nodes, incident.origin, spot) if spot else incident.inside
             incident.see(report, moment, spot, zones)
-            self._check_allowance(incident, Moment(moment, now.label(moment)))
+            self._check_permission(incident, moment, now)
+
+    def _check_permission(self, incident: Incident, moment: float, now: Moment) -> None:
+        before = incident.allowed
+        self.permission.check(incident, moment, now)
+        if incident.allowed != before:
+            self._touch(incident)
 
     def _part(self, incident: Incident, leg: Leg, candidate: Candidate, now: Moment) -> None:
         """It was another target. If it is a drone, it needs an incident of its own."""
         self._drop(incident, leg)
         if not any(each.node == leg.node for each in incident.legs):
             incident.sites.pop(leg.node, None)
-        if leg.alert or candidate.report.raised:
-            other, moved = self._seat(candidate, self._find(candidate, incident), now)
-            moved.alert = leg.alert and replace(leg.alert, incident=other.id)
-            moved.is_live = leg.is_live
-            self._note(other, moved, candidate, now)
-            if not other.allowed:
-                self._release(other)
+        if not (leg.alert or candidate.report.raised):
+            return
+        found = self._find(candidate, now, incident)
+        other, moved = self._seat(candidate, found, now)
+        moved.alert = leg.alert and replace(leg.alert, incident=other.id)
+        moved.is_live = leg.is_live
+        self._note(other, moved, candidate, now)
+        was_held = moved.alert and moved.alert.allowed
+        if not other.allowed and (was_held or not found):
+            self.permission.withdraw(other, "has parted from another", now.steady)
 
     def _drop(self, incident: Incident, leg: Leg) -> None:
         incident.legs = [each for each in incident.legs if each is not leg]
@@ -250,7 +278,7 @@ class Incidents:
             node, track = self._nodes.get(leg.node), self._tracks.get((leg.node, leg.track))
             is_open = bool(track and not track.report.final and track.report.life == leg.life)
             is_heard = node is not None and node.trouble(now)[0] not in UNHEARD
-            is_believed = leg.is_warned or now < incident.warned + _UNWARNED_FOR
+            is_believed = leg.is_dronelike or now < incident.warned + _UNWARNED_FOR
             # An alert from a broker's slot has had no track here yet, and so has not lost one.
             leg.has_ended = not is_open and (leg.is_live or leg.alert is None)
             leg.is_live = is_open and is_heard and is_believed
@@ -262,42 +290,14 @@ class Incidents:
             incident.sites[name] = self._nodes[name].site
             self._touch(incident)
 
-    def _check_allowance(self, incident: Incident, now: Moment) -> None:
-        """A drone that is flying already is held only by a person, who can see what it is."""
-        is_placed = incident.path and now.steady < incident.path[-1].time + _UNPLACED_FOR
-        in_force = self._allowances.at(now.wall)
-        covering = [each for each in in_force if each.covers(incident.inside if is_placed else ())]
-        if incident.allowed and not covering:
-            is_in_time = any(each.words == incident.allowed for each in in_force)
-            why = "has left the allowed zone" if is_in_time else "has stayed past the allowed time"
-            incident.allowed, incident.breach, incident.alarmed = None, why, now.steady
-            incident.mark(now.steady, f"It {why}")
-            self._release(incident)
-        elif not incident.allowed:
-            since = max(now.label(incident.alarmed), now.wall - _JUST_NOW)
-            for allowance in (each for each in covering if each.start > since and not each.regular):
-                self._allow(incident, allowance.words, now.steady)
-
-    def _allow(self, incident: Incident, words: str, moment: float) -> None:
-        incident.allowed, incident.breach = words, None
-        incident.mark(moment, f"Its flight was {words}")
-        self._touch(incident)
-
-    def _release(self, incident: Incident) -> None:
-        self._touch(incident)
-        for leg in incident.legs:
-            if leg.alert and leg.alert.allowed:
-                leg.alert = replace(leg.alert, allowed=False, old=False)
-                self.released.append(leg.alert)
-
     def _ending(self, incident: Incident, now: float, waited: float) -> Ending | None:
         """Of one that is out of view. Only a radar that can see shows that it has gone."""
         node = self._nodes.get(incident.latest["node"])
         if node and not node.trouble(now)[1]:
             incident.quiet_for += waited
-        elif incident.quiet_for < _UNPLACED_GONE_AFTER:
+        elif incident.quiet_for < _SETTLING:
             incident.went_blind = True
-        if now < incident.heard + _UNPLACED_GONE_AFTER:  # Other late alerts may belong to it.
+        if now < incident.heard + _SETTLING:
             return None
         if incident.is_lost:
             return "lost" if now > incident.last + LOST_FOR else None
@@ -323,6 +323,16 @@ class Incidents:
 
 def _key(report: Detection) -> _Key:
     return report.node, report.life, report.track
+
+
+def _is_a_namesake(report: Detection, leg: Leg) -> bool:
+    """The radar has given this leg's name to another target."""
+    return leg.record is not report.record and (leg.has_ended or report.n < leg.record["n"])
+
+
+def _awaits_this_alert(report: Detection, leg: Leg) -> bool:
+    """A track raises one alert, which may come after its last record."""
+    return leg.alert is None and (_is_late(report, leg) or not leg.has_ended)
 
 
 def _is_late(report: Detection, leg: Leg) -> bool:

@@ -35,7 +35,9 @@ class Candidate:
         self.report, self.moment, self.layout, self._track = report, moment, layout, track
         sight, motion = (report.range, report.bearing), (report.speed, report.course)
         self.spot = self._spot(moment, sight, motion, report.height)
-        is_warned = bool(report.number or report.suspect or (track and track.alerted))
+        is_warned = bool(
+            report.number or report.suspect or report.raised or (track and track.alerted)
+        )
         self.is_dronelike = is_warned or report.margin > _DRONELIKE
 
     def trail(self) -> list[Spot]:
@@ -57,9 +59,8 @@ class Candidate:
             not self.is_dronelike
         ):  # A bird must not pass for a drone that is leaving, nor a mast for it.
             is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
-            if not (is_near and self.report.speed > SLOW) or (
-                incident.resting and incident.is_lost
-            ):
+            is_there = incident.is_staying or (incident.resting and incident.is_lost)
+            if is_there or not (is_near and self.report.speed > SLOW):
                 return inf
         own = [leg for leg in incident.legs if leg.node == self.report.node]
         if not all(leg.has_ended for leg in own):
@@ -113,9 +114,13 @@ def best_fit(
 
 def disagrees(incident: Incident, leg: Leg) -> bool:
     """Whether this track is now far from the leader: the first to alert, of those in view."""
-    present = [each for each in incident.legs if each.is_live and each.spot]
-    leader = min(present, key=lambda each: (not each.alert, not each.is_warned), default=leg)
-    if leader is leg or not (leader.spot and leg.spot):
+    if not leg.spot:
         return False
-    is_fresh = abs(leader.spot.time - leg.spot.time) < TOGETHER
-    return is_fresh and misfit(leader.spot, leg.spot) > 2 * MATCH
+    if incident.is_staying and not leg.is_dronelike and abs(leg.spot.velocity or 0) > SLOW:
+        return True  # A bird that passes must not lead a hovering drone away.
+    others = [x for x in incident.legs if x.is_live and x.spot and x.astray_since is None]
+    leader = min(others, key=lambda each: (not each.alert, not each.is_dronelike), default=leg)
+    if leader is not leg and leader.spot and abs(leader.spot.time - leg.spot.time) < TOGETHER:
+        return misfit(leader.spot, leg.spot) > 2 * MATCH
+    was_astray = leg.astray_since is not None and bool(incident.path)
+    return was_astray and misfit(incident.path[-1], leg.spot) > 2 * MATCH

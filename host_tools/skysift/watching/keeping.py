@@ -174,7 +174,7 @@ class Keeper:
                     self._load_node(name, row, heard.get(name))
         for name in heard.keys() - core.nodes.keys():
             core.meet(name, self._clock.now().steady)
-        for incident in self.casebook.still_open():
+        for incident in self.casebook.current():
             with self._unless_damaged():
                 for record in (incident.cause, incident.latest, *(x.record for x in incident.legs)):
                     _checked(record)

@@ -24,6 +24,7 @@ CREATE INDEX IF NOT EXISTS allowances_by_end ON allowances (end);
 """
 LONGEST_MINUTES, LONGEST_REASON = 24 * 60, 100
 _REMEMBERED_SECONDS = 2 * 86400  # In memory, to judge an alert that comes late.
+_PRUNE = "DELETE FROM allowances WHERE rowid <= (SELECT max(rowid) FROM allowances) - 100000"
 _COLUMNS = [field.name for field in fields(Allowance)]
 
 
@@ -58,7 +59,7 @@ class Permits:
         """With the regular flights that another process has in its configuration."""
         wall, allowances = self._clock.now().wall, self._allowances
         known = {each.id: each for each in allowances.at(wall)} | allowances.recorded
-        return [each for each in known.values() if each.start <= wall < each.until]
+        return [a for a in known.values() if a.ended is None and a.start <= wall < a.end]
 
     def history(self, count: int = 1000) -> list[Allowance]:
         """The latest comes first."""
@@ -88,10 +89,12 @@ class Permits:
         self._deadlines = {
             name: self._deadlines.get(name, now.steady + each.end - max(now.wall, each.start))
             for name, each in recorded.items()
-            if not each.regular and each.ended is None and now.wall < each.end
+            if not each.regular and each.ended is None
         }
         for name, deadline in self._deadlines.items():
-            if now.steady > deadline + 1:
+            if now.wall >= recorded[name].end:
+                self._record(replace(recorded[name], ended=recorded[name].end))
+            elif now.steady > deadline + 1:
                 self._record(replace(recorded[name], ended=now.wall, ended_by="a change of clock"))
 
     def _record(self, allowance: Allowance) -> None:
@@ -99,6 +102,7 @@ class Permits:
         with self._database.lock:  # The watch's thread reads `recorded`, so it is replaced whole.
             self._allowances.recorded = self._allowances.recorded | {allowance.id: allowance}
             self._database.write(sql, *astuple(allowance), key=("allowance", allowance.id))
+            self._database.write(_PRUNE, key="old allowances")
             self._database.flush(durably=True)
 
     def _read(self, which: str, *values: object) -> dict[str, Allowance]:

@@ -36,13 +36,14 @@ class Sirens:
     def poll(self, sky: Sky) -> None:
         left = max((each.until - sky.moment.wall for each in sky.allowances), default=0)
         seconds = 0 if sky.has_intruder else min(ceil(left), _LEASE)
-        for name, node in self._nodes.items() if seconds else ():
+        for name, node in self._nodes.items() if sky.allowances else ():
             is_known = name in self._sirens and self._sirens[name].life == node.life
             if node.report and node.report.has_siren and not is_known:
-                self._sirens[name] = _Siren(node.life, sky.now)
+                # An earlier run of the watch may have left it muted.
+                self._sirens[name] = _Siren(node.life, sky.now, seconds=_LEASE)
         for name, siren in list(self._sirens.items()):
             is_free = not (siren.seconds or siren.ticket) or sky.now > siren.since + 2 * _LEASE
-            if name not in self._nodes or (is_free and not seconds):
+            if name not in self._nodes or (is_free and not sky.allowances):
                 del self._sirens[name]
             else:
                 self._ask(name, siren, seconds, sky.now)

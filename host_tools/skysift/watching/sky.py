@@ -78,8 +78,8 @@ class Sky:
 
     @property
     def has_intruder(self) -> bool:
-        """A drone that is not allowed is in view."""
-        return bool(self.unclaimed or any(i.in_view and not i.allowed for i in self.incidents))
+        """A drone that is not allowed is in view, or has not yet been found to have gone."""
+        return bool(self.unclaimed) or not all(each.allowed for each in self.incidents)
 
     @property
     def is_quiet(self) -> bool:

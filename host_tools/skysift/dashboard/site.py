@@ -10,12 +10,12 @@ from ..settings.watch import MapSettings
 from ..watching.events import Close
 from ..watching.fleet import Fleet
 from ..watching.ground import check_zone, zone_names
-from . import atlas
+from . import mapping
 
 _PAGE = 20
 
 
-class Desk:
+class Site:
     """Only `refresh` touches the watch's core, and it runs on that thread."""
 
     def __init__(self, fleet: Fleet, settings: MapSettings | None = None) -> None:
@@ -45,8 +45,8 @@ class Desk:
     def is_saved(self) -> bool:
         return not (self.closing or self._fleet.keeper.database.fault)
 
-    def site(self) -> Record:
-        radars = (atlas.radar(name, *site) for name, site in sorted(self._sites.items()))
+    def outline(self) -> Record:
+        radars = (mapping.radar(name, *site) for name, site in sorted(self._sites.items()))
         return {
             "radars": list(filter(None, radars)),
             "zones": self._zones,

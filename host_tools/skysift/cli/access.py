@@ -23,19 +23,20 @@ from ..watching.store import Claim
 from .common import DASHBOARD_PASSWORD
 
 _FILES = "watch.sqlite", "node.sqlite"
-_LOGIN_LOCK = "login.lock"
 _ANSWER_SECONDS = 15
 
 
 @contextmanager
 def login_demanded(folder: Path) -> Iterator[None]:
     """Meanwhile, warnings can be held only through the dashboard."""
-    claim = Claim(folder / _LOGIN_LOCK)
+    claim = Claim(folder / f"login-{os.getpid()}.lock")
     claim.take()
     try:
         yield
     finally:
         claim.release()
+        with suppress(OSError):
+            claim.path.unlink()
 
 
 def _is_held(lock: Path) -> bool:
@@ -88,7 +89,7 @@ class Folder:
 
     @contextmanager
     def _changing(self) -> Iterator[str]:
-        if _is_held(self._path.with_name(_LOGIN_LOCK)):
+        if any(map(_is_held, self._path.parent.glob("login-*.lock"))):
             raise SkysiftError("this watch's dashboard has a login. Give its --url and --login.")
         user = "a user"
         with suppress(OSError, KeyError):
