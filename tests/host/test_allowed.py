@@ -11,14 +11,16 @@ from hypothesis import strategies as st
 
 from skysift import SkysiftError
 from skysift.settings.config import load_config
+from skysift.settings.places import state_root
 from skysift.settings.watch import RegularFlight
 from skysift.watching.allowances import Allowances
+from skysift.watching.fleet import Fleet
 from tests.firmware.test_ports import flight
 from tests.host.test_page import SITE, dashboard
 from tests.rigs import flying, strict
 from tests.rigs.network import until
 from tests.rigs.records import detection, health
-from tests.rigs.scripted import YARD_ZONE, Script, bird
+from tests.rigs.scripted import YARD_ZONE, Script, bird, drop_run, leave
 from tests.rigs.virtual import VirtualBoard
 from tests.rigs.watch import Watcher
 
@@ -134,6 +136,25 @@ def test_a_clock_that_is_set_back_does_not_revive_a_hold(script, is_cut_short):
     assert script.watcher.titles == ["Drone at west"]
 
 
+def test_a_drone_that_had_alerted_is_no_all_clear_for_being_lost_during_a_hold(script):
+    drone = drop_run(script)
+    allow(script, 2)
+    script.wait(5)
+    drone.seen_by()
+    script.wait(125)
+    assert "clear" not in script.told and "clear" not in script.words
+    assert "was not seen to leave in the allowed time" in script.told
+
+
+def test_the_sites_own_drone_does_not_pass_for_a_lost_intruder(script):
+    drop_run(script).seen_by()
+    script.wait(30)
+    allow(script)
+    leave(script, script.drone(20, 0, "west"))
+    script.wait(30)
+    assert script.watcher.page()["lost"] == 1 and "clear" not in script.told
+
+
 def test_a_hold_does_not_take_in_an_intruder_that_is_on_its_way(script):
     drone = script.drone(-180j, 12j, "west")
     script.wait(2)
@@ -233,6 +254,13 @@ def test_the_command_line_holds_a_running_dashboard(cli, tmp_path, page):
         until(lambda: status() == "clear")
     (record,) = map(json.loads, cli("allow", "--list", "--json", *state).lines)
     assert record["by"].endswith("at the command line") and record["end"] == record["start"] + 300
+
+
+def test_the_command_prefers_a_dashboards_folder_to_its_nodes(cli):
+    for folder, name in (("node-1", "node"), ("node-2", "node"), ("watch-1", "watch")):
+        with Fleet(path=state_root() / folder / f"{name}.sqlite"):
+            pass
+    assert "watch-1" in cli("allow", 5).err
 
 
 def test_with_a_login_only_a_signed_in_user_can_hold(cli, monkeypatch):

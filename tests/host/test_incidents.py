@@ -175,6 +175,56 @@ def test_a_drone_whose_radar_dies_is_not_said_to_have_gone(script):
     assert "was not seen to leave" in script.told and "gone" not in script.told
 
 
+def test_nodes_that_restart_under_a_hover_do_not_split_it(script):
+    drone = drop_run(script)
+    for name in ("west", "east"):
+        script.nodes[name].is_on = False
+    script.wait(25)
+    drone.tracks.clear()
+    for name in ("west", "east"):
+        script.nodes[name].power_on(2)
+    script.wait(15)
+    leave(script, drone.seen_by("west", "east"))
+    assert [account.incident.ending for account in script.accounts()] == ["gone"]
+
+
+def test_two_incidents_of_one_drone_become_one(script):
+    drone = script.drone(600, 0, "west")
+    script.wait(2)
+    other = script.drone(0, 0, "east")
+    script.wait(5)
+    drone.place = other.place  # As if its alert had come late.
+    script.wait(40)
+    first, second = script.accounts()
+    assert (first.incident.nodes, second.incident.ending) == (["west", "east"], "merged")
+    assert first.incident.id in str(second.timeline)
+    script.watcher.restart()
+    other.velocity = 12
+    other.seen_by()
+    leave(script, drone)
+    assert script.told.count("has gone") == 1 and script.watcher.titles[-1] == "All clear"
+
+
+def test_a_drone_whose_end_the_watch_missed_is_lost_if_its_cover_is_stated(tmp_path):
+    with Watcher(tmp_path) as watcher:
+        script = Script(watcher, position=position(-400j, range=520))
+        script.drone(-900j, 12j, "west")
+        script.wait(2)
+        script.drones.clear()
+        script.nodes["west"].end()
+        watcher.restart(rudely=True, seconds=125)
+        script.wait(100)
+        assert set(script.words) == {"drone"} and "clear" not in script.told
+
+
+def test_a_hover_of_hours_ago_does_not_turn_the_page_red(script):
+    record = script.nodes["west"].alert(doing="hovering", doing_for=30, speed=0)
+    script.nodes["west"].end()
+    script.watcher.fleet.recall(record, 7200, False)
+    script.wait(60)
+    assert set(script.words) == {"clear"} and "not seen to leave" in script.told
+
+
 def test_incidents_outlive_a_full_disk(script):
     script.watcher.disk.fault = sqlite3.SQLITE_FULL
     leave(script, drop_run(script))
@@ -200,6 +250,9 @@ def test_tak_has_one_marker_under_the_first_tracks_id(script):
                     or float(events[-1].find("point").get("lat")) > 54.0001
                 )
             )
+            script.drones[0].seen_by()
+            tak.look()
+            until(lambda: b"lost from view" in server.recv(9999))
     assert {event.get("uid") for event in events} == {"skysift.west.1.t1"}
 
 

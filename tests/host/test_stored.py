@@ -47,3 +47,12 @@ def test_a_saved_watch_carries_on(tmp_path, monkeypatch):
         assert fleet.nodes["roof"].ledger.missing == 1 and fleet.layout("roof").heading == 90
         (alert,) = fleet.keeper.alerts()
         assert not fleet.recall(alert.record, 0, False) and not fleet.notes()
+
+
+def test_saved_incidents_notes_and_allowed_flights_open_whole(tmp_path, cli):
+    shutil.copy(DATA / "format-1-incidents.sqlite", tmp_path / "watch.sqlite")
+    (summary,) = map(json.loads, cli("incidents", "--json", "--state", tmp_path).lines)
+    assert (summary["nodes"], summary["zones"]) == (["west", "east"], ["yard"])
+    assert (summary["note"], summary["ours"], summary["hover_seconds"]) == ("Seen by Ö", True, 40)
+    assert cli("incidents", "last", "--state", tmp_path).out.count(",position,") > 100
+    assert "in zone yard by guard (roof)" in cli("allow", "--list", "--state", tmp_path).out

@@ -48,10 +48,14 @@ def _is_held(lock: Path) -> bool:
 
 
 def _watch_file(state: Path | None) -> Path:
-    """In that folder, or else in any of the usual ones. One that is in use comes first."""
+    """In that folder, or else in any of the usual ones.
+
+    One that is in use comes first, and then a dashboard's or a monitor's before a node's own.
+    """
     folders = [state] if state else sorted(state_root().glob("*"))
     found = [folder / name for folder in folders for name in _FILES if (folder / name).is_file()]
     chosen = [path for path in found if _is_held(path.with_suffix(".lock"))] or found
+    chosen = [path for path in chosen if path.name == _FILES[0]] or chosen
     if not chosen:
         raise SkysiftError(f"{state or state_root()}: no watch is kept here. Give its --state.")
     if len({path.parent for path in chosen}) > 1:

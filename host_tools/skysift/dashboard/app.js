@@ -128,7 +128,9 @@ function render(state) {
   if (state.sky === "blind" && lastSky !== "blind") beep(330);
   lastSky = state.sky;
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
-  showSky(skyOf(state), state.status_since, state.causes, waiting);
+  const lost = state.incidents.filter((incident) => incident.state === "lost").map((each) => each.last_seen);
+  const sky = skyOf(state);
+  showSky(sky, sky === "lost" ? Math.min(state.status_since, ...lost) : state.status_since, state.causes, waiting);
   part("notes").textContent = few(state.notes);
   say("failing", state.failing.map((trouble) => `Not delivering to ${trouble}.`).join(" "));
   showThreats(state);

@@ -15,6 +15,9 @@ from ..watching.layout import Layout
 from ..watching.views import TrackView
 
 _MOST_SPOTS, _NEWEST_SPOTS = 60, 10  # Of a path on the map.
+_ONLY_INSIDE = """\
+# A node that has watched zones alerts ONLY inside them. To keep it watching everywhere,
+# give it one more, with name = "site" and range = [0, 100000]."""
 
 
 def radar(name: str, site: Record, farthest: float) -> Record | None:
@@ -63,4 +66,5 @@ def zone_text(name: str, corners: Sequence[Any], ignore: bool) -> str:
     lines = [f"name = {json.dumps(zone.name, ensure_ascii=False)}", f"coordinates = {fixes}"]
     lines += ["ignore = true"] if zone.ignore else []
     other_way = "# If the file has `zones = [...]` already, put this in that list instead:"
-    return "\n".join(["[[alerts.zones]]", *lines, other_way, f"# {{ {', '.join(lines)} }},", ""])
+    table = ["[[alerts.zones]]", *lines, other_way, f"# {{ {', '.join(lines)} }},"]
+    return "\n".join([*([] if zone.ignore else [_ONLY_INSIDE]), *table, ""])

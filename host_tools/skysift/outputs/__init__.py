@@ -58,6 +58,8 @@ def passed_on(
 
     def look() -> None:
         destinations.look()
+        if server:
+            server.look()
         if pulse:
             pulse.beat()
         outputs = filter(None, (*destinations.couriers, server, pulse))

@@ -37,7 +37,7 @@ def _particulars(event: Event) -> str:
     sentences = (
         fix and f" Position: {coordinates(fix)}.",
         entered and f" Zones entered: {', '.join(entered)}.",
-        tracks and f" It was all of these tracks: {', '.join(tracks)}.",
+        tracks and f" Its tracks: {', '.join(tracks)}.",
     )
     return "".join(filter(None, sentences))
 

@@ -85,7 +85,7 @@ class Story(News):
         super()._watch_drones(sky, waited)
 
     def _is_over(self, sky: Sky) -> bool:
-        return not sky.has_intruder and super()._is_over(sky)
+        return not (sky.has_intruder or sky.lost) and super()._is_over(sky)
 
     def _tell_all_clear(self, nodes: list[str], sky: Sky) -> None:
         with self._spool.database.lock:  # So that the courier finds both together.
@@ -129,10 +129,11 @@ class Story(News):
             incident = self._fleet.incident(name)
             since = self._ended.setdefault(name, sky.now)
             if incident and incident.ending == "lost":
-                self._tell_of_loss(incident, self._stories[name])
+                if not incident.allowed:
+                    self._tell_of_loss(incident, self._stories[name])
                 self._alarmed = []  # Nothing has shown that the sky is clear.
                 self._spool.note(alarmed=[])
-            elif incident and not incident.allowed:
+            elif incident and not incident.allowed and incident.ending != "merged":
                 if not at_once and sky.now < since + _ENDING_WAIT:
                     continue
                 ending = {"ending": incident.ending, "course": incident.course}

@@ -68,7 +68,8 @@ def event(pytak: Any, record: Record, position: Record, marker: Marker | None = 
 
 def _marker(incident: Incident) -> Marker:
     fix = incident.last_fix if incident.nodes[1:] else None
-    return Marker(incident.cause, fix, f"{incident.allowed}: " if incident.allowed else "")
+    remarks = incident.is_lost and "lost from view", incident.allowed
+    return Marker(incident.cause, fix, "".join(f"{remark}: " for remark in remarks if remark))
 
 
 def _reason(error: Exception) -> str:
@@ -101,7 +102,7 @@ class Tak:
         self._context = credentials.context() if credentials else None
         self._server_name = credentials.server_name if credentials else None
         self.trouble: str | None = None
-        self._connected_at = 0.0
+        self._connected_at = self._renewed = 0.0
         self._waiting: dict[object, tuple[Record, Marker]] = {}
         self._unplaced: set[str] = set()
         self._closing = threading.Event()
@@ -126,6 +127,14 @@ class Tak:
                 self._put(incident.id, record, _marker(incident))
         elif wanted:
             self._put(key, record, Marker(record))
+
+    def look(self) -> None:
+        """A drone that is lost from view has no records, and its marker must not go stale."""
+        sky = self._fleet.sky()
+        if sky.now > self._renewed + _STALE_SECONDS / 3:
+            self._renewed = sky.now
+            for incident in sky.lost:
+                self._put(incident.id, incident.latest, _marker(incident))
 
     def _put(self, key: object, record: Record, marker: Marker) -> None:
         if key in self._waiting or len(self._waiting) < _ROOM:

@@ -22,7 +22,8 @@ ACCURACY = (
 )
 _ENDINGS = {
     "lost": "It was lost from view, and never seen to leave",
-    "unwatched": "Its radar stopped watching, so it was not seen to leave",
+    "unwatched": "It was not seen to leave, because its radar or the watch was interrupted",
+    "merged": "It turned out to be the target of an earlier incident",
     "closed": "It was not seen to leave, and a person closed the incident",
 }
 
@@ -34,7 +35,11 @@ def utc(wall: float) -> str:
 def outcome(incident: Incident) -> str:
     if incident.ending == "gone":
         way = "" if incident.course is None else f" {compass(incident.course)}"
-        return "It landed or left" if incident.may_stay else f"It has gone{way}"
+        return (
+            "It was lost from view, and is taken to have landed"
+            if incident.may_stay
+            else f"It has gone{way}"
+        )
     if incident.ending:
         return _ENDINGS[incident.ending]
     if incident.is_lost:

@@ -4,6 +4,7 @@ Times are steady ones, and places are in metres from the radar that first saw it
 the fields are part of the stored format.
 """
 
+import dataclasses
 from cmath import phase, rect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -28,8 +29,9 @@ _ONE_HOVER, _NEAR_A_HOVER = 60.0, 100.0  # Metres.
 # A tracker lags, so it shows only the start of a stop: this share of the cruising speed.
 _BRAKING, _BRAKING_BY_SEVERAL = 0.75, 0.9  # Several radars together are less noisy than one.
 _STAYS = "hovering", "still", "circling", "creeping", "loitering"
-# It flew off; it never came back into view after a hover; its radar was blind; a person said so.
-Ending = Literal["gone", "lost", "unwatched", "closed"]
+# It flew off; it never came back into view; nothing watched it go; a person said so; it turned out
+# to be another incident's target.
+Ending = Literal["gone", "lost", "unwatched", "closed", "merged"]
 
 
 @dataclass
@@ -49,8 +51,9 @@ class Leg:
     alert: Alert | None = None
     is_live: bool = False
     has_ended: bool = False
+    has_track: bool = False  # The watch has had more of it than an alert that a broker kept.
     is_dronelike: bool = False  # It has been, in any record.
-    is_covered: bool = False  # It was last seen well inside the cover that its node states.
+    is_covered: bool = False  # Its node states a cover, and has not seen it go near the edge.
     astray_since: float | None = None  # Since when it has disagreed with the leading track.
 
 
@@ -103,12 +106,18 @@ class Incident:
     @property
     def is_lost(self) -> bool:
         """It may well still be there. The site's own drone is taken to have landed."""
-        return self.may_stay and not (self.in_view or self.allowed or self.ending)
+        was_always_allowed = self.allowed and not self.allowed_since
+        return self.may_stay and not (self.in_view or was_always_allowed or self.ending)
 
     @property
     def may_stay(self) -> bool:
         """When it was last seen, it was stopping, or a radar should have gone on seeing it."""
         return self.resting or any(leg.is_covered for leg in self._last_legs())
+
+    @property
+    def was_seen_off(self) -> bool:
+        """Its last tracks ended before our eyes, at a radar that could still see."""
+        return not self.went_blind and all(leg.record["final"] for leg in self._last_legs())
 
     @property
     def is_staying(self) -> bool:
@@ -182,6 +191,21 @@ class Incident:
             self._hover(report, moment, spot)
         is_stopping = spot is not None and self._is_stopping(spot, report.speed)
         self.resting = (report.doing in _STAYS or is_stopping) and report.reason != "fixed"
+
+    def absorb(self, other: "Incident", offset: complex) -> None:
+        """Take over a younger incident, whose origin is at `offset`."""
+        for leg in other.legs:
+            leg.spot = leg.spot and leg.spot.shifted(offset)
+            leg.alert = leg.alert and dataclasses.replace(leg.alert, incident=self.id)
+        self.legs, other.legs = self.legs + other.legs, []
+        self.sites |= other.sites
+        spots = [*self.path, *(spot.shifted(offset) for spot in other.path)]
+        self.path = []
+        for spot in sorted(spots, key=lambda each: each.time):
+            self.visit(spot, ())
+        self.zones = other.zones | self.zones
+        self.mark(self.last, f"Incident {other.id} turned out to be the same target")
+        other.mark(other.last, f"It goes on as incident {self.id}")
 
     def find_again(self, found: Spot) -> None:
         """A new track starts at this spot. If it has not flown there, it has stayed meanwhile."""

@@ -14,7 +14,7 @@ from .allowances import Allowance, Allowances
 from .events import Detection
 from .ground import zones_at
 from .incident import Ending, Incident, Leg
-from .joining import Candidate, best_fit, disagrees, radar_place
+from .joining import Candidate, best_fit, disagrees, radar_place, twins
 from .layout import Layout
 from .permission import Permission
 from .spots import TOGETHER, Spot, fused
@@ -71,7 +71,7 @@ class Incidents:
             incident, leg = self._seat(candidate, incident, now, alert.dated)
         incident.first = min(incident.first, moment)
         self._note(incident, leg, candidate, now)
-        if not alert.dated:  # It may have been there days ago.
+        if not alert.dated or moment < now.steady - LOST_FOR:  # It cannot still be there.
             incident.resting = leg.is_covered = False
         leg.alert = replace(alert, incident=incident.id, allowed=bool(incident.allowed))
         return leg.alert
@@ -91,7 +91,7 @@ class Incidents:
             if not (incident or (track.alerted and node.report)):
                 return
             incident, leg = self._seat(candidate, incident, now)
-        leg.is_live = not report.final
+        leg.is_live, leg.has_track = not report.final, True
         self._note(incident, leg, candidate, now)
         # One that is about to end, or to pass for the site's own drone, gets no more time.
         patience = 0 if report.final or incident.allowed else _ASTRAY_FOR
@@ -108,12 +108,15 @@ class Incidents:
 
     def tick(self, now: Moment, waited: float) -> None:
         self.look(now.steady)
+        if found := twins(self.open.values()):
+            self._merge(*found)
         for incident in list(self.open.values()):
             self._settle(incident)
             if incident.in_view:
                 self._check_permission(incident, now.steady, now)
                 continue
-            self.permission.pass_over(incident, now)
+            if self.permission.check_unseen(incident, now):
+                self._touch(incident)
             if ending := self._ending(incident, now.steady, waited):
                 self._end(incident, ending)
 
@@ -153,6 +156,9 @@ class Incidents:
         if found and found.allowed and not candidate.is_dronelike:  # A bird must not end a hold.
             zones = self._zones_of(found, candidate)
             return found if self.permission.admits(found, zones, now) else None
+        if found and found.is_lost and not found.allowed and now.steady > found.last + _SETTLING:
+            # The site's own drone, sent up to look, must not pass for the intruder leaving.
+            return None if self.permission.covers(self._zones_of(found, candidate), now) else found
         return found
 
     def _rivals(self, report: Detection) -> Iterator[Candidate]:
@@ -229,7 +235,8 @@ class Incidents:
         spot = candidate.spot and candidate.spot.shifted(offset, moment)
         leg.record, leg.last, leg.has_ended = report.record, moment, report.final
         leg.spot = spot or leg.spot
-        leg.is_covered = candidate.layout.is_well_covered(report.range, report.bearing)
+        is_inside = candidate.layout.is_well_covered(report.range, report.bearing)
+        leg.is_covered = is_inside if report.final else bool(spot and candidate.layout.reach)
         incident.heard, incident.skew = now.steady, now.wall - now.steady
         if candidate.is_dronelike:
             leg.is_dronelike, incident.warned = True, now.steady
@@ -259,11 +266,17 @@ class Incidents:
         found = self._find(candidate, now, incident)
         other, moved = self._seat(candidate, found, now)
         moved.alert = leg.alert and replace(leg.alert, incident=other.id)
-        moved.is_live = leg.is_live
+        moved.is_live, moved.has_track = leg.is_live, True
         self._note(other, moved, candidate, now)
         was_held = moved.alert and moved.alert.allowed
         if not other.allowed and (was_held or not found):
             self.permission.withdraw(other, "has parted from another", now.steady)
+
+    def _merge(self, older: Incident, younger: Incident, offset: complex) -> None:
+        older.absorb(younger, offset)
+        self._end(younger, "merged")
+        self.restore(older)
+        self._touch(older)
 
     def _drop(self, incident: Incident, leg: Leg) -> None:
         incident.legs = [each for each in incident.legs if each is not leg]
@@ -279,8 +292,8 @@ class Incidents:
             is_open = bool(track and not track.report.final and track.report.life == leg.life)
             is_heard = node is not None and node.trouble(now)[0] not in UNHEARD
             is_believed = leg.is_dronelike or now < incident.warned + _UNWARNED_FOR
-            # An alert from a broker's slot has had no track here yet, and so has not lost one.
-            leg.has_ended = not is_open and (leg.is_live or leg.alert is None)
+            may_come = not leg.has_track and node is not None and node.life in (None, leg.life)
+            leg.has_ended = not (is_open or may_come)
             leg.is_live = is_open and is_heard and is_believed
 
     def _settle(self, incident: Incident) -> None:
@@ -302,7 +315,7 @@ class Incidents:
         if incident.is_lost:
             return "lost" if now > incident.last + LOST_FOR else None
         if incident.quiet_for >= (GONE_AFTER if incident.path else _UNPLACED_GONE_AFTER):
-            return "unwatched" if incident.went_blind else "gone"
+            return "gone" if incident.was_seen_off else "unwatched"
         is_blind = not node or node.trouble(now)[1]
         return "unwatched" if is_blind and now > incident.last + _UNWATCHED_FOR else None
 

@@ -1,6 +1,7 @@
 """Decide which incident a track belongs to, by where it has been and how it has moved."""
 
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 from math import inf, nan
 
 from .events import Detection
@@ -16,6 +17,7 @@ _OVERLAP = 3.0  # Seconds. One radar's tracks that ran side by side for longer a
 # A margin, at odds of about 4 to 1. A node calls nothing a suspect outside its watched zones.
 _DRONELIKE = 3.0
 _RECENT_SPOTS = 100
+_TWINS, _TWINS_FOR, _TWIN_SPOTS = 150, 20, 3  # Metres, seconds, and the least spots of each.
 
 
 def radar_place(incident: Incident, node: str, layout: Layout) -> complex | None:
@@ -109,6 +111,29 @@ def best_fit(
     for cost, incident in fitting:
         if not any(other.misfit(incident) < cost for other in others):
             return incident
+    return None
+
+
+def twins(incidents: Iterable[Incident]) -> tuple[Incident, Incident, complex] | None:
+    """Two that different radars have in the same place, and the second's origin from the first's.
+
+    They come from alerts that arrived late, and too far apart to be joined then.
+    """
+    flying = [each for each in incidents if each.in_view and each.path and not each.allowed]
+    for older, younger in combinations(flying, 2):
+        offset = between(older.origin, younger.origin) if older.origin and younger.origin else None
+        if offset is None or abs(younger.path[-1].place + offset - older.path[-1].place) > _TWINS:
+            continue
+        if any(
+            a.node == b.node and a.is_live and b.is_live for a in older.legs for b in younger.legs
+        ):
+            continue
+        since = max(older.last, younger.last) - _TWINS_FOR
+        path, other = ([s for s in each.path if s.time > since] for each in (older, younger))
+        if min(len(path), len(other)) >= _TWIN_SPOTS:
+            cost = misfit_beside(path, [spot.shifted(offset) for spot in other])
+            if cost is not None and cost < MATCH / 4:
+                return older, younger, offset
     return None
 
 

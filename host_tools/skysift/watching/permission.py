@@ -20,7 +20,7 @@ class Permission:
 
     def begin(self, incident: Incident, trail: Trail, now: Moment) -> None:
         """A new one is allowed only if all of its trail is."""
-        incident.weighed = [each.id for each in self._allowances.at(now.wall)]
+        self._weigh(incident, now)
         for allowance in self._in_force(incident.last, now) if incident.dated else ():
             if allowance.covers(()) or (trail and _keeps_to(allowance, trail)):
                 _allow(incident, allowance, incident.last)
@@ -28,9 +28,11 @@ class Permission:
 
     def admits(self, incident: Incident, trail: Trail, now: Moment) -> bool:
         """Whether another track has kept to what is allowed, since the incident was allowed."""
-        in_force = self._allowances.at(now.wall)
         since = [spot for spot in trail if spot[0] >= incident.allowed_since]
-        return not incident.allowed or any(_keeps_to(each, since) for each in in_force)
+        return not incident.allowed or self.covers(since, now)
+
+    def covers(self, trail: Trail, now: Moment) -> bool:
+        return any(_keeps_to(each, trail) for each in self._allowances.at(now.wall))
 
     def check(self, incident: Incident, moment: float, now: Moment) -> None:
         """A person who begins a hold can see what is flying there, and so takes it in."""
@@ -46,9 +48,17 @@ class Permission:
         elif fresh := [a for a in covering if not (a.regular or a.id in incident.weighed)]:
             _allow(incident, fresh[0], moment)
             incident.allowed_since = moment
-        self.pass_over(incident, now)
+        self._weigh(incident, now)
 
-    def pass_over(self, incident: Incident, now: Moment) -> None:
+    def check_unseen(self, incident: Incident, now: Moment) -> bool:
+        """Of one that is out of view, which no hold can take in. Return whether it has changed."""
+        self._weigh(incident, now)
+        is_over = bool(incident.allowed) and incident.is_lost and not incident.weighed
+        if is_over:
+            self.withdraw(incident, "was not seen to leave in the allowed time", now.steady)
+        return is_over
+
+    def _weigh(self, incident: Incident, now: Moment) -> None:
         """No hold that is in force now can take it in later."""
         incident.weighed = [each.id for each in self._allowances.at(now.wall)]
 
