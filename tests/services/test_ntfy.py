@@ -132,7 +132,8 @@ def test_killing_the_watcher(site, phone):
         seconds = int(phone.told(track).split(" s ago")[0].split()[-1])
         assert 28 <= seconds <= 50 and len(site.pings.taken) > pings
         phone.told("All clear")
-    assert [sum(each in text for text in phone.messages()) for each in (before, track)] == [1, 1]
+    told = phone.messages()
+    assert [sum(each in text for text in told) for each in (before, track)] == [1, 1], told
 
 
 @pytest.mark.parametrize("slowest", [0, 2], ids=["hover seen", "hover dropped"])

@@ -136,8 +136,8 @@ class Incident:
 
     @property
     def course(self) -> float | None:
-        """Which way it went over its last seconds, in degrees from north."""
-        lately = self._lately()
+        """Which way it went in the end, in degrees from north. A radar is at its worst just there."""
+        lately = self._lately(2 * _LATELY)
         way = lately[-1].place - lately[0].place if lately else 0j
         if lately and abs(way) < _ONE_HOVER:
             way = lately[-1].velocity or 0j
@@ -256,8 +256,8 @@ class Incident:
         sound = (leg for leg in self.legs if leg.astray_since is None)
         return [leg for leg in sound if leg.last > self.last - TOGETHER]
 
-    def _lately(self) -> list[Spot]:
-        return [spot for spot in self.path[-20:] if spot.time >= self.path[-1].time - _LATELY]
+    def _lately(self, seconds: float = _LATELY) -> list[Spot]:
+        return [spot for spot in self.path[-40:] if spot.time >= self.path[-1].time - seconds]
 
 
 def _headway(spots: Sequence[Spot]) -> float:
