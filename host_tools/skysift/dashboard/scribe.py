@@ -35,6 +35,7 @@ class Scribe:
         self._tidied = self._pruned = now.steady
         self._noted: dict[str, float] = {}  # By node, the time that the history has for it.
         self._forgetting = False
+        self.has_news = False  # An alert has come since the last refresh.
         for name, heard in history.nodes().items():  # Before 0.4.0 only the history had them.
             if name not in fleet.nodes and name not in fleet.forgotten:
                 fleet.expect(name).heard = now.steady - max(0, now.wall - heard)
@@ -48,7 +49,7 @@ class Scribe:
             self.shared.detections.append(json.dumps(received(record, now.wall)))
 
     def refresh(self) -> None:
-        forgotten = self.shared.forgotten
+        forgotten, self.has_news = self.shared.forgotten, False
         while forgotten:
             self._forgetting = not self._fleet.forget(forgotten[0])
             self._history.forget_node(forgotten[0])
@@ -90,6 +91,7 @@ class Scribe:
 
     def _keep(self, alert: Alert) -> None:
         where = self._fleet.layout(alert.record["node"]).whereabouts(alert.record)
+        self.has_news = True
         if self._history.add(alert, where):
             self._trails.alert(alert, self._fleet.clock.now().steady)
 

@@ -23,7 +23,7 @@ from .scribe import Scribe
 from .sightings import MEGABYTES
 from .state import Watch
 
-_REFRESH_SECONDS, _TIDY_SECONDS = 0.2, 0.5
+_REFRESH_SECONDS, _ALERT_SECONDS, _TIDY_SECONDS = 0.2, 0.03, 0.5
 
 
 def snapshot(fleet: Fleet) -> dict[str, Any]:
@@ -90,7 +90,8 @@ def serve(
         for record in records:
             if record:
                 scribe.take(record)
-            if elapsed() > taken + _REFRESH_SECONDS or shared.forgotten:
+            pause = _ALERT_SECONDS if scribe.has_news else _REFRESH_SECONDS
+            if elapsed() > taken + pause or shared.forgotten:
                 scribe.refresh()
                 taken = elapsed()
             if taken > tidied + _TIDY_SECONDS:
