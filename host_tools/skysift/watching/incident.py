@@ -136,7 +136,7 @@ class Incident:
 
     @property
     def course(self) -> float | None:
-        """Which way it went in the end, in degrees from north. A radar is at its worst just there."""
+        """Which way it went in the end, in degrees from north. Its last few spots are noisy."""
         lately = self._lately(2 * _LATELY)
         way = lately[-1].place - lately[0].place if lately else 0j
         if lately and abs(way) < _ONE_HOVER:
