@@ -225,6 +225,14 @@ def test_a_hover_of_hours_ago_does_not_turn_the_page_red(script):
     assert set(script.words) == {"clear"} and "not seen to leave" in script.told
 
 
+def test_a_swarm_beyond_the_limit_opens_each_incident_once(script, monkeypatch):
+    monkeypatch.setattr("skysift.watching.incidents.MAX_OPEN", 3)
+    for number in range(5):
+        script.drone(300 * number, 12j, "west")
+    script.wait(10)
+    assert len(script.accounts()) == 5 and script.watcher.page()["drones"] == 5
+
+
 def test_incidents_outlive_a_full_disk(script):
     script.watcher.disk.fault = sqlite3.SQLITE_FULL
     leave(script, drop_run(script))

@@ -23,7 +23,8 @@ from .scribe import Scribe
 from .sightings import MEGABYTES
 from .state import Watch
 
-_REFRESH_SECONDS, _ALERT_SECONDS, _TIDY_SECONDS = 0.2, 0.03, 0.5
+_REFRESH_SECONDS, _TIDY_SECONDS = 0.2, 0.5
+_HURRY_SECONDS = 5  # An alert is shown at once, but only one in this long, or a burst would crawl.
 
 
 def snapshot(fleet: Fleet) -> dict[str, Any]:
@@ -84,14 +85,15 @@ def serve(
     scribe = Scribe(fleet, history or History(None), review_megabytes, map_settings)
     shared, sampler = scribe.shared, Sampler(fleet)
     server, url = _listening(shared, host, port, login)
-    taken = tidied = elapsed()
+    taken = tidied = hurried = elapsed()
     try:
         print(url, flush=True)
         for record in records:
             if record:
                 scribe.take(record)
-            pause = _ALERT_SECONDS if scribe.has_news else _REFRESH_SECONDS
-            if elapsed() > taken + pause or shared.forgotten:
+            if is_urgent := scribe.has_news and elapsed() > hurried + _HURRY_SECONDS:
+                hurried = elapsed()
+            if is_urgent or elapsed() > taken + _REFRESH_SECONDS or shared.forgotten:
                 scribe.refresh()
                 taken = elapsed()
             if taken > tidied + _TIDY_SECONDS:

@@ -4,7 +4,7 @@
 """
 
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
 import msgspec
 
@@ -155,7 +155,7 @@ class Story(News):
             told.zones, told.entered = sorted({*told.zones, *told.entered, *incident.inside}), {}
             if incident.latest.get("doing") == "hovering":
                 told.hovers = [*told.hovers, sorted(incident.inside)][-_MOST_HOVERS:]
-        self._spool.note(stories={name: asdict(told) for name, told in self._stories.items()})
+        self._spool.note(stories=msgspec.to_builtins(self._stories))
 
     def _picture(self, incident: Incident) -> Record:
         where = self._fleet.layout(incident.latest["node"]).whereabouts(

@@ -88,7 +88,8 @@ class Incidents:
         if not (incident and leg):
             incident = self._find(candidate, now)
             # Health is awaited for the node's position, without which nothing could join it.
-            if not (incident or (track.alerted and node.report)):
+            # Only a new alert makes room, or the drones of a swarm would displace each other.
+            if not (incident or (track.alerted and node.report and len(self.open) < MAX_OPEN)):
                 return
             incident, leg = self._seat(candidate, incident, now)
         leg.is_live, leg.has_track = not report.final, True
