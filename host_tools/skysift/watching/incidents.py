@@ -209,8 +209,8 @@ class Incidents:
         while (name := f"{day:%Y%m%d}-{serial % 16**8:08x}") in self.open:
             serial += 1
         if len(self.open) >= MAX_OPEN:
-            oldest = min(self.open.values(), key=lambda each: (each.in_view, each.is_lost))
-            self._end(oldest, "unwatched")
+            idle = (each for each in self.open.values() if not (each.in_view or each.is_lost))
+            self._end(next(idle, next(iter(self.open.values()))), "unwatched")
         incident = self.open[name] = Incident(
             id=name,
             origin=layout.origin,
