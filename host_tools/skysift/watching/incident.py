@@ -52,7 +52,7 @@ class Leg:
     is_live: bool = False
     has_ended: bool = False
     has_track: bool = False  # The watch has had more of it than an alert that a broker kept.
-    is_dronelike: bool = False  # It has been, in any record.
+    is_dronelike: bool = False  # Some record of it has looked like a drone's.
     is_covered: bool = False  # Its node states a cover, and has not seen it go near the edge.
     astray_since: float | None = None  # Since when it has disagreed with the leading track.
 
@@ -90,13 +90,13 @@ class Incident:
     sites: dict[str, Record] = field(default_factory=dict)  # By node, its position and zones.
     marks: list[tuple[float, str]] = field(default_factory=list)  # What else happened, in words.
     allowed: str | None = None  # By whom and where, while it is.
-    allowance: str = ""  # The id of that.
+    allowance: str = ""  # The id of the allowance that covers it.
     allowed_since: float = 0  # If a person allowed it in flight. What it did before is forgiven.
     weighed: list[str] = field(default_factory=list)  # Allowances that were in force at a check.
     breach: str | None = None  # How it came to be an intruder of its own, after its alert.
     resting: bool = False  # When it was last seen, it was not on its way anywhere.
     quiet_for: float = 0  # Seconds for which its last radar has looked, and not seen it.
-    went_blind: bool = False  # That radar did, just as it lost it.
+    went_blind: bool = False  # Its last radar went blind soon after it was last seen.
     ending: Ending | None = None
 
     @property
@@ -121,7 +121,7 @@ class Incident:
 
     @property
     def is_staying(self) -> bool:
-        """Its node has said so."""
+        """Its node has said that it hovers, circles or the like."""
         return self.resting and self.latest.get("doing") in _STAYS
 
     @property

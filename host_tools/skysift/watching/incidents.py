@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from math import inf
 
 from ..clock import Moment
 from .alerts import Alert, fingerprint
@@ -16,7 +17,7 @@ from .ground import zones_at
 from .incident import Ending, Incident, Leg
 from .joining import Candidate, best_fit, disagrees, radar_place, twins
 from .layout import Layout
-from .permission import Permission
+from .permission import Permission, Trail
 from .spots import TOGETHER, Spot, fused
 from .tracks import Tracks
 from .views import UNHEARD, NodeView, TrackView
@@ -155,11 +156,11 @@ class Incidents:
         others = (incident for incident in self.open.values() if incident is not apart_from)
         found = best_fit(candidate, others, self._rivals(report))
         if found and found.allowed and not candidate.is_dronelike:  # A bird must not end a hold.
-            zones = self._zones_of(found, candidate)
-            return found if self.permission.admits(found, zones, now) else None
+            trail = self._trail(found, candidate)
+            return found if self.permission.admits(found, trail, now) else None
         if found and found.is_lost and not found.allowed and now.steady > found.last + _SETTLING:
             # The site's own drone, sent up to look, must not pass for the intruder leaving.
-            return None if self.permission.covers(self._zones_of(found, candidate), now) else found
+            return None if self.permission.covers(self._trail(found, candidate), now) else found
         return found
 
     def _rivals(self, report: Detection) -> Iterator[Candidate]:
@@ -173,33 +174,30 @@ class Incidents:
         """Add a track, and its trail so far, to an incident or to a new one."""
         report, is_new = candidate.report, incident is None
         incident = incident or self._opened(candidate, now, dated)
-        offset = radar_place(incident, report.node, candidate.layout) or 0j
-        trail = [spot.shifted(offset) for spot in candidate.trail()]
+        trail = self._trail(incident, candidate)
         if trail:
-            incident.find_again(trail[0])
+            first, _ = trail[0]
+            incident.find_again(first)
         leg = Leg(*_key(report), report.record, last=incident.first)
         spare = [each for each in incident.legs if each.has_ended and not each.alert]
         if len(incident.legs) >= _MOST_LEGS:
             self._drop(incident, (spare or incident.legs)[0])
         incident.legs.append(leg)
         self._legs[_key(report)] = incident, leg
-        zones = self._zones_of(incident, candidate)
-        visits = list(zip(trail, (names for _, names in zones), strict=True))
-        earlier = [
-            each for each in visits if incident.path and each[0].time < incident.path[0].time
-        ]
-        for spot, names in [*reversed(earlier), *visits[len(earlier) :]]:
-            incident.visit(spot, names)
+        start = incident.path[0].time if incident.path else -inf
+        earlier = [(spot, zones) for spot, zones in trail if spot.time < start]
+        for spot, zones in [*reversed(earlier), *trail[len(earlier) :]]:
+            incident.visit(spot, zones)
         if is_new:
-            self.permission.begin(incident, zones, now)
-        elif not self.permission.admits(incident, zones, now):
+            self.permission.begin(incident, trail, now)
+        elif not self.permission.admits(incident, trail, now):
             self.permission.withdraw(incident, "was tracked outside the allowed zone", now.steady)
         return incident, leg
 
-    def _zones_of(self, incident: Incident, candidate: Candidate) -> list[tuple[float, list[str]]]:
+    def _trail(self, incident: Incident, candidate: Candidate) -> Trail:
         offset = radar_place(incident, candidate.report.node, candidate.layout) or 0j
         spots = (spot.shifted(offset) for spot in candidate.trail())
-        return [(spot.time, zones_at(self._nodes, incident.origin, spot)) for spot in spots]
+        return [(spot, zones_at(self._nodes, incident.origin, spot)) for spot in spots]
 
     def _opened(self, candidate: Candidate, now: Moment, dated: bool) -> Incident:
         """Its id depends only on its alert and its day, so that two watchers agree on it."""
@@ -307,7 +305,8 @@ class Incidents:
     def _ending(self, incident: Incident, now: float, waited: float) -> Ending | None:
         """Of one that is out of view. Only a radar that can see shows that it has gone."""
         node = self._nodes.get(incident.latest["node"])
-        if node and not node.trouble(now)[1]:
+        _, is_blind = node.trouble(now) if node else (None, True)
+        if not is_blind:
             incident.quiet_for += waited
         elif incident.quiet_for < _SETTLING:
             incident.went_blind = True
@@ -317,7 +316,6 @@ class Incidents:
             return "lost" if now > incident.last + LOST_FOR else None
         if incident.quiet_for >= (GONE_AFTER if incident.path else _UNPLACED_GONE_AFTER):
             return "gone" if incident.was_seen_off else "unwatched"
-        is_blind = not node or node.trouble(now)[1]
         return "unwatched" if is_blind and now > incident.last + _UNWATCHED_FOR else None
 
     def _end(self, incident: Incident, ending: Ending) -> None:

@@ -45,11 +45,12 @@ class Candidate:
     def trail(self) -> list[Spot]:
         earlier = []
         if track := self._track:
-            times, speeds, *sights = map(track.column, ("time", "speed", "range", "bearing"))
+            times, speeds = track.column("time"), track.column("speed")
+            sights = zip(track.column("range"), track.column("bearing"), strict=True)
             courses = [*[nan] * len(times), *track.courses][-len(times) :]
-            for time, speed, course, *sight in zip(times, speeds, courses, *sights, strict=True):
+            for time, speed, course, sight in zip(times, speeds, courses, sights, strict=True):
                 if time < self.moment:
-                    earlier.append(self._spot(time, (sight[0], sight[1]), (speed, course)))
+                    earlier.append(self._spot(time, sight, (speed, course)))
         return [spot for spot in (*earlier, self.spot) if spot]
 
     def misfit(self, incident: Incident) -> float:
@@ -57,9 +58,8 @@ class Candidate:
         offset = radar_place(incident, self.report.node, self.layout)
         if offset is None or not (self.spot and incident.path):
             return inf
-        if (
-            not self.is_dronelike
-        ):  # A bird must not pass for a drone that is leaving, nor a mast for it.
+        # Neither a bird nor a mast may pass for a drone that is leaving.
+        if not self.is_dronelike:
             is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
             is_there = incident.is_staying or (incident.resting and incident.is_lost)
             if is_there or not (is_near and self.report.speed > SLOW):

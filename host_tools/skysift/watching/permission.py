@@ -1,16 +1,17 @@
 """Whether an incident is an allowed flight, and when it stops being one."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..clock import Moment
 from .alerts import Alert
 from .allowances import Allowance, Allowances
 from .incident import Incident
+from .spots import Spot
 
 _UNPLACED_FOR = 30  # Seconds, after which a target is no longer known to be in a zone.
 _LATE = 10  # Seconds. An older report is judged by what was allowed when it was made.
-Trail = Sequence[tuple[float, Collection[str]]]  # The time and the zones of each spot of a track.
+Trail = Sequence[tuple[Spot, Sequence[str]]]  # Each spot of a track, with the zones that it is in.
 
 
 class Permission:
@@ -28,7 +29,7 @@ class Permission:
 
     def admits(self, incident: Incident, trail: Trail, now: Moment) -> bool:
         """Whether another track has kept to what is allowed, since the incident was allowed."""
-        since = [spot for spot in trail if spot[0] >= incident.allowed_since]
+        since = [(spot, zones) for spot, zones in trail if spot.time >= incident.allowed_since]
         return not incident.allowed or self.covers(since, now)
 
     def covers(self, trail: Trail, now: Moment) -> bool:
