@@ -155,13 +155,11 @@ class Incidents:
             return incident
         others = (incident for incident in self.open.values() if incident is not apart_from)
         found = best_fit(candidate, others, self._rivals(report))
-        if found and found.allowed and not candidate.is_dronelike:  # A bird must not end a hold.
-            trail = self._trail(found, candidate)
-            return found if self.permission.admits(found, trail, now) else None
-        if found and found.is_lost and not found.allowed and now.steady > found.last + _SETTLING:
-            # The site's own drone, sent up to look, must not pass for the intruder leaving.
-            return None if self.permission.covers(self._trail(found, candidate), now) else found
-        return found
+        if found is None:
+            return None
+        trail = self._trail(found, candidate)
+        is_barred = self.permission.keeps_out(found, trail, candidate.is_dronelike, now)
+        return None if is_barred else found
 
     def _rivals(self, report: Detection) -> Iterator[Candidate]:
         for track in self._tracks.open_at(report.node):

@@ -11,6 +11,7 @@ from .spots import Spot
 
 _UNPLACED_FOR = 30  # Seconds, after which a target is no longer known to be in a zone.
 _LATE = 10  # Seconds. An older report is judged by what was allowed when it was made.
+_BREAK = 15  # Seconds. A track that starts so soon after a loss is the same drone, hold or no hold.
 Trail = Sequence[tuple[Spot, Sequence[str]]]  # Each spot of a track, with the zones that it is in.
 
 
@@ -30,9 +31,17 @@ class Permission:
     def admits(self, incident: Incident, trail: Trail, now: Moment) -> bool:
         """Whether another track has kept to what is allowed, since the incident was allowed."""
         since = [(spot, zones) for spot, zones in trail if spot.time >= incident.allowed_since]
-        return not incident.allowed or self.covers(since, now)
+        return not incident.allowed or self._covers(since, now)
 
-    def covers(self, trail: Trail, now: Moment) -> bool:
+    def keeps_out(self, incident: Incident, trail: Trail, is_dronelike: bool, now: Moment) -> bool:
+        """Whether a hold keeps a track out of an incident that it otherwise fits."""
+        if incident.allowed:  # A bird that strays from the zone must not end the hold.
+            return not (is_dronelike or self.admits(incident, trail, now))
+        # The site's own drone, sent up to look, must not pass for a lost intruder that leaves.
+        is_long_lost = incident.is_lost and now.steady > incident.last + _BREAK
+        return is_long_lost and self._covers(trail, now)
+
+    def _covers(self, trail: Trail, now: Moment) -> bool:
         return any(_keeps_to(each, trail) for each in self._allowances.at(now.wall))
 
     def check(self, incident: Incident, moment: float, now: Moment) -> None:
