@@ -2,7 +2,9 @@
 
 import json
 import sqlite3
+import time
 from datetime import datetime
+from itertools import count
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from skysift import SkysiftError
+from skysift.desktop import launcher
 from skysift.settings.config import load_config
 from skysift.settings.places import state_root
 from skysift.settings.watch import RegularFlight
@@ -18,9 +21,11 @@ from skysift.watching.fleet import Fleet
 from tests.firmware.test_ports import flight
 from tests.host.test_page import SITE, dashboard
 from tests.rigs import flying, strict
-from tests.rigs.network import until
-from tests.rigs.records import detection, health
+from tests.rigs.network import Broker, until
+from tests.rigs.programs import running
+from tests.rigs.records import detection, health, passes, repeating
 from tests.rigs.scripted import YARD_ZONE, Script, bird, drop_run, leave
+from tests.rigs.site import KEY
 from tests.rigs.virtual import VirtualBoard
 from tests.rigs.watch import Watcher
 
@@ -315,3 +320,49 @@ def test_the_linked_firmware_takes_a_mute(tmp_path):
     seen, _ = strict.live(tmp_path, "esp32", 12_000, events, alarm={"pin": 21})
     (on,) = (ms for pin, level, ms in seen["pins"] if pin == 21 and level)
     assert on == pytest.approx(7600, abs=300)
+
+
+@pytest.fixture
+def siren(tmp_path, monkeypatch):
+    """The levels that a desktop node's alarm pin has had, as a function."""
+    levels, wired = tmp_path / "levels", tmp_path / "wired" / "loopback.py"
+    levels.touch()
+    wired.parent.mkdir()
+    wire = f"""
+def note(on):
+    with open({str(levels)!r}, "a") as levels:
+        levels.write("1" if on else "0")
+Desktop.switch = lambda *_: note
+"""
+    start = 'if __name__ == "__main__":'
+    wired.write_text(launcher.LOOPBACK.read_text().replace(start, wire + start))
+    monkeypatch.setattr(launcher, "LOOPBACK", wired)
+    return levels.read_text
+
+
+@pytest.mark.slow
+def test_a_siren_is_held_through_a_broker_until_its_watcher_dies(cli, tmp_path, runtime, siren):
+    with Broker(tmp_path) as broker:
+        mqtt = broker.settings("node", key=KEY)
+        path, state = tmp_path / "node.toml", ("--state", tmp_path / "state")
+        table = "".join(f"{key} = {json.dumps(value)}\n" for key, value in mqtt.items())
+        path.write_text(f"health = 0.5\n[alarm]\npin = 21\n[mqtt]\n{table}")
+        with (
+            launcher.DesktopNode(load_config(path), runtime) as node,
+            running("monitor", "--mqtt", path, "--json", *state) as monitor,
+        ):
+            numbers = count(1)
+
+            def fly():
+                node.radar.sendall(b"".join(passes("drone", [next(numbers)])))
+
+            until(lambda: monitor.records(type="health", siren=True))
+            cli("allow", 10, *state)
+            until(lambda: monitor.records(type="result", ok=True))
+            with repeating(fly, 2):
+                time.sleep(35)  # Longer than one mute lasts.
+                assert monitor.alerts() and "1" not in siren()
+                monitor.kill()
+                killed = time.monotonic()
+                until(lambda: "1" in siren(), 40)
+            assert 15 < time.monotonic() - killed < 35
