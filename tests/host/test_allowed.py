@@ -24,7 +24,7 @@ from tests.rigs import flying, strict
 from tests.rigs.network import Broker, until
 from tests.rigs.programs import running
 from tests.rigs.records import detection, health, passes, repeating
-from tests.rigs.scripted import YARD_ZONE, Script, bird, drop_run, leave
+from tests.rigs.scripted import YARD_ZONE, Script, bird, bird_flight, drop_run, leave
 from tests.rigs.site import KEY
 from tests.rigs.virtual import VirtualBoard
 from tests.rigs.watch import Watcher
@@ -78,7 +78,8 @@ def test_it_alerts_once_it_is_allowed_no_longer(script, way, full_disk):
     page = watcher.page()
     assert (page["status"], page["unacknowledged"], len(page["alerts"])) == ("drone", 1, 1)
     assert watcher.titles == ["Drone at west"] and way.replace("ended", "past") in script.told
-    assert len(watcher.hook.taken) == 1
+    (post,), (alert,) = watcher.hook.taken, page["alerts"]
+    assert way.replace("ended", "past") in alert["breach"] and alert["breach"] in post["text"]
 
 
 @pytest.mark.parametrize(("place", "node"), [(300, "west"), (0, "loose"), (5200, "far")])
@@ -96,9 +97,69 @@ def test_one_that_flew_in_from_outside_is_not_the_sites_own(script):
     for north in (110, 90, 70):
         bird(script, "west", "t1", north, -20)
         script.wait(1)
-    script.drone(50, -20, "west")
+    script.drone(30, -8, "west")
     script.wait(2)
     assert script.watcher.titles == ["Drone at west"]
+
+
+@pytest.mark.parametrize(("velocity", "titles"), [(-20, ["Drone at west"]), (-3, []), (3, [])])
+def test_nor_is_one_that_was_outside_just_before_its_first_report(script, velocity, titles):
+    allow(script)
+    script.drone(60, velocity, "west")
+    script.wait(2)
+    assert script.watcher.titles == titles
+
+
+def test_nor_is_one_that_flew_in_under_another_name(script):
+    allow(script)
+    for north in (130, 110, 90, 70):
+        bird(script, "west", "first", north, -20, final=north == 70)
+        script.wait(1)
+    script.drone(30, -8, "west", continues="first")
+    script.wait(2)
+    assert script.watcher.titles == ["Drone at west"]
+
+
+def test_nor_is_one_that_another_radar_followed_in_without_a_verdict(script):
+    allow(script)
+    bird_flight(script, "east", 110, -8, 13, lambda at: at == 10 and script.drone(30, -8, "west"))
+    assert "tracked outside the allowed zone" in script.told
+
+
+def test_a_bird_that_flies_in_beside_the_sites_own_drone_does_not_end_the_hold(script):
+    allow(script)
+    drone = script.drone(70, 0, "west")
+    script.wait(20)
+    bird_flight(script, "east", 150, -8, 20, lambda at: setattr(drone, "velocity", -8 * (at >= 10)))
+    assert is_silent(script.watcher)
+
+
+@pytest.mark.parametrize("stall", [12, 60])
+def test_a_backlog_does_not_hide_that_a_drone_flew_in(script, stall):
+    watcher, hear, backlog = script.watcher, script.watcher.hear, []
+    allow(script)
+    script.nodes["west"].birds = 1
+    watcher.hear = lambda r: backlog.append(r) if r["node"] == "west" else hear(r)
+    script.wait(10)
+    for north in (130, 110, 90, 70):
+        bird(script, "west", "t1", north, -20)
+        script.wait(1)
+    script.drone(50, 0, "west")
+    script.wait(stall)
+    watcher.hear = hear
+    for record in backlog:
+        hear(record)
+    script.wait(10)
+    assert script.words[-1] == "drone" and len(watcher.hook.taken) == 1
+
+
+def test_an_allowed_track_without_a_place_never_turns_the_page_red(script):
+    allow(script, zone=None)
+    drone = script.drone(0, 5, "loose", range=None, bearing=None)
+    script.wait(3)
+    drone.seen_by()
+    script.wait(60)
+    assert set(script.words) == {"allowed"}
 
 
 def test_blindness_is_always_told(script):
@@ -117,6 +178,22 @@ def test_a_person_may_own_up_to_a_drone_that_has_alerted(script):
     assert script.words[-1] == "allowed" and script.watcher.titles == ["Drone at west"]
     script.wait(10)
     assert script.words[-1] == "drone" and "stayed past" in script.told
+
+
+def test_a_drone_that_was_owned_up_to_sounds_the_page_at_each_breach(script):
+    watcher = script.watcher
+    script.drone(0, 0, "west")
+    script.wait(5)
+    for _ in range(2):
+        watcher.history.acknowledge(watcher.page()["alerts"][0]["id"])
+        allow(script, 1)
+        script.wait(20)
+        watcher.restart()
+        script.wait(20)
+        assert watcher.page()["unacknowledged"] == 0
+        script.wait(30)
+        assert (watcher.page()["unacknowledged"], len(watcher.page()["alerts"])) == (1, 1)
+    assert len(watcher.hook.taken) == 1
 
 
 def test_a_clock_that_is_set_back_does_not_lengthen_a_hold(script):
@@ -141,7 +218,12 @@ def test_a_clock_that_is_set_back_does_not_revive_a_hold(script, is_cut_short):
     assert script.watcher.titles == ["Drone at west"]
 
 
-def test_a_drone_that_had_alerted_is_no_all_clear_for_being_lost_during_a_hold(script):
+@pytest.mark.parametrize("is_another_held", [False, True])
+def test_a_drone_that_had_alerted_is_no_all_clear_for_being_lost_during_a_hold(
+    script, is_another_held
+):
+    if is_another_held:
+        allow(script, 60, "roof")
     drone = drop_run(script)
     allow(script, 2)
     script.wait(5)
@@ -184,11 +266,12 @@ def test_a_second_drone_that_parts_from_the_allowed_one_alerts(script):
 
 def test_what_another_radar_tracked_from_outside_is_not_the_sites_own(script):
     allow(script)
-    for north in (130, 110, 90):
-        bird(script, "east", "in", north, -20, suspect=True)
+    script.nodes["east"].birds = 1
+    for north in range(110, 30, -8):
+        bird(script, "east", "in", north, -8, suspect=True)
         script.wait(1)
-    script.drone(70, -20, "west")
-    bird(script, "east", "in", 70, -20, suspect=True)
+    script.drone(30, -8, "west")
+    bird(script, "east", "in", 30, -8, suspect=True)
     script.wait(1)
     assert "tracked outside the allowed zone" in script.told
 

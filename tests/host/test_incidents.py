@@ -18,7 +18,7 @@ from skysift.watching.events import Close
 from tests.benchmarks import incidents as benchmark
 from tests.rigs import premises
 from tests.rigs.network import until
-from tests.rigs.scripted import Script, bird, drop_run, leave, position
+from tests.rigs.scripted import Script, bird, bird_flight, drop_run, leave, position
 from tests.rigs.watch import Watcher
 
 STORY = ["Drone at west", "A drone is hovering", "All clear"]
@@ -103,6 +103,31 @@ def test_one_that_vanishes_well_inside_a_stated_cover_is_lost(tmp_path, reach, w
         assert script.words[-1] == word and ("All clear" in watcher.titles) == (word == "clear")
 
 
+@pytest.mark.parametrize("west_sees_it", [False, True])
+def test_one_that_flies_into_another_radars_cover_is_lost_unless_that_sees_it_off(
+    tmp_path, west_sees_it
+):
+    with Watcher(tmp_path) as watcher:
+        script = Script(watcher, position=position(-400j, range=520, heading=0))
+        drone = script.drone(200j, -20j, "east")
+        script.wait(20)
+        if west_sees_it:
+            drone.seen_by("east", "west")
+            script.wait(28)
+            drone.seen_by("west")
+            script.wait(5)
+        drone.seen_by()
+        script.wait(100)
+        assert ("All clear" in watcher.titles) == (script.words[-1] == "clear") == west_sees_it
+
+
+def test_the_end_of_one_incident_does_not_read_as_the_end_of_another(script):
+    script.drone(0, 0, "west")
+    leave(script, script.drone(5200, 12, "far"))
+    assert script.watcher.titles[-1] == "One incident is over, but another goes on"
+    assert "while another is still open: The target has gone north" in script.told
+
+
 @pytest.mark.parametrize("beside", [100, 100j])
 def test_two_drones_100_m_apart_stay_two(script, beside):
     drones = [script.drone(300 - 500j + offset, 12j, "west") for offset in (0, beside)]
@@ -136,6 +161,59 @@ def test_a_bird_that_passes_does_not_lead_a_hovering_drone_away(script):
     script.nodes["east"].is_on = True
     script.wait(120)
     assert script.watcher.page()["lost"] == 1 and "All clear" not in script.watcher.titles
+
+
+@pytest.mark.parametrize(("node", "head_start"), [("west", -8), ("east", -8), ("east", 4)])
+def test_a_bird_does_not_fly_out_for_a_drone_that_vanished_in_cover(tmp_path, node, head_start):
+    with Watcher(tmp_path) as watcher:
+        script = Script(watcher, position=position(-400j, range=1200))
+        drone = script.drone(-600, 12, "west")
+        script.wait(20)
+        if head_start < 0:
+            drone.seen_by()
+            script.wait(-head_start)
+        bird_flight(
+            script, node, drone.place, 12, 125, lambda at: at == head_start and drone.seen_by()
+        )
+        script.wait(100)
+        assert watcher.page()["lost"] == 1 and "clear" not in script.told
+
+
+def test_a_bird_does_not_fly_on_for_a_drone_that_is_dropped_as_it_brakes(script):
+    drone = script.drone(-300, 12, "west")
+    script.wait(20)
+
+    def brake(second):
+        drone.velocity = max(2, 12 - 5 * second)
+        drone.seen_by(*["west"] * (second < 3))
+
+    bird_flight(script, "east", drone.place + 15j, 10, 14, brake)
+    script.wait(100)
+    assert script.watcher.page()["lost"] == 1 and "clear" not in script.told
+
+
+def test_a_second_loss_is_told_once_the_phone_knows_that_it_was_found(script):
+    drone = drop_run(script).seen_by()
+    script.wait(120)
+    drone.seen_by("west").velocity = 12
+    script.wait(25)
+    drone.velocity = 0
+    script.wait(30)
+    drone.seen_by()
+    script.wait(120)
+    assert script.watcher.titles[1:] == ["A drone is hovering", "A drone is lost from view"] * 2
+
+
+def test_an_alert_without_a_date_does_not_end_a_hover_that_was_seen_later(script):
+    watcher, hear, kept = script.watcher, script.watcher.hear, []
+    watcher.hear = lambda record: kept.append(record) if record.get("alert") else hear(record)
+    drone = script.drone(0, 0, "west")
+    script.wait(30)
+    drone.seen_by()
+    script.wait(5)
+    watcher.recall(kept[0], True)
+    script.wait(120)
+    assert watcher.page()["lost"] == 1 and "clear" not in script.told
 
 
 def test_a_second_drone_that_parts_from_the_first_is_told_however_soon_it_is_lost(script):
@@ -262,6 +340,20 @@ def test_tak_has_one_marker_under_the_first_tracks_id(script):
             tak.look()
             until(lambda: b"lost from view" in server.recv(9999))
     assert {event.get("uid") for event in events} == {"skysift.west.1.t1"}
+
+
+def test_tak_keeps_two_incidents_apart_whose_radar_gave_them_one_name(script):
+    drop_run(script).seen_by()
+    script.wait(30)
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.bind(("127.0.0.1", 0))
+        server.settimeout(20)
+        with Tak(f"udp://127.0.0.1:{server.getsockname()[1]}", script.watcher.fleet) as tak:
+            script.watcher.overhear, script.nodes["west"].flights = tak.record, 0
+            script.drone(900 - 400j, 12j, "west")
+            tak.look()
+            uids = sorted(fromstring(server.recv(9999)).get("uid") for _ in range(2))
+    assert uids == ["skysift.west.1.t1", f"skysift.west.1.t1.{script.accounts()[1].incident.id}"]
 
 
 ODD = st.sampled_from([None, "x", True, -1, 0, 1e-9, 90, 1e5, 1e300, [], {}])

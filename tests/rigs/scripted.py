@@ -103,6 +103,15 @@ def bird(script, name, track, place, velocity, **keys):
     script.watcher.hear(script.nodes[name].record(detection, **flight))
 
 
+def bird_flight(script, name, place, velocity, seconds, each_second=lambda second: None):
+    script.nodes[name].birds += 1
+    for second in range(seconds):
+        bird(script, name, "gull", place + second * velocity, velocity, final=second == seconds - 1)
+        each_second(second)
+        script.wait(1)
+    script.nodes[name].birds -= 1
+
+
 def drop_run(script, hover=40):
     """Up to the end of its hover over the middle of the yard."""
     drone = script.drone(-600j, 12j, "west")

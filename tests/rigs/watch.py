@@ -188,6 +188,7 @@ class Node:
         self.boot, self.run, self.started, self.is_on = boot, run, self._clock.true, True
         self.seq = self.alerts = 0
         self.drones = {}  # By track, when it alerted.
+        self.birds = 0  # Other tracks that its health counts.
 
     def record(self, make, **keys):
         self.seq += 1
@@ -199,7 +200,11 @@ class Node:
         state |= {"sensor_state": "ok" if self.sees else "no_bytes"} | self._site
         count = len(self.drones)
         return self.record(
-            health, tracks=count, drones=count, counters={"alerts": self.alerts}, **state
+            health,
+            tracks=count + self.birds,
+            drones=count,
+            counters={"alerts": self.alerts},
+            **state,
         )
 
     def drone(self, track, **keys):

@@ -84,6 +84,7 @@ function alertItem(alert) {
       `${subject(alert)} at ${alert.node}`,
       ...(alert.where ? [alert.where] : place(alert)),
       grounds(alert),
+      alert.breach && `since then, it ${alert.breach}`,
       alert.allowed ? "allowed" : alert.acknowledged ? "acknowledged" : "new",
     ),
   );

@@ -32,7 +32,9 @@ CREATE INDEX IF NOT EXISTS in_order ON sightings (time, id);
 CREATE TABLE IF NOT EXISTS watched (since REAL PRIMARY KEY, seconds REAL);
 """
 _ADD = "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
-_DROP_ALLOWED = "DELETE FROM alerts WHERE node = ? AND boot = ? AND seq = ? AND instr(record, ?)"
+_DROP_EARLIER = (
+    "DELETE FROM alerts WHERE node = ? AND boot = ? AND seq = ? AND NOT instr(record, ?)"
+)
 _ACKNOWLEDGE = "UPDATE alerts SET acknowledged = ? WHERE id <= ? AND acknowledged IS NULL"
 _ROWS = "SELECT id, time, old, acknowledged, record FROM alerts"
 Row = tuple[int, float, int, float | None, str]
@@ -86,13 +88,15 @@ class History:
             copies = [text for seq, text in found if mark in (seq, fingerprint(_record(text)))]
             if unsaved := self.database.waiting.get(key):
                 copies.append(unsaved[1][-1])
-            is_breach = bool(copies) and _record(copies[-1]).get("allowed") and not alert.allowed
+            is_breach = bool(copies) and alert.breached > _record(copies[-1]).get("breached", 0)
             if (copies and not is_breach) or (alert.old and alert.time < self.oldest()):
                 return False
             if is_breach:
                 self.database.waiting.pop(key, None)
-                self.database.write(_DROP_ALLOWED, *key, '"allowed": true')
-            facts = {"where": where, "dated": alert.dated}
+                self.database.write(_DROP_EARLIER, *key, f'"breached": {alert.breached}')
+            facts: Record = {"where": where, "dated": alert.dated}
+            if alert.breach:
+                facts |= {"breach": alert.breach, "breached": alert.breached}
             text = json.dumps(
                 record | facts | {"incident": alert.incident, "allowed": alert.allowed}
             )

@@ -81,7 +81,10 @@ def _gone(event: Event, now: float) -> str:
         "closed": "A person has closed the incident",
         "unwatched": "The target was not seen to leave",
     }
-    return f"{endings[event.facts['ending']]}. {_last_seen(event, now)}"
+    story = f"{endings[event.facts['ending']]}. {_last_seen(event, now)}"
+    if event.facts.get("others"):
+        return f"Of an earlier incident, while another is still open: {story}"
+    return story
 
 
 def _suspect(event: Event, now: float) -> str:
@@ -137,6 +140,12 @@ def _suspects(suspects: Sequence[Event]) -> Headline:
     return "Suspect" if len(suspects) == 1 else f"{len(suspects)} suspects", "warning"
 
 
+def _endings(endings: Sequence[Event]) -> Headline:
+    if endings[-1].facts.get("others"):
+        return "One incident is over, but another goes on", "warning"
+    return "An incident is over", "info"
+
+
 def _always(title: str, level: str) -> Callable[[Sequence[Event]], Headline]:
     return lambda events: (title, level)
 
@@ -175,7 +184,7 @@ KINDS = {
     "clear": Kind(_clear, _good_news("All clear"), urgency=2, is_state=True),
     "recovery": Kind(_recovery, _good_news("The watch is back"), urgency=2, is_state=True),
     "gap": Kind(_gap, _always("The watch was interrupted", "warning"), urgency=1),
-    "gone": Kind(_gone, _always("An incident is over", "info"), urgency=0),
+    "gone": Kind(_gone, _endings, urgency=0),
 }
 # It may be bad news, so it outranks good news and cancels an all-clear.
 UNKNOWN = Kind(_unknown, _always("Unreadable news", "warning"), urgency=3, is_alarm=True)

@@ -136,13 +136,19 @@ class Story(News):
             elif incident and not incident.allowed and incident.ending != "merged":
                 if not at_once and sky.now < since + _ENDING_WAIT:
                     continue
-                ending = {"ending": incident.ending, "course": incident.course}
+                ending = {
+                    "ending": incident.ending,
+                    "course": incident.course,
+                    "others": sky.has_intruder,
+                }
                 self._tell("gone", incident, **ending, tracks=_tracks(incident))
             del self._stories[name], self._ended[name]
             self._note_told(None)
 
     def _tell(self, kind: str, incident: Incident, **more: object) -> None:
         told, now = self._stories[incident.id], self._fleet.clock.now()
+        if kind != "lost":
+            told.lost = None  # That is no longer the phone's last word, so a new loss is news.
         entered = few(list(told.entered))
         facts = self._picture(incident) | {"entered": entered} | more
         self._spool.add(kind, now.label(incident.last), facts)

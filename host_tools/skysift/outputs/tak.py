@@ -39,6 +39,7 @@ class Marker:
     first: Record  # A record of its first track, whose name it keeps.
     fix: Fix | None = None  # Where several radars put it.
     remarks: str = ""
+    suffix: str = ""  # For its id, if an earlier incident's first track had the same name.
 
 
 def event(pytak: Any, record: Record, position: Record, marker: Marker | None = None) -> bytes:
@@ -53,7 +54,7 @@ def event(pytak: Any, record: Record, position: Record, marker: Marker | None = 
     marker = marker or Marker(record)
     latitude, longitude = marker.fix or (latitude, longitude)
     name = printable("{node} {track}".format_map(marker.first))
-    uid = printable("skysift.{node}.{boot}.{track}".format_map(marker.first))
+    uid = printable("skysift.{node}.{boot}.{track}".format_map(marker.first) + marker.suffix)
     root = pytak.gen_cot_xml(lat="0", lon="0", uid=uid, cot_type=_KIND, stale=_STALE_SECONDS)
     place = {"lat": f"{latitude:.7f}", "lon": f"{(longitude + 180) % 360 - 180:.7f}"}
     root.find("point").attrib |= place | {"ce": f"{spread:.0f}"}
@@ -69,7 +70,8 @@ def event(pytak: Any, record: Record, position: Record, marker: Marker | None = 
 def _marker(incident: Incident) -> Marker:
     fix = incident.last_fix if incident.nodes[1:] else None
     remarks = incident.is_lost and "lost from view", incident.allowed
-    return Marker(incident.cause, fix, "".join(f"{remark}: " for remark in remarks if remark))
+    words = "".join(f"{remark}: " for remark in remarks if remark)
+    return Marker(incident.cause, fix, words, f".{incident.id}" if incident.is_namesake else "")
 
 
 def _reason(error: Exception) -> str:

@@ -26,9 +26,10 @@ _LONG_BACKLOG = 20  # A program gets a backlog of up to this many alerts one at 
 def _text(alert: Alert) -> str:
     now = time.time()
     late = not alert.dated or now - alert.time > LATE_SECONDS
-    if not late:
-        return describe(alert.record)
-    return f"{describe(alert.record)}, raised {when(alert.time, now, alert.dated)}"
+    text = describe(alert.record)
+    if late:
+        text = f"{text}, raised {when(alert.time, now, alert.dated)}"
+    return f"A drone {alert.breach}. Its alert was held: {text}" if alert.breach else text
 
 
 def _fields(alert: Alert) -> Record:
@@ -39,7 +40,10 @@ def _fields(alert: Alert) -> Record:
 
 def _spooled(event: Event) -> Alert:
     facts = event.facts
-    return Alert(event.time, facts["record"], dated=facts["dated"], incident=facts.get("incident"))
+    incident, breach = facts.get("incident"), facts.get("breach")
+    return Alert(
+        event.time, facts["record"], dated=facts["dated"], incident=incident, breach=breach
+    )
 
 
 def _digest(alerts: list[Alert]) -> str:
@@ -96,7 +100,8 @@ class Webhook(Courier):
 
     def alert(self, alert: Alert) -> None:
         if not alert.allowed:
-            self.spool.add_alert(alert, {"record": alert.record, "incident": alert.incident})
+            story = {"incident": alert.incident, "breach": alert.breach}
+            self.spool.add_alert(alert, {"record": alert.record} | story)
             self.wake()
 
     def choose(self, waiting: list[Event], closing: bool) -> list[Event]:

@@ -18,6 +18,8 @@ class Alert:
     opening: bool = False  # It came, with no date, as we began to listen. A port may have held it.
     incident: str | None = None  # Its id.
     allowed: bool = False  # It comes again without this if its flight stops being allowed.
+    breach: str | None = None  # How that happened, such as `has left the allowed zone`.
+    breached: float = 0  # And when, by the wall clock.
 
 
 def fingerprint(record: Record) -> int:

@@ -1,10 +1,10 @@
 """The site as a whole: how its radars lie to each other, and their zones and cover on the map."""
 
-from cmath import rect
-from collections.abc import Mapping, Sequence
+from cmath import phase, rect
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from math import radians
+from math import degrees, radians
 
 from ..errors import SkysiftError
 from ..files import earth
@@ -63,6 +63,17 @@ def zones_at(nodes: Mapping[str, NodeView], origin: earth.Fix | None, spot: Spot
         if radar is not None:
             found += layout.watched_at(spot.place - radar, spot.height)
     return list(dict.fromkeys(found))
+
+
+def radars_over(nodes: Mapping[str, NodeView], origin: earth.Fix, place: complex) -> Iterator[str]:
+    """The nodes that have this place, in metres from `origin`, well inside their stated cover."""
+    for name, node in nodes.items():
+        layout = node.layout
+        radar = between(origin, layout.origin) if layout.origin and layout.reach else None
+        if radar is not None:
+            bearing = degrees(phase(place - radar)) - (layout.heading or 0)
+            if layout.is_well_covered(abs(place - radar), bearing):
+                yield name
 
 
 def sector(

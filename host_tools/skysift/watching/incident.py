@@ -2,6 +2,14 @@
 
 Times are steady ones, and places are in metres from the radar that first saw it. The names of
 the fields are part of the stored format.
+
+These words say whether a drone may still be where it was last seen. Each builds on those above it.
+
+    resting         Its last report showed it braking, slow or staying.
+    is_staying      It was resting, and its node said that it hovers, circles or the like.
+    may_stay        It was resting, or was where a radar should have gone on seeing it.
+    is_lost         It may stay, and no track has it in view.
+    awaits_a_drone  It is staying or lost, or would be lost but for tracks that may be birds.
 """
 
 import dataclasses
@@ -53,7 +61,7 @@ class Leg:
     has_ended: bool = False
     has_track: bool = False  # The watch has had more of it than an alert that a broker kept.
     is_dronelike: bool = False  # Some record of it has looked like a drone's.
-    is_covered: bool = False  # Its node states a cover, and has not seen it go near the edge.
+    is_covered: bool = False  # By their stated cover, some radar should still see its target.
     astray_since: float | None = None  # Since when it has disagreed with the leading track.
 
 
@@ -92,12 +100,13 @@ class Incident:
     allowed: str | None = None  # By whom and where, while it is.
     allowance: str = ""  # The id of the allowance that covers it.
     allowed_since: float = 0  # If a person allowed it in flight. What it did before is forgiven.
-    weighed: list[str] = field(default_factory=list)  # Allowances that were in force at a check.
+    weighed: list[str] = field(default_factory=list)  # Holds that have had their one chance at it.
     breach: str | None = None  # How it came to be an intruder of its own, after its alert.
     resting: bool = False  # When it was last seen, it was not on its way anywhere.
     quiet_for: float = 0  # Seconds for which its last radar has looked, and not seen it.
     went_blind: bool = False  # Its last radar went blind soon after it was last seen.
     ending: Ending | None = None
+    is_namesake: bool = False  # Its first track's name was that of another open incident's.
 
     @property
     def in_view(self) -> bool:
@@ -123,6 +132,18 @@ class Incident:
     def is_staying(self) -> bool:
         """Its node has said that it hovers, circles or the like."""
         return self.resting and self.latest.get("doing") in _STAYS
+
+    @property
+    def awaits_a_drone(self) -> bool:
+        """Only a track that flies like a drone can show that it has moved on."""
+        drones = [leg for leg in self._last_legs() if leg.is_dronelike]
+        has_vanished = bool(drones) and not self.has_a_drone_in_view
+        may_stay = self.resting or any(leg.is_covered for leg in drones)
+        return self.is_staying or self.is_lost or (has_vanished and may_stay)
+
+    @property
+    def has_a_drone_in_view(self) -> bool:
+        return any(x.is_live and x.is_dronelike and x.astray_since is None for x in self.legs)
 
     @property
     def state(self) -> str:

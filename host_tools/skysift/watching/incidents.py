@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from math import inf
 
 from ..clock import Moment
+from ..links.records import Record
 from .alerts import Alert, fingerprint
 from .allowances import Allowance, Allowances
 from .events import Detection
@@ -17,8 +18,9 @@ from .ground import zones_at
 from .incident import Ending, Incident, Leg
 from .joining import Candidate, best_fit, disagrees, radar_place, twins
 from .layout import Layout
-from .permission import Permission, Trail
-from .spots import TOGETHER, Spot, fused
+from .permission import Permission
+from .spots import TOGETHER, Spot, fused, run_up
+from .surroundings import is_covered, whole_past, zoned
 from .tracks import Tracks
 from .views import UNHEARD, NodeView, TrackView
 
@@ -72,7 +74,8 @@ class Incidents:
             incident, leg = self._seat(candidate, incident, now, alert.dated)
         incident.first = min(incident.first, moment)
         self._note(incident, leg, candidate, now)
-        if not alert.dated or moment < now.steady - LOST_FOR:  # It cannot still be there.
+        is_stale = not alert.dated or moment < now.steady - LOST_FOR
+        if is_stale and incident.latest is report.record:  # It cannot still be there.
             incident.resting = leg.is_covered = False
         leg.alert = replace(alert, incident=incident.id, allowed=bool(incident.allowed))
         return leg.alert
@@ -157,7 +160,7 @@ class Incidents:
         found = best_fit(candidate, others, self._rivals(report))
         if found is None:
             return None
-        trail = self._trail(found, candidate)
+        trail = zoned(self._nodes, found, candidate, candidate.spots())
         is_barred = self.permission.keeps_out(found, trail, candidate.is_dronelike, now)
         return None if is_barred else found
 
@@ -172,7 +175,7 @@ class Incidents:
         """Add a track, and its trail so far, to an incident or to a new one."""
         report, is_new = candidate.report, incident is None
         incident = incident or self._opened(candidate, now, dated)
-        trail = self._trail(incident, candidate)
+        trail = zoned(self._nodes, incident, candidate, candidate.trail())
         if trail:
             first, _ = trail[0]
             incident.find_again(first)
@@ -186,16 +189,24 @@ class Incidents:
         earlier = [(spot, zones) for spot, zones in trail if spot.time < start]
         for spot, zones in [*reversed(earlier), *trail[len(earlier) :]]:
             incident.visit(spot, zones)
-        if is_new:
-            self.permission.begin(incident, trail, now)
-        elif not self.permission.admits(incident, trail, now):
-            self.permission.withdraw(incident, "was tracked outside the allowed zone", now.steady)
+        if self.permission.is_in_use:
+            self._judge_past(incident, candidate, is_new, now)
         return incident, leg
 
-    def _trail(self, incident: Incident, candidate: Candidate) -> Trail:
-        offset = radar_place(incident, candidate.report.node, candidate.layout) or 0j
-        spots = (spot.shifted(offset) for spot in candidate.trail())
-        return [(spot, zones_at(self._nodes, incident.origin, spot)) for spot in spots]
+    def _judge_past(
+        self, incident: Incident, candidate: Candidate, is_new: bool, now: Moment
+    ) -> None:
+        past = whole_past(self._tracks, candidate)
+        if is_new:
+            start = [run_up(min(past, key=lambda spot: spot.time))] if past else []
+            self.permission.begin(
+                incident, zoned(self._nodes, incident, candidate, start + past), now
+            )
+        elif not self.permission.admits(
+            incident, zoned(self._nodes, incident, candidate, past), now
+        ):
+            why = "was tracked outside the allowed zone"
+            self.permission.withdraw(incident, why, now.steady, now)
 
     def _opened(self, candidate: Candidate, now: Moment, dated: bool) -> Incident:
         """Its id depends only on its alert and its day, so that two watchers agree on it."""
@@ -217,6 +228,7 @@ class Incidents:
             last=moment,
             alarmed=moment,
             dated=dated,
+            is_namesake=any(_is_named_alike(record, each.cause) for each in self.open.values()),
         )
         return incident
 
@@ -232,8 +244,7 @@ class Incidents:
         spot = candidate.spot and candidate.spot.shifted(offset, moment)
         leg.record, leg.last, leg.has_ended = report.record, moment, report.final
         leg.spot = spot or leg.spot
-        is_inside = candidate.layout.is_well_covered(report.range, report.bearing)
-        leg.is_covered = is_inside if report.final else bool(spot and candidate.layout.reach)
+        leg.is_covered = is_covered(self._nodes, incident, candidate, spot)
         incident.heard, incident.skew = now.steady, now.wall - now.steady
         if candidate.is_dronelike:
             leg.is_dronelike, incident.warned = True, now.steady
@@ -241,7 +252,8 @@ class Incidents:
             leg.astray_since = leg.astray_since or now.steady
             return
         leg.astray_since, incident.quiet_for, incident.went_blind = None, 0, False
-        if moment >= incident.last:
+        may_lead = leg.is_dronelike or not incident.has_a_drone_in_view
+        if may_lead and moment >= incident.last:
             spot = spot and fused(spot, list(_beside(incident, leg)))
             zones = zones_at(self._nodes, incident.origin, spot) if spot else incident.inside
             incident.see(report, moment, spot, zones)
@@ -267,7 +279,7 @@ class Incidents:
         self._note(other, moved, candidate, now)
         was_held = moved.alert and moved.alert.allowed
         if not other.allowed and (was_held or not found):
-            self.permission.withdraw(other, "has parted from another", now.steady)
+            self.permission.withdraw(other, "has parted from another", now.steady, now)
 
     def _merge(self, older: Incident, younger: Incident, offset: complex) -> None:
         older.absorb(younger, offset)
@@ -312,7 +324,9 @@ class Incidents:
             return None
         if incident.is_lost:
             return "lost" if now > incident.last + LOST_FOR else None
-        if incident.quiet_for >= (GONE_AFTER if incident.path else _UNPLACED_GONE_AFTER):
+        # An allowed one must outlast the half minute for which its alert keeps the sky alarmed.
+        is_brief = not (incident.path or incident.allowed)
+        if incident.quiet_for >= (_UNPLACED_GONE_AFTER if is_brief else GONE_AFTER):
             return "gone" if incident.was_seen_off else "unwatched"
         return "unwatched" if is_blind and now > incident.last + _UNWATCHED_FOR else None
 
@@ -333,6 +347,10 @@ class Incidents:
 
 def _key(report: Detection) -> _Key:
     return report.node, report.life, report.track
+
+
+def _is_named_alike(one: Record, other: Record) -> bool:
+    return all(one[key] == other[key] for key in ("track", "node", "boot"))
 
 
 def _is_a_namesake(report: Detection, leg: Leg) -> bool:

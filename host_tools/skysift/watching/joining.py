@@ -43,14 +43,18 @@ class Candidate:
         self.is_dronelike = is_warned or report.margin > _DRONELIKE
 
     def trail(self) -> list[Spot]:
+        """Its spots whose times are known. The latest comes last."""
+        return [spot for spot in self.spots() if spot.time < self.moment or spot is self.spot]
+
+    def spots(self) -> list[Spot]:
+        """Earlier ones are timed by their arrival, which in a backlog is after `moment`."""
         earlier = []
         if track := self._track:
             times, speeds = track.column("time"), track.column("speed")
             sights = zip(track.column("range"), track.column("bearing"), strict=True)
             courses = [*[nan] * len(times), *track.courses][-len(times) :]
             for time, speed, course, sight in zip(times, speeds, courses, sights, strict=True):
-                if time < self.moment:
-                    earlier.append(self._spot(time, sight, (speed, course)))
+                earlier.append(self._spot(time, sight, (speed, course)))
         return [spot for spot in (*earlier, self.spot) if spot]
 
     def misfit(self, incident: Incident) -> float:
@@ -61,8 +65,7 @@ class Candidate:
         # Neither a bird nor a mast may pass for a drone that is leaving.
         if not self.is_dronelike:
             is_near = abs(self.spot.place + offset - incident.path[-1].place) < _NEARBY
-            is_there = incident.is_staying or (incident.resting and incident.is_lost)
-            if is_there or not (is_near and self.report.speed > SLOW):
+            if not (is_near and self.report.speed > SLOW) or incident.awaits_a_drone:
                 return inf
         own = [leg for leg in incident.legs if leg.node == self.report.node]
         if not all(leg.has_ended for leg in own):
@@ -141,8 +144,8 @@ def disagrees(incident: Incident, leg: Leg) -> bool:
     """Whether this track is now far from the leader: the first to alert, of those in view."""
     if not leg.spot:
         return False
-    if incident.is_staying and not leg.is_dronelike and abs(leg.spot.velocity or 0) > SLOW:
-        return True  # A bird that passes must not lead a hovering drone away.
+    if not leg.is_dronelike and abs(leg.spot.velocity or 0) > SLOW and incident.awaits_a_drone:
+        return True  # A bird that passes must not lead a drone away.
     others = [x for x in incident.legs if x.is_live and x.spot and x.astray_since is None]
     leader = min(others, key=lambda each: (not each.alert, not each.is_dronelike), default=leg)
     if leader is not leg and leader.spot and abs(leader.spot.time - leg.spot.time) < TOGETHER:

@@ -24,6 +24,9 @@ TOGETHER = 7.0  # Seconds. Spots that are closer in time than this show a target
 _COMPARED = 6  # The most spots of a track that are compared.
 _UNNOTICED = 12.0  # Seconds that a target may have flown before its track's first record.
 _HOVER_SPREAD = 20.0
+_UNREPORTED = (
+    5.0  # Seconds for which a node follows a track before it first reports it, by default.
+)
 
 
 class Blur(NamedTuple):
@@ -127,6 +130,11 @@ def misfit_after_rest(rest: Spot, first: Spot) -> float:
         miss -= flown * velocity
     spread = Blur.of(_HOVER_SPREAD, 1j * _HOVER_SPREAD)
     return Blur.total(rest.blur, first.blur, spread).weigh(miss)
+
+
+def run_up(first: Spot) -> Spot:
+    """Where a target was when its radar found it, if it flew straight on to its first spot."""
+    return first.shifted(-_UNREPORTED * (first.velocity or 0), first.time - _UNREPORTED)
 
 
 def fused(latest: Spot, others: Sequence[Spot]) -> Spot:
