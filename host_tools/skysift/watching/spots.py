@@ -24,9 +24,7 @@ TOGETHER = 7.0  # Seconds. Spots that are closer in time than this show a target
 _COMPARED = 6  # The most spots of a track that are compared.
 _UNNOTICED = 12.0  # Seconds that a target may have flown before its track's first record.
 _HOVER_SPREAD = 20.0
-_UNREPORTED = (
-    5.0  # Seconds for which a node follows a track before it first reports it, by default.
-)
+_UNREPORTED = 5.0  # Seconds before a node first reports a track, at the default `interval`.
 
 
 class Blur(NamedTuple):
