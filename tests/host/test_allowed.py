@@ -122,7 +122,12 @@ def test_nor_is_one_that_flew_in_under_another_name(script):
 
 def test_nor_is_one_that_another_radar_followed_in_without_a_verdict(script):
     allow(script)
-    bird_flight(script, "east", 110, -8, 13, lambda at: at == 10 and script.drone(30, -8, "west"))
+
+    def alert_inside(second):
+        if second == 10:
+            script.drone(30, -8, "west")
+
+    bird_flight(script, "east", 110, -8, 13, alert_inside)
     assert "tracked outside the allowed zone" in script.told
 
 
@@ -130,7 +135,12 @@ def test_a_bird_that_flies_in_beside_the_sites_own_drone_does_not_end_the_hold(s
     allow(script)
     drone = script.drone(70, 0, "west")
     script.wait(20)
-    bird_flight(script, "east", 150, -8, 20, lambda at: setattr(drone, "velocity", -8 * (at >= 10)))
+
+    def fly_beside_it(second):
+        if second == 10:
+            drone.velocity = -8
+
+    bird_flight(script, "east", 150, -8, 20, fly_beside_it)
     assert is_silent(script.watcher)
 
 

@@ -172,9 +172,12 @@ def test_a_bird_does_not_fly_out_for_a_drone_that_vanished_in_cover(tmp_path, no
         if head_start < 0:
             drone.seen_by()
             script.wait(-head_start)
-        bird_flight(
-            script, node, drone.place, 12, 125, lambda at: at == head_start and drone.seen_by()
-        )
+
+        def vanish(second):
+            if second == head_start:
+                drone.seen_by()
+
+        bird_flight(script, node, drone.place, 12, 125, vanish)
         script.wait(100)
         assert watcher.page()["lost"] == 1 and "clear" not in script.told
 
@@ -185,7 +188,8 @@ def test_a_bird_does_not_fly_on_for_a_drone_that_is_dropped_as_it_brakes(script)
 
     def brake(second):
         drone.velocity = max(2, 12 - 5 * second)
-        drone.seen_by(*["west"] * (second < 3))
+        if second == 3:
+            drone.seen_by()
 
     bird_flight(script, "east", drone.place + 15j, 10, 14, brake)
     script.wait(100)

@@ -32,6 +32,7 @@ CREATE INDEX IF NOT EXISTS in_order ON sightings (time, id);
 CREATE TABLE IF NOT EXISTS watched (since REAL PRIMARY KEY, seconds REAL);
 """
 _ADD = "INSERT OR IGNORE INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)"
+# Drops an alert's row, unless its record is already that of the given breach.
 _DROP_EARLIER = (
     "DELETE FROM alerts WHERE node = ? AND boot = ? AND seq = ? AND NOT instr(record, ?)"
 )

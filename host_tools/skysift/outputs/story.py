@@ -174,4 +174,4 @@ class Story(News):
 def _tracks(incident: Incident) -> list[str]:
     """If several have alerted, only the first has had a message."""
     names = [f"{leg.node} {leg.track}" for leg in incident.legs if leg.alert]
-    return few(names, _MOST_TRACKS) if names[1:] else []
+    return few(names, _MOST_TRACKS) if len(names) > 1 else []

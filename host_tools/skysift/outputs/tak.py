@@ -68,7 +68,7 @@ def event(pytak: Any, record: Record, position: Record, marker: Marker | None = 
 
 
 def _marker(incident: Incident) -> Marker:
-    fix = incident.last_fix if incident.nodes[1:] else None
+    fix = incident.last_fix if len(incident.nodes) > 1 else None
     remarks = incident.is_lost and "lost from view", incident.allowed
     words = "".join(f"{remark}: " for remark in remarks if remark)
     return Marker(incident.cause, fix, words, f".{incident.id}" if incident.is_namesake else "")

@@ -138,8 +138,8 @@ class Incident:
         """Only a track that flies like a drone can show that it has moved on."""
         drones = [leg for leg in self._last_legs() if leg.is_dronelike]
         has_vanished = bool(drones) and not self.has_a_drone_in_view
-        may_stay = self.resting or any(leg.is_covered for leg in drones)
-        return self.is_staying or self.is_lost or (has_vanished and may_stay)
+        drone_may_stay = self.resting or any(leg.is_covered for leg in drones)
+        return self.is_staying or self.is_lost or (has_vanished and drone_may_stay)
 
     @property
     def has_a_drone_in_view(self) -> bool:

@@ -158,8 +158,8 @@ class Incidents:
             return incident
         others = (incident for incident in self.open.values() if incident is not apart_from)
         found = best_fit(candidate, others, self._rivals(report))
-        if found is None:
-            return None
+        if found is None or not (found.allowed or self.permission.is_in_use):
+            return found
         trail = zoned(self._nodes, found, candidate, candidate.spots())
         is_barred = self.permission.keeps_out(found, trail, candidate.is_dronelike, now)
         return None if is_barred else found
@@ -197,14 +197,12 @@ class Incidents:
         self, incident: Incident, candidate: Candidate, is_new: bool, now: Moment
     ) -> None:
         past = whole_past(self._tracks, candidate)
+        if is_new and past:
+            past = [run_up(min(past, key=lambda spot: spot.time)), *past]
+        trail = zoned(self._nodes, incident, candidate, past)
         if is_new:
-            start = [run_up(min(past, key=lambda spot: spot.time))] if past else []
-            self.permission.begin(
-                incident, zoned(self._nodes, incident, candidate, start + past), now
-            )
-        elif not self.permission.admits(
-            incident, zoned(self._nodes, incident, candidate, past), now
-        ):
+            self.permission.begin(incident, trail, now)
+        elif not self.permission.admits(incident, trail, now):
             why = "was tracked outside the allowed zone"
             self.permission.withdraw(incident, why, now.steady, now)
 
