@@ -21,6 +21,7 @@ ROOMS = {
     "tracking": {"sensors", "detectors"},
     "reporting": {"sensors"},
     "net": {"reporting"},
+    "upkeep": {"sensors", "tracking", "reporting", "net"},
 }
 EVERYWHERE = {"skynode", "skynode.compat", "skynode.ticks"}
 

@@ -1,29 +1,39 @@
 """Carry out a command from the laptop, and answer with a `result` record."""
 
 import json
+import sys
 from binascii import crc32
 
 from . import VERSION, tuning
 from .compat import TYPE_CHECKING, const
 from .reporting.records import FINAL, ROUTINE
 from .reporting.serial import MAX_COMMAND
+from .ticks import ticks_diff
 from .tracking import follower_for
+from .upkeep import SETTINGS
 
 if TYPE_CHECKING:
     from typing import Any
 
     from .feed import Feed
     from .health import Health
+    from .node import Node
     from .reporting.alarm import Alarm
     from .store import Store
     from .taps import Tap
     from .tracking.verdict import Judge
+    from .upkeep.receiver import Receiver
 
 _LONGEST_MUTE = const(3600)  # Seconds.
+_OWN = "tune", "status", "restart", "samples", "raw", "mute", "about"
+_OF_A_CHANGE = "files", "begin", "piece", "switch"
+_IDLE_MS = const(40000)  # Longer than a tap lasts.
+# The units of the linked firmware that only commands load.
+_UNITS = "sky_commands", "sky_net_signed", "sky_taps", "sky_tuning", "sky_detectors_model"
 
 
 class Commands:
-    """Each command `name` is the method `_do_name`."""
+    """Each command `name` is the method `_do_name`, but for those of a change."""
 
     def __init__(
         self,
@@ -32,15 +42,27 @@ class Commands:
         feed: "Feed | None",
         deviations: bool,
         alarm: "Alarm | None" = None,
+        node: "Node | None" = None,
     ) -> None:
         self._health, self._store, self._feed, self._deviations = health, store, feed, deviations
         self._recorder, self._alarm = health.recorder, alarm
         self._taps: dict[str, Tap] = {}
+        self._node: Any = node
+        self._receiver: Receiver | None = None
+        self._idle_since: int | None = None
+        self.is_spent = False  # None has come for a while, so the node may let go of all this.
         self.restart = False
 
     def poll(self, now: int) -> None:
         for tap in self._taps.values():
             tap.poll(now)
+        if self._idle_since is None:
+            self._idle_since = now
+        elif ticks_diff(now, self._idle_since) > _IDLE_MS:
+            from .upkeep import unload
+
+            self.is_spent = True
+            unload(_UNITS)
 
     def from_serial(self, line: bytes) -> None:
         """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""
@@ -62,25 +84,63 @@ class Commands:
             self.run(text)
 
     def run(self, text: bytes) -> None:
-        ticket = None
+        ticket = self._idle_since = None
         try:
             command = json.loads(text)
             ticket = str(command["id"])[:32] if command.get("id") is not None else None
-            if command.get("cmd") not in ("tune", "status", "restart", "samples", "raw", "mute"):
+            if command.get("cmd") in _OWN:
+                fields = getattr(self, "_do_" + command["cmd"])(command) or {}
+            elif command.get("cmd") in _OF_A_CHANGE:
+                fields = self._receive(command)
+            else:
                 raise ValueError("unknown command")
-            getattr(self, "_do_" + command["cmd"])(command)
         except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
             self.refuse(str(error) or type(error).__name__, ticket)
         else:
-            fields = {"id": ticket, "ok": True, "version": VERSION}
+            result = {"id": ticket, "ok": True, "version": VERSION}
+            result.update(fields)
             if self._feed:
-                self._feed.table.follower.describe(fields)
-            self._recorder.emit("result", fields, FINAL)
+                self._feed.table.follower.describe(result)
+            self._recorder.emit("result", result, FINAL)
 
     def refuse(self, reason: str, ticket: "str | None" = None) -> None:
         """Refusals rank low, so that a stream of bad commands cannot push detections out."""
         self._health.count("commands_refused")
         self._recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
+
+    def _receive(self, command: "dict[str, Any]") -> "dict[str, Any]":
+        """With `wait`, the laptop is to send the same command again."""
+        from .upkeep import door
+
+        node = self._node
+        if node.probation:
+            raise ValueError("its last change is still on probation")
+        if not command.get("force") and door.is_busy(node):
+            return {"wait": "drone"}
+        if self._receiver is None:
+            if not door.make_room(node):
+                return {"wait": "restart"}
+            from .upkeep.receiver import Receiver
+
+            self._receiver = Receiver(node)
+        if node.aside:
+            node.aside.stay()
+        return self._receiver.obey(command)
+
+    def _do_about(self, command: "dict[str, Any]") -> "dict[str, Any]":
+        python, node = sys.implementation, self._node
+        about = {
+            "is_process": getattr(node.board, "is_process", False),
+            "micropython": python.version[:3],
+            "mpy": getattr(python, "_mpy", 0),
+            "machine": getattr(python, "_machine", ""),
+            "tuned": self._store.has("tuned.json"),
+            "described": self._store.load(SETTINGS),
+            "wiring": self._store.load("board.json"),
+            "probation": bool(node.probation),
+        }
+        about.update(node.about)
+        return about
 
     def _do_tune(self, command: "dict[str, Any]") -> None:
         """Check, write, switch and keep. A model that is refused is neither running nor stored."""

@@ -1,8 +1,9 @@
 """What a node needs from the machine it runs on. Only the type checker reads this file.
 
 `board.Board` provides it on a microcontroller, and the host's desktop boards on a computer. A board
-may also have `nap_ms`, `in_flight`, `is_process`, `decoder`, `describe`, `short_of_memory`, and
-`two_heaps` with `share_heap` and `cramped`. Its Wi-Fi may have a `resolver`.
+may also have `nap_ms`, `in_flight`, `is_process`, `decoder`, `describe`, `short_of_memory`,
+`drive`, and `two_heaps` with `share_heap` and `cramped`. Its Wi-Fi may have a `resolver` and a
+`describe`.
 """
 
 from collections.abc import Callable

@@ -8,6 +8,7 @@ from .ticks import ticks_diff
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from .commands import Commands
     from .feed import Feed
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from .store import Store
     from .tracking.table import Table
     from .unseen import Unseen
+    from .upkeep.aside import Aside
+    from .upkeep.probation import Probation
 
 _SHORT_NAP_MS = const(3)
 _CHORES_MS = const(50)
@@ -55,6 +58,9 @@ class Node:
         self.network: Network | None = None
         self._commands: Commands | None = None
         self._unseen: Unseen | None = None
+        self.about: dict[str, Any] = {}  # Which firmware and settings it has, and its last fault.
+        self.probation: Probation | None = None
+        self.aside: Aside | None = None
         self.on_trial = False  # It lacks something, which a restart may give it back.
         self.deviations = self._hurry = self._tracks_due = False
         self.running = True
@@ -143,6 +149,8 @@ class Node:
         if self.network and self.network.poll(now):
             self._hurry = True
         self.health.poll(now, self.uptime)
+        if upkeep := self.probation or self.aside:
+            upkeep.poll()
         if self.recorder.unkept or self._unseen:
             self.unseen().poll(now)
         return True
@@ -204,6 +212,8 @@ class Node:
         if self._commands:
             self._commands.poll(self.now)
             self.running = self.running and not self._commands.restart
+            if self._commands.is_spent:
+                self._commands = None
         return arriving
 
     def unseen(self) -> "Unseen":
@@ -214,11 +224,11 @@ class Node:
         return self._unseen
 
     def commands(self) -> "Commands":
-        """Loaded when the first one arrives, so that an untouched node does not pay for them."""
+        """Loaded when one arrives, so that a node which is left alone does not pay for them."""
         if self._commands is None:
             from .commands import Commands
 
             self._commands = Commands(
-                self.health, self.store, self.feed, self.deviations, self.alarm
+                self.health, self.store, self.feed, self.deviations, self.alarm, self
             )
         return self._commands

@@ -3,7 +3,7 @@
 import os
 import sys
 
-from . import sensors, tuning
+from . import VERSION, sensors, tuning
 from .compat import LINKED, TYPE_CHECKING, const
 from .feed import Feed
 from .node import Node
@@ -13,6 +13,8 @@ from .reporting.records import FINAL
 from .reporting.serial import Serial
 from .store import Store
 from .tracking.table import SLOTS, Table
+from .upkeep import ASIDE, BUILD_ID, SETTINGS_ID
+from .upkeep.switch import CHANGE
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
 
 CONFIG_FORMAT = const(1)
 FUNCTIONS = "skynode/linked/functions.json"  # What the linked firmware's were called.
+ROLLED_BACK = const("rolled back: ")  # A fault that starts with this is a change's.
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
 _FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.
@@ -38,6 +41,7 @@ def start(
 ) -> "tuple[Node, dict[str, Any]]":
     """Return a node, in safe mode if it has to be, and the state that outlives it."""
     state, crash = _count_boot(board, store)
+    about = _about(store, state)
     name, online, ballast = "sky-" + board.chip_id[-8:], False, scratch or []
     try:
         config = store.load("config.json")
@@ -50,6 +54,7 @@ def start(
         # How many times in a row memory has run out.
         starved = state["crashes"] if "MemoryError" in (crash or "") else 0
         node = Node(board, store, name, state["boot"])
+        node.about = about
         node.on_trial = starved > 1 and bool(config["mqtt"])
         online = bool(config["mqtt"]) and not node.on_trial
         if online:
@@ -62,12 +67,17 @@ def start(
     except Exception as error:
         ballast.clear()
         node = Node(board, store, name, state["boot"])
+        node.about = about
         node.health.fault = fault = "%s: %s" % (type(error).__name__, error)
         # An ESP32's UART says no more than ESP_FAIL when it has no room for its buffers.
         if online and ("Memory" in fault or "ENOMEM" in fault or "ESP_FAIL" in fault):
             _restart_without_mqtt(board, store, state["boot"], fault)
     if crash:
         node.recorder.emit("crash", {"error": crash, "crashes": state["crashes"]}, FINAL)
+    if store.has(CHANGE):
+        from .upkeep.probation import review
+
+        review(node)
     return node, state
 
 
@@ -110,9 +120,9 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
     try:
         saved = store.load("state.json")
         state = {key: int(saved[key]) for key in ("boot", "crashes", "expected")}
-        crash = saved.get("crash")
+        crash, state["fault"] = saved.get("crash"), saved.get("fault")
     except (ValueError, KeyError, TypeError):
-        state, crash = {"boot": random, "crashes": 0, "expected": True}, None
+        state, crash = {"boot": random, "crashes": 0, "expected": True, "fault": None}, None
     # A restart looks like the watchdog on an RP2040, and like a panic on an ESP32, so we note
     # when one was meant.
     if board.reset_cause in _ACCIDENTS:
@@ -121,7 +131,12 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
         else:
             state["crashes"] += 1
             crash = _ACCIDENTS[board.reset_cause]
-    crash = crash and _readable(crash, store)
+    if failure := _failed_change(board, store, crash):
+        crash, state["crashes"] = failure, 0  # They were not this firmware's, or these settings'.
+    elif crash:
+        crash = _readable(crash, store, FUNCTIONS)
+    if crash:
+        state["fault"] = {"boot": state["boot"], "error": crash}
     state["boot"] += 1
     state["expected"] = False
     try:
@@ -131,10 +146,33 @@ def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str |
     return state, crash
 
 
-def _readable(traceback: str, store: Store) -> str:
-    """With the names that its functions have in the source."""
+def _failed_change(board: "Hardware", store: Store, crash: "str | None") -> "str | None":
+    """If the last run was a change's, and has been taken back, the reason."""
+    if not store.has(CHANGE):
+        return None
+    from .upkeep.probation import failure
+
+    if not (found := failure(board, FUNCTIONS)):
+        return None
+    reason, functions = found
+    reason = reason or crash or "it restarted or lost power while on probation"
+    return ROLLED_BACK + _readable(" ".join(reason.split())[-200:], store, functions)
+
+
+def _about(store: Store, state: "dict[str, Any]") -> "dict[str, Any]":
+    about = {"version": VERSION, "fault": state["fault"]}
+    for key, name in (("build", BUILD_ID), ("settings", SETTINGS_ID)):
+        try:
+            about[key] = store.load(name)
+        except ValueError:
+            about[key] = None  # The next change mends it.
+    return about
+
+
+def _readable(traceback: str, store: Store, functions: str) -> str:
+    """With the names that its functions have in the source, which are in the file `functions`."""
     try:
-        names, words = store.load(FUNCTIONS) or {}, traceback.split(" ")
+        names, words = store.load(functions) or {}, traceback.split(" ")
     except (ValueError, MemoryError, AttributeError):
         return traceback
     for i in range(1, len(words)):
@@ -191,6 +229,14 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     node.feed, node.sensor, node.table = feed, sensor, table
 
 
+def _stand_aside(node: Node, config: "dict[str, Any]") -> None:
+    from .upkeep.aside import Aside
+
+    node.aside = Aside(node)
+    node.health.site = config.get("site", "").encode()
+    node.health.parts.append(node.aside)
+
+
 def _connect(
     node: Node, config: "dict[str, Any]", ballast: "list[bytearray]", frugal: bool
 ) -> None:
@@ -206,19 +252,24 @@ def _connect(
 
     cramped = getattr(board, "cramped", False)
     frugal = frugal or (cramped and mqtt["tls"])
-    _equip(node, config, frugal)
-    assert node.alarm and node.table
+    if node.store.has(ASIDE):
+        _stand_aside(node, config)
+    else:
+        _equip(node, config, frugal)
     node.health.memory.reserve = bytearray(_RESERVE)
     del held
     board.collect()  # If an ESP32's heap has had to grow again, this gives that back.
-    node.network = Network(board, wifi, mqtt, node.recorder, node.alarm, ballast)
+    alarm = node.alarm or Alarm(node.table, 0, None)  # type: ignore[arg-type]  # It stays off.
+    node.network = Network(board, wifi, mqtt, node.recorder, alarm, ballast)
     node.health.parts.append(node.network)
     outbox = node.network.mqtt
+    outbox.about = node.about
     node.health.memory.outboxes.insert(0, outbox)  # An outage makes it the longest.
     if frugal:
         outbox.size = min(outbox.size, _FRUGAL_OUTBOX)
-    if cramped:
+    if cramped and node.table:
         node.table.most_waiting = _FEW_WAITING
+    if cramped:
         outbox.size = min(outbox.size, _CRAMPED_OUTBOX)
         outbox.healths = 1  # Each would split the last large gap in the heap.
 

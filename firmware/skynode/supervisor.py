@@ -73,9 +73,9 @@ def _collect_after(garbage: int) -> None:
 
 
 def _run(node: "Node", state: "dict[str, Any]") -> None:
-    while node.running and node.uptime < _GRACE_S:
+    while node.running and node.uptime < _GRACE_S and not node.probation:
         node.step()
-    if node.table:
+    if node.table or node.aside:
         node.board.arm_watchdog()
     while node.running and node.uptime < _STABLE_S:
         node.step()

@@ -52,7 +52,7 @@ def transplanted(files, twins):
     return files | {name: twins[name] for name in sizes}, sizes
 
 
-def _firmware(config, board, native):
+def firmware_for(config, board, native):
     target, tls = Target(board.arch if native else None), bool(config.mqtt and config.mqtt.tls)
     cold, guarded = image.cold_functions(target, tls), native and board.is_esp32
     units = image.linked(bool(config.mqtt), config.sensor.name, cold, guarded).units
@@ -100,29 +100,53 @@ def live(folder, name, ms, events=(), native=True, firmware=None, world=(), **se
     board = load_board(name)
     config = load_config(None, **(NETWORK if board.wifi else {}) | settings)
     config.check_board(board)
-    files, sizes = firmware or _firmware(config, board, native)
+    files, sizes = firmware or firmware_for(config, board, native)
     files = files | config.files() | {"board.json": compact(board.for_node())}
-    (folder / "flash").write_bytes(drive_image(files, FLASH_BLOCKS, 4096))
+    lay_out(folder, board, drive_image(files, FLASH_BLOCKS, 4096), sizes, ms, events, world)
+    return play(folder)
+
+
+def lay_out(folder, board, flash, sizes, ms, events=(), world=()):
+    (folder / "flash").write_bytes(flash)
     job = {"chip": board.chip, "wifi": board.wifi, "radar_uart": board.radar.uart, "ms": ms}
-    job |= {"machine_code": sizes, "broker": False, "iram": 10416} | dict(world)
-    (folder / "job.json").write_text(json.dumps(job))
-    lines = (f"{at:10.1f} {kind} {data.hex()}\n" for at, kind, data in sorted(events))
-    (folder / "events").write_text("".join(lines))
-    done = subprocess.run(
-        [*MICROPYTHON, "-X", "heapsize=600K", SCRIPT, folder],
-        env=os.environ | {"MICROPYPATH": ".frozen"},
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert "\nseen " in done.stdout, done.stdout[-600:] + done.stderr
+    job |= {"machine_code": sizes, "broker": False, "iram": 10416, "mpy": _mpy(board.arch)}
+    (folder / "job.json").write_text(json.dumps(job | dict(world)))
+    (folder / "events").write_text("".join(event_line(*event) for event in sorted(events)))
+
+
+def _mpy(arch):
+    return next(mpy for mpy in range(774, 1 << 14, 1024) if Target.from_mpy(mpy) == Target(arch))
+
+
+def event_line(at, kind, data):
+    return f"{at:10.1f} {kind} {data.hex()}\n"
+
+
+def launch(folder, **options):
+    command = [*MICROPYTHON, "-X", "heapsize=600K", SCRIPT, folder]
+    return subprocess.Popen(command, env=os.environ | {"MICROPYPATH": ".frozen"}, **options)
+
+
+def told_in(output):
+    """By kind, what the stand-in has printed, and the records that its console has sent."""
     told = defaultdict(list)
-    for kind, data in (line.partition(" ")[::2] for line in done.stdout.splitlines()):
+    for kind, data in (line.partition(" ")[::2] for line in output.split("\n")[:-1]):
         told[kind].append(bytes.fromhex(data))
+    records = [r for r in map(parse_record, b"".join(told["out"]).split(b"\n")) if r]
+    return told, lambda kind, **keys: [
+        r for r in records if (keys | {"type": kind}).items() <= r.items()
+    ]
+
+
+def play(folder):
+    with launch(folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            output, errors = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert "\nseen " in output, output[-600:] + errors
+    told, records = told_in(output)
     seen = json.loads(told["seen"][0])
     seen["pins"] = [tuple(map(int, change.split())) for change in told["pin"]]
     seen["published"] = [tuple(message.split(b" ", 1)) for message in told["published"]]
-    records = [r for r in map(parse_record, b"".join(told["out"]).split(b"\n")) if r]
-    return seen, lambda kind, **keys: [
-        r for r in records if (keys | {"type": kind}).items() <= r.items()
-    ]
+    return seen, records

@@ -4,12 +4,16 @@ Usage: strict.py FOLDER, which holds the board's flash, job.json and events. It 
 that it sees as a line, because its own heap is the board's. Time is virtual. The rules follow
 MicroPython's ports/esp32 (machine_uart.c, machine_pin.c, machine_wdt.c, modmachine.c, mphalport.c,
 uart.c), ESP-IDF's uart.c, and ports/rp2 (machine_uart.c, machine_wdt.c, modmachine.c).
+
+A job with a `pace` runs at most so many times faster than the clock, and takes events as they are
+added to their file. Each write to its flash is also added to the file `journal`.
 """
 
 import builtins
 import gc as real_gc
 import json
 import os
+import struct
 import sys as real_sys
 import time as real_time
 from binascii import hexlify, unhexlify
@@ -60,6 +64,7 @@ class World:
     read = 0
     event, ring, radar, cause, deadline = EVENTS.readline(), b"", None, 1, None
     broker, outages, socket, leaked = JOB["broker"], 0, None, None
+    job, started, paced_at, scanned_at = JOB, real_time.ticks_ms(), 0, 0
 
 
 def leak(size):
@@ -71,8 +76,20 @@ def leak(size):
         pass
 
 
+def keep_pace():
+    World.paced_at = World.now
+    passed = real_time.ticks_diff(real_time.ticks_ms(), World.started)
+    real_time.sleep_ms(max(0, int(World.now / JOB["pace"]) - passed))
+    World.event = World.event or EVENTS.readline()
+
+
 def advance(ms):
     World.now += ms
+    if JOB.get("pace") and World.now > World.paced_at + 20:
+        keep_pace()
+    if JOB.get("scan") and World.radar and World.now > World.scanned_at + 1000:
+        World.scanned_at = World.now
+        World.radar.data = (World.radar.data + JOB["scan"].encode())[: World.radar.rxbuf]
     while World.event and float(World.event[:10]) <= World.now:
         kind, _, data = World.event[11:-1].partition(" ")
         EVENTS.seek(World.read + len(World.event))  # The last try may have run out of memory.
@@ -133,10 +150,15 @@ class Stdio:
             advance(wait)
 
 
+class implementation:
+    name, version = real_sys.implementation.name, real_sys.implementation.version
+    _mpy, _machine = JOB["mpy"], "A stand-in with " + CHIP
+
+
 class sys:
     platform, modules = "esp32" if ESP else "rp2", real_sys.modules
     path = real_sys.path
-    implementation, print_exception = real_sys.implementation, real_sys.print_exception
+    implementation, print_exception = implementation, real_sys.print_exception
     stdin, stdout = Stdio(), Stdio()
 
 
@@ -287,6 +309,8 @@ if ESP:
 class Flash:
     def __init__(self):
         self._file = open(real_sys.argv[1] + "/flash", "r+b")  # noqa: SIM115
+        self._journal = open(real_sys.argv[1] + "/journal", "wb")  # noqa: SIM115
+        self._erased = b"\xff" * 4096
 
     def readblocks(self, block, buffer, offset):
         self._file.seek(4096 * block + offset)
@@ -295,8 +319,13 @@ class Flash:
     def writeblocks(self, block, data, offset):
         self._file.seek(4096 * block + offset)
         self._file.write(data)
+        if JOB.get("pace"):
+            self._journal.write(struct.pack("<II", 4096 * block + offset, len(data)))
+            self._journal.write(data)
 
     def ioctl(self, request, argument):
+        if request == 6:
+            self.writeblocks(argument, self._erased, 0)
         return {4: self._file.seek(0, 2) // 4096, 5: 4096}.get(request, 0)
 
 
@@ -308,14 +337,24 @@ def boot():
     real_sys.modules.clear()
     real_sys.modules.update({module.__name__: module for module in MODULES})
     real_sys.path[:] = [""]
-    World.radar = World.deadline = World.socket = None
+    World.radar = World.deadline = None
     World.modules, World.committed = 0, []
+    if World.socket:
+        World.socket.close()
+    World.socket = None
     if memory:
         memory.boot()
         leak(JOB.get("taken", 0))
     with open("main.py") as file:
         source = file.read()
-    exec(source, {})
+    try:
+        exec(source, {})
+    except Exception as error:
+        if not World.deadline:
+            raise
+        real_sys.print_exception(error, real_sys.stderr)
+        while True:  # The board is at its REPL, until the watchdog finds it.
+            advance(100)
 
 
 flash = Flash()

@@ -1,7 +1,8 @@
 """A network for strict.py, in its virtual time: Wi-Fi, a time server and a broker.
 
 On an ESP32 each part takes its memory from the system's heap, and fails as the port's does without
-it. TLS only takes memory here, and encrypts nothing.
+it. TLS only takes memory here, and encrypts nothing. If the job has a `relay`, the broker is the
+real one at that port of loopback.
 """
 
 import errno
@@ -34,7 +35,12 @@ def stand_ins(world, esp, take, release, tell):
 
             def connect(self, ssid, key):
                 self.config(pm=0)
-                self.joined = take("joined")
+                self.joined = key == world.job.get("wifi_password", key) and take("joined")
+
+            def status(self, what):
+                if what != "rssi" or not self.joined:
+                    raise OSError("Wifi Internal Error")
+                return -61
 
             def disconnect(self):
                 self.joined = False
@@ -91,11 +97,35 @@ def stand_ins(world, esp, take, release, tell):
                 release("socket")
                 release("tls")
 
+    class Relay(Socket):
+        def connect(self, address):
+            self.real = real_socket.socket()
+            self.real.connect(real_socket.getaddrinfo("127.0.0.1", world.job["relay"])[0][-1])
+            self.real.setblocking(False)
+            raise OSError(errno.EINPROGRESS)
+
+        def write(self, packet):
+            if self.is_dead():
+                raise OSError(errno.ECONNRESET)
+            return self.real.send(packet, 0x4000)  # MSG_NOSIGNAL
+
+        def readinto(self, buffer, size):
+            if self.is_dead():
+                raise OSError(errno.ECONNRESET)
+            return self.real.readinto(buffer, size)
+
+        def close(self):
+            super().close()
+            if hasattr(self, "real"):
+                self.real.close()
+
     class socket:
         AF_INET, getaddrinfo = real_socket.AF_INET, real_socket.getaddrinfo
         SOCK_STREAM, SOCK_DGRAM = real_socket.SOCK_STREAM, real_socket.SOCK_DGRAM
 
-        socket = Socket
+        def socket(family, kind):
+            is_relayed = world.job.get("relay") and kind == real_socket.SOCK_STREAM
+            return (Relay if is_relayed else Socket)(family, kind)
 
     class ssl:
         PROTOCOL_TLS_CLIENT, CERT_REQUIRED = 0, 2

@@ -43,6 +43,9 @@ class Mqtt(Outbox):
         room = settings.get("waiting", slots)  # A computer has room for a burst.
         self.alerts = Alerts(board.folder + "alerts.log", room, self.spelt, slots)
         self.inbox: list[tuple[bytes, str | None]] = []  # Commands, or why each is refused.
+        self.unanswered = 0  # Commands that were refused when the inbox was full.
+        self.key: str = settings["key"]
+        self.about: dict[str, Any] = {}  # For the topic `info`.
         self._client: Any = None
         self._stream: Any = None
         self._clock: Any = None
@@ -128,7 +131,7 @@ class Mqtt(Outbox):
         client.on_connect = self._connected
         client.on_message = self._message
         client.on_oversized = self._oversized
-        if settings["key"]:
+        if self.key:
             client.subscribe(self._topic + "command", 1)
         if settings["home_assistant"]:
             client.subscribe(_HOME_ASSISTANT, 0)
@@ -163,8 +166,9 @@ class Mqtt(Outbox):
             from .discovery import entities
 
             yield from entities(self._name, self._board.chip_id, self._board.name, self._topic)
-        tunable = bool(self._settings["key"])
-        yield self._topic + "info", dumps({"boot": self._boot, "tunable": tunable})
+        info = {"boot": self._boot, "tunable": bool(self.key)}
+        info.update(self.about)
+        yield self._topic + "info", dumps(info)
         yield self._topic + "status", "online"
 
     def _publish(self) -> bool:
@@ -244,12 +248,12 @@ class Mqtt(Outbox):
                 self._notices, self._replay = self._introduce(), self._missed is not None
             elif self._missed is None:
                 self._missed = self.alerts.announced
-        elif self._settings["key"]:
+        elif self.key:
             from .signed import verified
 
             try:
                 stamp = self._name, self._boot, self._serial
-                text, self._serial = verified(self._settings["key"], bytes(payload), *stamp)
+                text, self._serial = verified(self.key, bytes(payload), *stamp)
                 self.inbox.append((text, None))
             except ValueError as error:
                 self._refuse(str(error))
@@ -260,3 +264,5 @@ class Mqtt(Outbox):
     def _refuse(self, reason: str) -> None:
         if len(self.inbox) < _INBOX:
             self.inbox.append((b"", reason))
+        else:
+            self.unanswered += 1

@@ -63,6 +63,11 @@ class Network:
         counters["mqtt_dropped"] = self.mqtt.dropped + alerts.dropped
         counters["mqtt_alerts_dropped"] = alerts.dropped
         counters["mqtt_connections"] = self.mqtt.connections
+        if self.mqtt.unanswered:
+            refused = counters.get("commands_refused", 0) + self.mqtt.unanswered
+            counters["commands_refused"], self.mqtt.unanswered = refused, 0
+        if hasattr(self._wifi, "describe"):
+            self._wifi.describe(health)
         if alerts.failed:
             full = ": it is full" if alerts.full else ""
             health["fault"] = "undelivered alerts cannot be written to flash" + full

@@ -36,6 +36,13 @@ class Station:
             self._tried_at = now
         return False
 
+    def describe(self, health: "dict[str, Any]") -> None:
+        try:
+            if self._wlan.isconnected():
+                health["rssi"] = self._wlan.status("rssi")
+        except (OSError, ValueError, AttributeError):
+            pass  # The signal is not worth a crash.
+
     def name_server(self) -> "tuple[str, int]":
         _, _, _, address = self._wlan.ifconfig()
         return address, 53

@@ -37,10 +37,9 @@ class Alarm:
 
     def verdict(self) -> str:
         """One word for the whole sky, which changes no faster than the hold time allows."""
-        classes = self._table.follower.classes
-        if self.on:
-            return classes[1]
-        return classes[0] if self._birds else "undecided"
+        if not (self.on or self._birds):
+            return "undecided"
+        return self._table.follower.classes[1 if self.on else 0]
 
     def silence(self) -> None:
         self._set(False)

@@ -35,6 +35,7 @@ TOO_SLOW = const(
 OFF_RATE = const(("off_rate", BLIND, "too slow or uneven for the model's period"))
 TABLE_FULL = const(("too_many_tracks", BLIND, "over %d tracks in view: some are not followed"))
 HUNG = const(("radar_hung", BLIND, "the radar has hung: it sends one scan again and again"))
+ASIDE = const(("taking_a_change", BLIND, "it reads no radar while it takes an update"))
 STALLED = const(("stalled", BLIND, "this computer stood still for %d s"))
 CLOCK_STUCK = const(
     ("clock_stuck", DEGRADED, "the radar's clock has stuck, so reports are timed as they arrive")

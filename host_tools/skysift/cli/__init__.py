@@ -12,7 +12,7 @@ import click
 from .. import __version__, progress
 from ..errors import SkysiftError, log
 from ..text import printable
-from . import design, incidents, nodes, notify, setup, site, tracks
+from . import design, incidents, nodes, notify, setup, site, tracks, upkeep
 
 
 class _Group(click.Group):
@@ -25,6 +25,7 @@ class _Group(click.Group):
     commands=[
         *setup.COMMANDS,
         *nodes.COMMANDS,
+        *upkeep.COMMANDS,
         *incidents.COMMANDS,
         notify.notify,
         *tracks.COMMANDS,

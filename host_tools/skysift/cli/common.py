@@ -8,7 +8,7 @@ from dataclasses import fields
 from functools import wraps
 from math import isfinite
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 import click
 
@@ -17,6 +17,10 @@ from ..files.columns import SOURCES
 from ..files.options import LENGTH_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from ..text import printable, replacing
 from ..watching.words import percent as percent
+
+if TYPE_CHECKING:
+    from ..links.remote import Address
+    from ..settings.config import MqttSettings
 
 Command = Callable[..., Any]
 Outputs = Callable[..., AbstractContextManager[Iterator[Any]]]
@@ -89,6 +93,43 @@ def stacked(*decorators: Callable[[Command], Command]) -> Callable[[Command], Co
         return command
 
     return decorate
+
+
+baud = click.option(
+    "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
+)
+ca = click.option("--ca", type=FILE, help="The authority that signed the broker's certificate.")
+broker = stacked(
+    click.option(
+        "--mqtt", metavar="URL", help="mqtt[s]://[user@]host[:port][/prefix], or a node's .toml."
+    ),
+    ca,
+)
+
+
+def broker_settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
+    from ..links import mqtt_link
+
+    return mqtt_link.broker_settings(mqtt, ca) if mqtt else None
+
+
+def addresses(
+    port: str, baud: int, mqtt: str | None, ca: Path | None, nodes: Sequence[str]
+) -> list["Address"]:
+    """The node on a port, or those that are named. A node's own file names it by itself."""
+    from ..links.remote import Address
+    from ..settings.config import load_config
+
+    if not mqtt:
+        if nodes:
+            raise click.UsageError("--node goes with --mqtt.")
+        return [Address(port=port, baud=baud)]
+    if not nodes and mqtt.endswith(".toml") and (name := load_config(Path(mqtt)).name):
+        nodes = [name]
+    if not nodes:
+        raise click.UsageError("--mqtt needs --node here. skysift nodes lists them.")
+    settings = broker_settings(mqtt, ca)
+    return [Address(settings, name) for name in nodes]
 
 
 def _delimiter(ctx: Any, param: Any, value: str | None) -> str | None:

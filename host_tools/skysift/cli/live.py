@@ -13,7 +13,7 @@ from ..files.export import MORE_RECEIVED, RECEIVED, RecordWriter, received
 from ..links.records import Record
 from ..text import printable
 from ..watching.fleet import Fleet
-from ..watching.views import UNHEARD
+from ..watching.views import UNHEARD, UPDATING
 from ..watching.words import activity, describe
 from .common import percent, print_json
 from .outlet import is_behind
@@ -68,7 +68,7 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
             broken = set(fleet.broken_links())
             for name, node in fleet.nodes.items():
                 state = fleet.state(name)
-                if states.get(name) != state and (node.health or state in UNHEARD):
+                if states.get(name) != state and (node.health or state in (*UNHEARD, UPDATING)):
                     states[name] = state
                     model = f", model {node.health.get('model')}" if node.health else ""
                     print(printable(f"{name}: {state}{model}"), flush=True)

@@ -26,19 +26,10 @@ if TYPE_CHECKING:
 _STATE = "watch.sqlite"
 _CASUAL_PATIENCE = 60  # Seconds that a monitor which nobody relies on waits for its port.
 _PASSWORD = common.DASHBOARD_PASSWORD
-_baud = click.option(
-    "--baud", type=click.IntRange(300, 3_000_000), default=115200, help="For a node's own UART."
-)
-_broker = common.stacked(
-    click.option(
-        "--mqtt", metavar="URL", help="mqtt[s]://[user@]host[:port][/prefix], or a node's .toml."
-    ),
-    click.option("--ca", type=FILE, help="The authority that signed the broker's certificate."),
-)
 _sources = common.stacked(
     click.option("--port", "ports", multiple=True, help=f"{common.PORT_HELP} Repeatable."),
-    _baud,
-    _broker,
+    common.baud,
+    common.broker,
     click.option(
         "--config",
         type=FILE,
@@ -52,12 +43,6 @@ _sources = common.stacked(
 _http_port = click.option(
     "--http-port", type=click.IntRange(0, 65535), default=8765, help="0 takes any free one."
 )
-
-
-def _settings(mqtt: str | None, ca: Path | None) -> "MqttSettings | None":
-    from ..links.mqtt_link import broker_settings
-
-    return broker_settings(mqtt, ca) if mqtt else None
 
 
 def _site_config(config: Path | None, mqtt: str | None) -> "NodeConfig":
@@ -161,7 +146,7 @@ def monitor(
     from . import live
     from .watch import watching
 
-    broker, site = _settings(mqtt, ca), _site_config(config, mqtt)
+    broker, site = common.broker_settings(mqtt, ca), _site_config(config, mqtt)
     folder = state or _folder("watch", ports, broker)
     only_prints = not common.has_destination(outputs, site.notify)
     is_casual = only_prints and not (broker or state or seconds)
@@ -235,7 +220,11 @@ def dashboard(
     from .access import login_demanded
     from .watch import watching
 
-    broker, site, guard = _settings(mqtt, ca), _site_config(config, mqtt), _login(login)
+    broker, site, guard = (
+        common.broker_settings(mqtt, ca),
+        _site_config(config, mqtt),
+        _login(login),
+    )
     folder = state or _folder("watch", ports, broker)
     usual = (state or _folder("dashboard", ports, broker)) / "history.sqlite"
     kept = History(history or usual, keep_days, ours=history is None)
@@ -263,8 +252,8 @@ def dashboard(
 @common.model(None)
 @click.option("--confidence", type=common.CONFIDENCE)
 @common.port
-@_baud
-@_broker
+@common.baud
+@common.broker
 @click.option("--node", "nodes", multiple=True, help="With --mqtt: a node's name. Repeatable.")
 @click.option("--all", "everyone", is_flag=True, help="With --mqtt: every node.")
 @click.option("--timeout", type=POSITIVE, default=10.0, help="Seconds to wait for an answer.")
@@ -287,7 +276,7 @@ def tune(
     if bool(nodes) + everyone != bool(mqtt):
         raise click.UsageError("--mqtt goes with one of --node and --all.")
     command = tuning.tune_command(model, confidence)
-    if broker := _settings(mqtt, ca):
+    if broker := common.broker_settings(mqtt, ca):
         results = tuning.tune_mqtt(broker, nodes, command, timeout)
     else:
         results = [tuning.tune_serial(port, command, timeout, baud)]
@@ -306,8 +295,8 @@ def tune(
 @click.command()
 @click.option("--label", default="site", help="What is flying, such as bird or drone, if known.")
 @common.port
-@_baud
-@_broker
+@common.baud
+@common.broker
 @click.option("--node", help="With --mqtt: the node's name, if there are several.")
 @common.seconds
 @click.option("--track", "only", multiple=True, help="Keep only this track. Repeatable.")
@@ -323,7 +312,9 @@ def record(
     stem = re.sub(r"\W+", "_", label)
     path = output or Path(f"{stem}-{time.strftime('%Y%m%d-%H%M%S')}.csv")
     log.info("recording to %s. Ctrl-C stops", path)
-    samples, tracks = record_samples(label=label, path=path, broker=_settings(mqtt, ca), **settings)
+    samples, tracks = record_samples(
+        label=label, path=path, broker=common.broker_settings(mqtt, ca), **settings
+    )
     print(f"{path}: {samples} samples in {tracks} tracks")
 
 

@@ -202,6 +202,8 @@ def node(
 @click.command()
 @click.argument("config", type=FILE, required=False)
 @common.port
+@common.broker
+@click.option("--node", help="With --mqtt: the node's name.")
 @click.option("--radar", metavar="SOURCE", help=f"A radar without a node. {_RADAR_HELP}")
 @common.sensor
 @click.option("--baud", type=click.IntRange(300, 3_000_000), help="Of --radar, or a node's UART.")
@@ -219,11 +221,19 @@ def doctor(
     output: Path | None,
     timeout: float,
     as_json: bool,
+    mqtt: str | None = None,
+    ca: Path | None = None,
+    node: str | None = None,
 ) -> None:
     """Listen to a radar, through its node or directly, and say what is wrong."""
+    from ..links.remote import reach
     from ..radars import doctor as surgery
     from ..settings.config import load_config
+    from ..upkeep.about import last_fault
 
+    if mqtt and (radar or port != "auto"):
+        raise click.UsageError("--mqtt goes with neither --port nor --radar.")
+    (address,) = common.addresses(port, baud or 115200, mqtt, ca, [node] if node else [])
     if output and output.exists():
         raise SkysiftError(f"{output}: it exists. Give a new name.")
     if sensor and not radar and port != "auto":  # A node would know its own sensor.
@@ -233,19 +243,27 @@ def doctor(
         loaded = load_config(config)
         sensor, baud = sensor or loaded.sensor.name, baud or loaded.sensor.baud
         options = loaded.sensor_options()
-    with (
-        surgery.directly(radar, sensor, baud, options)
-        if radar
-        else surgery.through_node(port, baud or 115200, timeout)
-    ) as ear:
-        finding, data = surgery.examine(ear, seconds)
+    fault = None
+    if radar:
+        with surgery.directly(radar, sensor, baud, options) as ear:
+            finding, data = surgery.examine(ear, seconds)
+    else:
+        with reach(address, timeout) as remote:
+            try:
+                finding, data = surgery.examine(surgery.ear_of(remote), seconds)
+            except SkysiftError as error:
+                fault = last_fault(remote, may_ask=False)
+                raise SkysiftError(f"{error} Its last fault: {fault}" if fault else error) from None
+            fault = last_fault(remote)
     if output and data:
         output.write_bytes(data)
         log.info("saved %d bytes to %s", len(data), output)
     if as_json:
-        common.print_json(asdict(finding) | {"bytes": len(data)})
+        common.print_json(asdict(finding) | {"bytes": len(data), "last_fault": fault})
     else:
         print(printable(finding.advice))
+        if fault:
+            print(printable(f"The node's last fault: {fault}"))
     if finding.verdict != "ok":
         sys.stdout.flush()
         raise SkysiftError("the radar is not ready. Mend that, and run skysift doctor again.")

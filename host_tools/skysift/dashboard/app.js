@@ -116,7 +116,7 @@ function showSky(sky, since, causes, waiting) {
   say("word", SKIES[sky]);
   part("since").textContent = `since ${clock(since)} (${duration(since)})`;
   const shown = few(causes);
-  part("causes").textContent = causes.length && sky !== "blind" ? `Also blind: ${shown}` : shown;
+  part("causes").textContent = causes.length && !["blind", "updating"].includes(sky) ? `Also blind: ${shown}` : shown;
   document.title = `${waiting ? `(${waiting}) ` : ""}${SKIES[sky]} · skysift`;
 }
 
@@ -126,8 +126,9 @@ let waiting = 0;
 
 function render(state) {
   const { nodes, live, tracks, alerts } = state;
-  if (state.sky === "blind" && lastSky !== "blind") beep(330);
-  lastSky = state.sky;
+  const word = state.status === "updating" ? state.status : state.sky;
+  if (word === "blind" && lastSky !== "blind") beep(330);
+  lastSky = word;
   [newest, waiting] = [alerts[0]?.id ?? 0, state.unacknowledged];
   const lost = state.incidents.filter((incident) => incident.state === "lost").map((each) => each.last_seen);
   const sky = skyOf(state);

@@ -34,6 +34,7 @@ export const SKIES = {
   suspect: "◆ SUSPECT",
   allowed: "◇ WARNINGS HELD",
   clear: "✓ Clear",
+  updating: "↻ UPDATING",
   blind: "✕ BLIND",
 };
 

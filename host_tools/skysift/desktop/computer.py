@@ -30,6 +30,9 @@ class Files(Store):
         super().__init__(f"{folder}/")
         self._given = given
 
+    def has(self, name: str) -> bool:
+        return any(each.startswith(f"{name}/") for each in self._given) or super().has(name)
+
     def load(self, name: str) -> Any:
         return json.loads(self._given[name]) if name in self._given else super().load(name)
 

@@ -7,8 +7,11 @@ import time
 from pathlib import Path
 from typing import Self
 
+from skynode.upkeep import BUILD_ID
+
 from ..errors import SkysiftError
 from ..installing.bundle import write_files
+from ..installing.sources import build_id
 from ..settings.config import NodeConfig, compact
 from . import runtimes
 
@@ -51,7 +54,7 @@ class DesktopNode:
         self.folder = Path(self._temporary.name)
         board, console, self._radar_port = desktop_file(first_tick, dns)
         self.port = f"socket://127.0.0.1:{console}"
-        write_files(self.folder, config.files() | board)
+        write_files(self.folder, config.files() | board | {BUILD_ID: compact(build_id())})
 
     def __enter__(self) -> Self:
         self.power_on()

@@ -13,6 +13,7 @@ import time
 from skynode.compat import TYPE_CHECKING
 from skynode.supervisor import supervise
 from skynode.ticks import TICKS_MASK
+from skynode.upkeep import switch
 
 if TYPE_CHECKING:
     from typing import Any
@@ -150,6 +151,7 @@ if __name__ == "__main__":
     desktop = Desktop(sys.argv[1])
     try:
         while True:
+            switch.boot(switch.Folder(desktop.folder))
             supervise(desktop)
     except KeyboardInterrupt:
         pass

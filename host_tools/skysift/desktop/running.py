@@ -14,16 +14,19 @@ from typing import Any
 
 from skynode import startup
 from skynode.node import Node
+from skynode.upkeep import BUILD_ID, switch
 
 from ..errors import SkysiftError, log
 from ..files.captures.decoders import FRAMED, decoder_class
+from ..installing.sources import build_id
 from ..links.records import Record
 from ..radars.sources import Source, open_source
 from ..settings.config import NodeConfig, compact
 from ..settings.places import state_folder
 from .computer import Computer, Files, lasting_id
 from .pacing import Pacer
-from .state import prepare
+from .sent import TUNED, Sent
+from .state import prepare, write_certificate
 from .vectorised import speed_up
 
 TRACKS = 2000
@@ -43,8 +46,7 @@ class _Mirror:
         return [json.loads(line) for line in lines]
 
 
-def _files(config: NodeConfig, listen: int | None = None) -> dict[str, bytes]:
-    """The same settings as a board gets, less what only a board has."""
+def _own_files(config: NodeConfig) -> dict[str, bytes]:
     unused = {
         "alarm.pin": config.alarm and config.alarm.pin is not None,
         "uart_baud": config.uart_baud,
@@ -52,10 +54,14 @@ def _files(config: NodeConfig, listen: int | None = None) -> dict[str, bytes]:
     }
     for key in filter(unused.__getitem__, unused):
         log.warning("%s needs a board, and does nothing here", key)
-    files = config.files()
+    return config.files() | {BUILD_ID: compact(build_id())}
+
+
+def _adapted(files: dict[str, bytes], listen: int | None) -> dict[str, bytes]:
+    """The same settings as a board gets, less what only a board has."""
     settings = json.loads(files["config.json"])
-    settings |= {"uart_baud": None, "usb": listen is not None, "tracks": config.tracks or TRACKS}
-    settings["alert_room"] = _BURST
+    settings |= {"uart_baud": None, "usb": listen is not None, "alert_room": _BURST}
+    settings.setdefault("tracks", TRACKS)
     settings["sensor"]["setup"] = []
     settings.get("alarm", {})["pin"] = None
     if mqtt := settings["mqtt"]:
@@ -100,7 +106,7 @@ def run_node(
 
     A node is the same one under another name if it has the same `state`, or `file` and radar.
     """
-    files = _files(config, listen)
+    files = _own_files(config)
     decoder_class(config.sensor.name)(lambda *sample: None, {})  # A missing extra is named now.
     stop: list[bool] = []
     deadline = time.monotonic() + (seconds or 1e12)
@@ -116,12 +122,16 @@ def run_node(
             board: Any = Computer(source, folder, identity, listen)
         except OSError as error:
             raise SkysiftError(f"--listen {listen}: {error.strerror}. Give another.") from None
+        board.drive = Sent(folder, files, config.key)
         home = state or (file and state_folder("chip", str(file.resolve()), radar))
         if home and config.mqtt:
             board.chip_id = stack.enter_context(lasting_id(home, board.chip_id))
         stack.enter_context(_stopping(lambda: stop.append(True)))
         while not stop:
-            node, mirror = startup.start(board, Files(folder, files))[0], _Mirror()
+            node, mirror = _start(board, folder, listen), _Mirror()
+            if node.probation and not node.feed:
+                node.probation.poll()  # It notes why, and the next start goes back.
+                continue
             _fit_out(node, source, mirror, frame_period)
             sampled, detector = 0.0, None
             while node.running and not stop:
@@ -138,6 +148,18 @@ def run_node(
                     stop.append(True)
             _finish(node, source)
             yield from mirror.records()
+
+
+def _start(board: Any, folder: Path, listen: int | None) -> Node:
+    """As a board's main.py does, this first puts a change in place, or takes one back."""
+    switch.boot(board.drive)
+    files = _adapted(board.drive.files, listen)
+    if files.pop(TUNED, None) is None:
+        files[TUNED] = b"null"  # The change replaces it, but may yet be taken back.
+    if "ca.der" in files:
+        write_certificate(folder, files["ca.der"])
+    node, _ = startup.start(board, Files(folder, files))
+    return node
 
 
 def _hurry_alerts(node: Node) -> None:

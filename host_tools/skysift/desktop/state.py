@@ -44,7 +44,7 @@ def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
     """Write the node's files, but for its secrets, and retire a tuning that is overruled."""
     note = json.loads(files["model.json"]) | {"chosen": _chosen(config)}
     note["id"] = fingerprint(note)
-    public = {name: data for name, data in files.items() if name != "config.json"}
+    public = {name: data for name, data in files.items() if name == "ca.der"}
     try:
         _spare_users_model(folder / "model.json")
         if (folder / "tuned.json").exists():
@@ -55,6 +55,14 @@ def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
         if error.errno not in DISK_TROUBLE:
             raise SkysiftError(f"{folder}: {error.strerror}. Give another --state.") from None
         log.warning("%s: %s. The node runs on, but may not keep its state", folder, error.strerror)
+
+
+def write_certificate(folder: Path, data: bytes) -> None:
+    """TLS reads it from there, and `configure` may have sent another than the node's own."""
+    try:
+        _write_if_changed(folder, "ca.der", data)
+    except OSError as error:
+        log.warning("%s: %s. The broker's certificate may be refused", folder, error.strerror)
 
 
 def _write_if_changed(folder: Path, name: str, data: bytes) -> None:

@@ -1,8 +1,10 @@
 """Compile modules for one target with mpy-cross, and weigh their machine code."""
 
+import ast
 import io
 import os
 import re
+import struct
 import sys
 import tempfile
 from collections.abc import Iterable
@@ -22,6 +24,13 @@ _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xten
 _STR, _BYTES, _TUPLE = 5, 6, 10  # Kinds of constant in an .mpy file.
 _MACHINE_CODE = re.compile(r"@micropython\.(viper|native)\b")
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
+# For an RP2040, the compiler of MicroPython 1.22 loads a module's names and constants from the
+# wrong place after the first 286 (py/asmthumb.c). It then writes `adds r, r, r` and a load by r.
+_WRONG_LOADS = [
+    struct.pack("<HH", 0x1800 | r << 6 | r << 3 | r, load | 31 << 6 | r << 3 | r)
+    for r in range(8)
+    for load in (0x6800, 0x8800)
+]
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,29 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
     if _MACHINE_CODE.search(source):  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
+    compiled = _run_compiler(name, source, target, flags)
+    if target == Target("armv6m", "6.2") and has_wrong_loads(compiled):
+        compiled = _run_compiler(name, _viper_names_first(source), target, flags)
+        if has_wrong_loads(compiled):
+            raise SkysiftError(f"{name} is too large for MicroPython 1.22. Install a later one.")
+    return compiled
+
+
+def has_wrong_loads(mpy: bytes) -> bool:
+    return any(load in mpy for load in _WRONG_LOADS)
+
+
+def _viper_names_first(source: str) -> str:
+    """Names are numbered as functions use them, so this begins with one that is thrown away."""
+    functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
+    native = (each for each in functions if _MACHINE_CODE.search(ast.unparse(each)))
+    parts = (part for function in native for part in ast.walk(function))
+    names = {getattr(part, key, None) for part in parts for key in ("id", "attr", "arg")}
+    uses = ", ".join(f"x.{name}" for name in sorted(filter(None, names)))
+    return f"lambda x: ({uses})\n{source}"
+
+
+def _run_compiler(name: str, source: str, target: Target, flags: list[str]) -> bytes:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "module.py"
         path.write_text(source, encoding="utf-8")

@@ -9,6 +9,8 @@ from queue import Empty, Queue
 
 from mpremote.transport_serial import SerialTransport
 
+from skynode.upkeep.switch import CHANGE
+
 from ..errors import SkysiftError, log
 from ..links.ports import NoPort, lasting_name
 from ..links.records import Record
@@ -16,6 +18,7 @@ from ..links.serial_link import SerialLink
 from ..settings.boards import load_board
 from ..settings.config import NodeConfig
 from .bundle import firmware_files
+from .packing import packed
 from .repl import execute, identify, raw_repl, write_to_board
 
 _HASHES = """
@@ -39,13 +42,14 @@ import json
 try:
     with open('/state.json') as file:
         state = json.load(file)
-    state.update(crashes=0, expected=True)
+    state.update(crashes=0, expected=True, fault=None)
     with open('/state.json', 'w') as file:
         json.dump(state, file)
 except Exception:
     pass
 """
-_OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der")
+_REMOVED_AT_ONCE = 10
+_OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der", CHANGE)
 
 
 def flash(config: NodeConfig, port: str = "auto", timeout: float = 20, link: bool = True) -> Record:
@@ -59,7 +63,9 @@ def flash(config: NodeConfig, port: str = "auto", timeout: float = 20, link: boo
         identity = identify(transport, board)
         log.info("%s, MicroPython %s", identity.board.title, identity.version)
         config.cautions(identity.board, tuple(map(int, identity.version.split("."))))
-        files |= firmware_files(config, identity.board, identity.target, link)
+        files |= packed(
+            firmware_files(config, identity.board, identity.target, link), identity.target
+        )
         keep_tuned = config.model is None and config.confidence is None
         install(transport, files, keep_tuned, timeout)
         transport.exec(_FORGIVE)
@@ -104,11 +110,12 @@ def install(
         backup = next(b for i in count(1) if not transport.fs_exists(b := f"/{name}.{i}.old"))
         log.warning("the board's own %s is kept as %s", name, backup[1:])
         transport.exec(f"os.rename('/{name}', '{backup}')")
-    if changed and "main.py" in present and "main.py" not in foreign:
+    # A change that was on its way over the air would undo this one.
+    unfinished = [name for name in present if name.startswith(f"{CHANGE}/")]
+    if (changed or unfinished) and "main.py" in present and "main.py" not in foreign:
         stale.insert(0, "main.py")
-    for name in stale:
-        transport.exec(f"os.remove({'/' + name!r})")
-    changed += ["main.py"] if changed and "main.py" not in changed else []
+    _remove(transport, stale + unfinished)
+    changed += ["main.py"] if (changed or unfinished) and "main.py" not in changed else []
 
     log.info("copying %d of %d files", len(changed), len(files))
     for batch in filter(None, (changed[:-1], changed[-1:])):  # main.py only once the rest is sound.
@@ -118,6 +125,13 @@ def install(
             raise SkysiftError(
                 f"{damaged[0]} differs on the board. Check the cable, and flash again."
             )
+
+
+def _remove(transport: SerialTransport, names: list[str]) -> None:
+    for first in range(0, len(names), _REMOVED_AT_ONCE):
+        transport.exec(
+            f"for name in {names[first : first + _REMOVED_AT_ONCE]}: os.remove('/' + name)"
+        )
 
 
 def _first_health(port: str, timeout: float) -> Record:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from skynode import loader, sensors, startup
+from skynode.upkeep import BUILD_ID
 
 from ..settings.boards import BUNDLED
 from ..settings.config import NodeConfig, compact
@@ -14,7 +15,7 @@ from .linking.imports import USERS_PREFIX
 from .linking.pruning import bare
 from .linking.writing import source_of
 from .ours import OUR_MODULES
-from .sources import firmware_sources
+from .sources import build_id, firmware_sources
 
 FOLDER = "skynode/linked"
 # Viper functions that a board runs as bytecode, which is a quarter of the size. These have no loop,
@@ -70,8 +71,10 @@ def plain_files(target: Target) -> dict[str, bytes]:
 
 
 def _starting(source: str, functions: dict[str, str], target: Target) -> dict[str, bytes]:
-    files = {startup.FUNCTIONS: compact(functions)}
-    files |= compile_all([("sky_start.py", source, target)], True)
+    files = {startup.FUNCTIONS: compact(functions), BUILD_ID: compact(build_id())}
+    switch = firmware_sources(False)["skynode/upkeep/switch.py"]
+    alone = source_of(bare("skynode.upkeep.switch", ast.parse(switch), ()))
+    files |= compile_all([("sky_start.py", source, target), ("sky_switch.py", alone, target)], True)
     return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
 
 
@@ -96,7 +99,8 @@ def linked(
     sources["skynode.sensors.__init__"] = _ONE_SENSOR.format(
         sensors=sensors.SENSORS, sensor=sensor, module=module, decoder=decoder
     )
-    del sources["skynode.compat"], sources["skynode.loader"], sources["skynode.simple"]
+    for unlinked in ("compat", "loader", "packed", "simple"):
+        del sources[f"skynode.{unlinked}"]
     own = [name for name in sources if name.startswith("skynode.") and name not in OUR_MODULES]
     return link(sources | dict(scripts), module, cold, guarded, [name for name, _ in scripts], own)
 

@@ -1,7 +1,9 @@
 """A board at its raw REPL: what it is, and whether our firmware can run on it."""
 
+import base64
 import io
 import re
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
@@ -25,6 +27,37 @@ except ImportError:
 i = sys.implementation
 found = i.name, tuple(i.version[:3]), getattr(i, '_mpy', 0), getattr(i, '_machine', ''), bool(WLAN)
 """
+
+_WINDOW_BITS = 12
+_PIECE = 1 << _WINDOW_BITS
+_WRITER = f"""
+import binascii, deflate, io
+def sky_write(path, mode, text):
+    packed = io.BytesIO(binascii.a2b_base64(text))
+    with open(path, mode) as file:
+        file.write(deflate.DeflateIO(packed, deflate.RAW, {_WINDOW_BITS}).read())
+"""
+
+
+class _Repl(SerialTransport):  # type: ignore[misc]
+    """mpremote spells out each byte of a file in up to four. This sends it compressed."""
+
+    _can_inflate: bool | None = None
+
+    def enter_raw_repl(self, *args: Any, **options: Any) -> None:
+        self._can_inflate = None  # The board forgets all that it has been told.
+        super().enter_raw_repl(*args, **options)
+
+    def fs_writefile(self, dest: str, data: bytes, **options: Any) -> None:
+        if self._can_inflate is None:
+            _, error = self.exec_raw(_WRITER)
+            self._can_inflate = not error
+        if not self._can_inflate:
+            super().fs_writefile(dest, data, **options)
+            return
+        for at in range(0, max(1, len(data)), _PIECE):
+            text = base64.b64encode(zlib.compress(data[at : at + _PIECE], 9, -_WINDOW_BITS))
+            self.exec(f"sky_write({dest!r}, {'ab' if at else 'wb'!r}, {text!r})")
 
 
 class NeedsMicroPython(SkysiftError):
@@ -51,7 +84,7 @@ def _install(board: Board | None) -> str:
 @contextmanager
 def raw_repl(port: str, board: Board | None, timeout: float) -> Iterator[SerialTransport]:
     try:
-        transport = open_port(port, timeout=timeout)
+        transport = open_port(port, timeout=timeout, kind=_Repl)
     except NoPort as error:
         if "busy" in str(error) or "permission" in str(error):
             raise

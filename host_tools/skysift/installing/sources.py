@@ -1,6 +1,7 @@
 """The source of every module that a board may run."""
 
 from functools import cache
+from hashlib import sha256
 from importlib.metadata import distribution
 from pathlib import Path
 
@@ -64,6 +65,16 @@ def firmware_sources(network: bool, sensor: str | None = None) -> dict[str, str]
     if network:
         sources |= _library(*(sources[f"skynode/net/{name}.py"] for name in ("client", "mqtt")))
     return sources
+
+
+@cache
+def build_id() -> str:
+    """A hash of the firmware's source, which is the same for every board and every setting."""
+    root, digest = Path(skynode.__file__).parent, sha256()
+    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+        digest.update(f"{name}\0{(root / name).read_text(encoding='utf-8')}\0".encode())
+    digest.update(distribution("chumicro-mqtt").version.encode())
+    return digest.hexdigest()[:8]
 
 
 @cache

@@ -83,6 +83,7 @@ class MqttLink:
 
     If it `waits`, the broker may be away at first too. `failure` says why, until it has answered.
     `announce` is given each change in a node's presence: its name, if it is online, and its boot.
+    With `only`, which is a node's name or + for all, it takes no record that the broker has kept.
     """
 
     def __init__(
@@ -92,7 +93,9 @@ class MqttLink:
         recall: Recall | None = None,
         announce: Callable[[str, bool | None, int | None], None] | None = None,
         waits: bool = False,
+        only: str | None = None,
     ) -> None:
+        self._only = only
         self._recall, self._announce, self._waits = recall, announce, waits
         self._slots: Slots | None = None
         self._subscription: int | None = None
@@ -106,6 +109,7 @@ class MqttLink:
         self.name = "{}:{}".format(*settings.address)
         self.title = f"broker {self.name}"
         self.presence: dict[str, dict[str, Any]] = {}  # By node: online, boot and tunable.
+        self.infos: dict[str, Record] = {}  # By node, all of its `info`.
         self.failure: str | None = f"{self.name}: no answer. {_CHECK_LOGIN}"
         self.is_wrongly_set = False
         self._answered = threading.Event()
@@ -154,10 +158,11 @@ class MqttLink:
         ended = connected and self._end_session(self._session.id)
         self._session.leave(ended or self._subscription is None)
 
-    def send(self, node: str, command: dict[str, Any]) -> None:
-        """Sign a command for the node's current boot."""
+    def send(self, node: str, command: dict[str, Any], boot: int | None = None) -> None:
+        """Sign a command for this boot, or else for the one that the broker knows of."""
         self._serial = max(self._serial + 1, time.time_ns() // 1000)  # The clock may be set back.
-        stamp = {"node": node, "boot": self.presence[node]["boot"], "serial": self._serial}
+        boot = self.presence[node]["boot"] if boot is None else boot
+        stamp = {"node": node, "boot": boot, "serial": self._serial}
         text = command_text(command | stamp)
         message = signature(reveal(self.settings.key) or "", text) + b" " + text
         self._client.publish(f"{self.settings.prefix}/{node}/command", message, qos=1)
@@ -210,7 +215,7 @@ class MqttLink:
             self._refused(f"the login ({reason})", reason.value != _UNAVAILABLE)
         else:
             self._resumed = flags.session_present
-            topics = [f"{self.settings.prefix}/+/+"]
+            topics = [f"{self.settings.prefix}/{self._only or '+'}/+"]
             topics += [self._slots.listing] if self._slots else []
             self._subscription = client.subscribe([(topic, 1) for topic in topics])[1]
             if self._slots:
@@ -264,7 +269,8 @@ class MqttLink:
         if self._slots and self._slots.is_repeat(node, kind, slot, message):
             return
         if kind not in ("status", "info"):
-            self._record(node, kind, slot, message)
+            if not (self._only and message.retain):
+                self._record(node, kind, slot, message)
         elif node in self.presence or len(self.presence) < MAX_NODES:
             known = self.presence.setdefault(node, {})
             before = dict(known)
@@ -274,6 +280,7 @@ class MqttLink:
                 with suppress(ValueError, KeyError, TypeError, OverflowError, RecursionError):
                     info = json.loads(message.payload)
                     known |= {"boot": int(info["boot"]), "tunable": bool(info["tunable"])}
+                    self.infos[node] = info if len(message.payload) <= MAX_RECORD else {}
             if self._announce and (known != before or not message.retain):
                 online = known.get("online") if kind == "status" else None
                 self._announce(node, online, known.get("boot"))

@@ -4,6 +4,7 @@ import errno
 import os
 import re
 from contextlib import suppress
+from typing import Any
 
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
@@ -48,10 +49,13 @@ def lasting_name(name: str) -> str:
     return device
 
 
-def open_port(name: str, baud: int = 115200, timeout: float | None = None) -> SerialTransport:
+def open_port(
+    name: str, baud: int = 115200, timeout: float | None = None, kind: Any = None
+) -> SerialTransport:
+    """`kind` is a subclass of the transport, to make in its place."""
     device = find_port(name)
     try:
-        return SerialTransport(device, baud, timeout=timeout)
+        return (kind or SerialTransport)(device, baud, timeout=timeout)
     except (TransportError, ValueError):
         raise NoPort(f"{device}: cannot open it. {cure_for(device)}") from None
 

@@ -154,7 +154,9 @@ class News:
                 part.well_for += waited
                 if part.well_for >= _STEADY:
                     part.blind_for = 0
-        untold = [name for name, cause in sky.parts.items() if cause and name not in self._blind]
+        # An update is no news until it overruns.
+        blind = [name for name, cause in sky.parts.items() if cause and name not in sky.updating]
+        untold = [name for name in blind if name not in self._blind]
         spare = {n: self._beyond_its_trial(n, sky) for n in self._blind if not sky.parts.get(n)}
         mended = [name for name, seconds in spare.items() if seconds >= 0]
         if any(self._parts[name].blind_for >= GRACE for name in untold):

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
-from queue import Empty, Queue
 from statistics import median
 from typing import Any
 
@@ -17,8 +16,7 @@ from skynode.tracking import follower_for
 from ..errors import SkysiftError, log
 from ..files.captures.decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
 from ..links.records import Record, number
-from ..links.serial_link import SerialLink
-from ..links.versions import explained
+from ..links.remote import Address, Remote, reach
 from ..models import DEFAULT, load_model
 from .sources import open_source
 
@@ -27,6 +25,10 @@ _PATIENCE, _LOOK = 18.0, 3.0  # Seconds more in which a target may come round ag
 _WIRING = (
     "Check that the radar has power, that the grounds are joined, and that its TX goes to RX. "
     "Some radars are silent until something moves: wave a hand before it."
+)
+_CHECK_THE_PORT = (
+    "Check the port, and that the board has been flashed with skysift flash. "
+    "If this is the radar's own port, give --radar."
 )
 _NO_TARGETS = {
     "ttm": "Acquire a target, or turn on automatic acquisition and TTM output at the radar.",
@@ -66,21 +68,23 @@ class Finding:
 
 @contextmanager
 def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
-    heard: Queue[Record] = Queue()
+    with reach(Address(port=port, baud=baud), timeout) as remote:
+        yield ear_of(remote)
+
+
+def ear_of(remote: Remote) -> Ear:
+    """The radar as its node hears it."""
 
     def wait_for(wanted: Callable[[Record], bool], seconds: float = 0) -> Record:
-        deadline = time.monotonic() + seconds + timeout
-        while time.monotonic() < deadline:
-            with suppress(Empty):
-                if wanted(record := heard.get(timeout=0.1)):
-                    return record
-        raise SkysiftError(f"{port}: the node stopped answering. Check the cable.")
+        if record := remote.hear(wanted, seconds + remote.timeout):
+            return record
+        raise SkysiftError(f"{remote.title}: the node stopped answering. Check the way to it.")
 
     def hear(rate: int, seconds: float) -> bytes:
-        command = {"cmd": "raw", "baud": rate, "seconds": seconds}
-        result = explained(command, link.ask(command, timeout))
-        if not result.get("ok"):
-            raise SkysiftError(f"{result['node']}: {result.get('error')}.")
+        try:
+            remote.ask({"cmd": "raw", "baud": rate, "seconds": seconds})
+        except SkysiftError as error:
+            raise SkysiftError(f"{remote.title}: {error}.") from None
         data = b""
         while True:  # An empty record is the last.
             record = wait_for(lambda r: r["type"] == "raw" and r["baud"] == rate, seconds)
@@ -89,18 +93,18 @@ def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
             with suppress(binascii.Error):
                 data += base64.b64decode(record["data"])
 
-    with SerialLink(port, heard.put, baud) as link:
-        try:
-            link.ask({"cmd": "status"}, timeout)
-        except SkysiftError as error:
-            raise SkysiftError(f"{error} If this is the radar's own port, give --radar.") from None
-        health = wait_for(lambda record: record["type"] == "health")
-        if health.get("mode") != "run":
-            raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")
-        position = health.get("position")
-        heading = number(position, "heading") if isinstance(position, dict) else None
-        options = {"heading": round(100 * heading) % 36000} if heading else {}
-        yield Ear(hear, health.get("sensor"), health.get("baud") or 115200, options=options)
+    try:
+        remote.ask({"cmd": "status"})
+    except SkysiftError as error:
+        cure = "" if remote.address.broker else f" {_CHECK_THE_PORT}"
+        raise SkysiftError(f"{remote.title}: {error}.{cure}") from None
+    health = wait_for(lambda record: record["type"] == "health")
+    if health.get("mode") != "run":
+        raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")
+    position = health.get("position")
+    heading = number(position, "heading") if isinstance(position, dict) else None
+    options = {"heading": round(100 * heading) % 36000} if heading else {}
+    return Ear(hear, health.get("sensor"), health.get("baud") or 115200, options=options)
 
 
 @contextmanager

@@ -10,15 +10,16 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, field
 
 from skynode.reporting.outbox import ALERTS_KEPT
-from skynode.startup import CONFIG_FORMAT
 from skynode.tracking.table import GAP_MS, TIMEOUT_MS
 
 from ..errors import SkysiftError, log, suggestion
 from ..files.captures.decoders import HOST_SENSORS, MEASURED_BY, names
 from ..models import BUILT_IN_NAMES, chosen_model
-from ..schema import Schema, Secret, check_format, validated
-from ..text import read_document, read_toml
+from ..schema import Schema, Secret, validated
+from ..text import read_document
 from .boards import Board
+from .description import Description, short_hash
+from .layers import Layers, read_layers
 from .site import AlarmSettings, AlertSettings, Position, site_fields
 from .watch import MapSettings, RegularFlight
 
@@ -220,6 +221,21 @@ class NodeConfig(Schema, frozen=True):
         gap_ms, stays = round(1000 * self.rejoin), self.alerts.stays() if self.alerts else {}
         return stays if gap_ms == GAP_MS else stays | {"gap_ms": gap_ms}
 
+    @property
+    def key(self) -> str | None:
+        return reveal(self.mqtt.key) if self.mqtt else None
+
+    def description(self, key: str | None = None) -> Description:
+        """Its secrets are marked with `key`, or else with its own."""
+        contents, mqtt = {}, self.mqtt
+        if self.model and self.model not in BUILT_IN_NAMES:
+            contents["model"] = chosen_model(self.model, self.deviations).for_node()["id"]
+        if self.sensor.setup:
+            contents["sensor.setup"] = f"file {short_hash(_setup_lines(self.sensor.setup))}"
+        if mqtt and mqtt.ca:
+            contents["mqtt.ca"] = f"certificate {short_hash(_certificate(mqtt.ca))}"
+        return Description.of(self, contents, key or self.key)
+
     def files(self) -> dict[str, bytes]:
         """The settings as a board reads them, with the secrets in the clear."""
         wifi, mqtt = self.wifi, self.mqtt
@@ -245,7 +261,8 @@ class NodeConfig(Schema, frozen=True):
         model.warn_if_unreachable(confidence)
         tuning = {"model": model.for_node(), "confidence": confidence}
         files = {"config.json": compact(config), "model.json": compact(tuning)}
-        return files | ({"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {})
+        files |= {"ca.der": _certificate(mqtt.ca)} if mqtt and mqtt.ca else {}
+        return files | self.description().for_node(files)
 
 
 _BOARD_TRACKS = 64
@@ -262,22 +279,19 @@ def compact(value: object) -> bytes:
 
 
 def load_config(path: Path | None, **overrides: Any) -> NodeConfig:
-    """Paths in the file are relative to it. An override of None is no override."""
-    data = read_toml(path) if path else {}
-    source = str(path or "options")
-    check_format(data, CONFIG_FORMAT, source)
-    if isinstance(data.get("sensor"), str):
-        data["sensor"] = {"name": data["sensor"]}
-    paths = [(data.get("sensor"), "setup"), (data.get("mqtt"), "ca"), (data.get("map"), "image")]
-    paths += [(data, "model")] if data.get("model") not in BUILT_IN_NAMES else []
-    paths += [(data, "board")] if str(data.get("board")).endswith(".toml") else []
-    for table, key in paths:
-        if path and isinstance(table, dict) and isinstance(table.get(key), str):
-            table[key] = str(path.absolute().parent / table[key])
+    """Paths in a file are relative to it. An override of None is no override."""
+    layers = read_layers(path) if path else Layers()
+    data, source = layers.data, str(path or "options")
     if isinstance(overrides.get("sensor"), str) and isinstance(data.setdefault("sensor", {}), dict):
         data["sensor"]["name"] = overrides.pop("sensor")
     data |= {key: value for key, value in overrides.items() if value is not None}
-    return validated(NodeConfig, data, source)
+    try:
+        return validated(NodeConfig, data, source)
+    except SkysiftError as error:
+        if len(layers.files) < 2:
+            raise
+        problem = str(error).removeprefix(f"{source}: ")
+        raise SkysiftError(f"{layers.culprit(problem)}: {problem}") from None
 
 
 def _setup_lines(path: Path) -> list[str]:

@@ -8,6 +8,8 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from skynode.startup import ROLLED_BACK
+
 from ..clock import Moment
 from ..links.records import Record, Sequences
 from . import lives
@@ -27,6 +29,7 @@ from .events import (
     Presence,
     Report,
     Tick,
+    Updating,
 )
 from .incidents import Incidents
 from .sky import Sky
@@ -170,6 +173,10 @@ class Core:
                 self._check_up(node, report, now.steady, outcome)
             case Detection():
                 self._detect(node, report, now, outcome)
+            case Updating():
+                node.begin_update(report, now.steady)
+            case Crash(error=str(error)) if error.startswith(ROLLED_BACK):
+                outcome.warnings.append(f"{report.node}: {error}")
             case Crash():
                 outcome.warnings.append(f"{report.node}: crashed: {report.error}")
 

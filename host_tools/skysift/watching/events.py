@@ -13,6 +13,7 @@ from ..links.versions import outdated
 from .conditions import texts_of, why_blind
 
 _MOST = 2**31  # No count or age that a node sends is larger.
+_LONGEST_UPDATE = 60  # Seconds, whatever a node asks for.
 _Origin = tuple[Record, str, int, int, str]  # The fields of a `Report`.
 
 
@@ -31,6 +32,13 @@ class Report:
 @dataclass(slots=True)
 class Crash(Report):
     error: object
+
+
+@dataclass(slots=True)
+class Updating(Report):
+    """The node is about to restart with new firmware or settings."""
+
+    seconds: float  # In which it should be back.
 
 
 @dataclass(slots=True)
@@ -139,6 +147,8 @@ def typed(record: Record | Report) -> Any:
         return _detection(record, origin)
     if record["type"] == "health":
         return _health(record, origin)
+    if record["type"] == "updating":
+        return Updating(*origin, min(_count(record, "seconds") or 0, _LONGEST_UPDATE))
     return Crash(*origin, record.get("error")) if record["type"] == "crash" else Report(*origin)
 
 

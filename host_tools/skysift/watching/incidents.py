@@ -22,7 +22,7 @@ from .permission import Permission
 from .spots import TOGETHER, Spot, fused, run_up
 from .surroundings import is_covered, whole_past, zoned
 from .tracks import Tracks
-from .views import UNHEARD, NodeView, TrackView
+from .views import NodeView, TrackView
 
 MAX_OPEN = 200
 _MOST_LEGS, _MOST_UNSAVED, RECENT = 100, 5000, 20
@@ -297,7 +297,7 @@ class Incidents:
                 continue
             node, track = self._nodes.get(leg.node), self._tracks.get((leg.node, leg.track))
             is_open = bool(track and not track.report.final and track.report.life == leg.life)
-            is_heard = node is not None and node.trouble(now)[0] not in UNHEARD
+            is_heard = node is not None and not node.is_unheard(now)
             is_believed = leg.is_dronelike or now < incident.warned + _UNWARNED_FOR
             may_come = not leg.has_track and node is not None and node.life in (None, leg.life)
             leg.has_ended = not (is_open or may_come)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 from ..clock import Moment
 from .allowances import Allowance
 from .incident import Incident
-from .views import UNHEARD, TrackView
+from .views import UPDATING, TrackView
 
 if TYPE_CHECKING:
     from .core import Core
@@ -34,16 +34,20 @@ class Sky:
     incidents: Sequence[Incident] = ()  # The open ones.
     allowances: Sequence[Allowance] = ()  # Those in force.
     unclaimed: int = 0  # Drones in view that have no incident yet.
+    updating: Set[str] = frozenset()  # The parts that are blind only for an update.
 
     @classmethod
     def of(cls, fleet: "Core", now: float, skew: float = 0) -> Self:
         recent = [t for t in reversed(fleet.tracks.values()) if now - t.heard < _FORGOTTEN_SECONDS]
         parts, unheard, lately, leaving, strangers = fleet.links(), set(), False, False, 0
+        updating = set()
         for name, node in sorted(fleet.nodes.items()):
             state, blind = node.trouble(now)
             parts[f"node {name}"] = f"{name}: {state}" if blind else None
+            if blind and state == UPDATING:
+                updating.add(f"node {name}")
             lately = lately or now - node.alerted_at < _HOLD_SECONDS
-            if state in UNHEARD:
+            if node.is_unheard(now):
                 unheard.add(name)
             else:
                 strangers += node.strangers
@@ -59,6 +63,7 @@ class Sky:
         return cls(
             *(now, recent, drones, suspects, parts, alarmed, wary, leaving, strangers, unheard),
             skew=skew,
+            updating=updating,
             incidents=incidents,
             allowances=allowances,
             unclaimed=strangers + sum(not fleet.incidents.of(track.report) for track in drones),
@@ -96,7 +101,7 @@ class Sky:
 
     @property
     def status(self) -> str:
-        """The page's word. It adds `suspect`, and `allowed` for a sky whose warnings are held."""
+        """The page's word. It adds `suspect`, `updating`, and `allowed` while warnings are held."""
         word = self.word
         is_ours = bool(self.incidents) and all(incident.allowed for incident in self.incidents)
         if word == "drone" and (self.unclaimed or not is_ours):
@@ -104,5 +109,5 @@ class Sky:
         if self.wary:
             return "suspect"
         if self.causes:
-            return "blind"
+            return UPDATING if len(self.updating) == len(self.causes) else "blind"
         return "allowed" if self.allowances or word == "drone" else "clear"

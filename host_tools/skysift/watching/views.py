@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from ..links.records import Record
 from .alerts import Ledger
 from .dating import NodeClock
-from .events import Detection, Health, typed
+from .events import Detection, Health, Updating, typed
 from .layout import Layout
 
 HISTORY = ("time", "margin", "speed", "range", "bearing")
 UNHEARD = "offline", "silent"
+UPDATING = "updating"
 SEARCH_SECONDS = 30  # That a node needs to find a drone again.
 
 
@@ -43,6 +44,8 @@ class NodeView:
     searching_until: float = 0
     state: tuple[str, float] = ("", 0)  # What was last shown of it, and since when.
     reach: float = 0  # The range of the farthest target that it has reported.
+    updating_until: float = 0  # Until then, an update is why it cannot see.
+    updated_life: str | None = None  # The life that the update ends.
 
     def __post_init__(self) -> None:
         self.report: Health | None = typed(self.health) if self.health else None
@@ -65,6 +68,13 @@ class NodeView:
         """Something has come between it and us, so it must show afresh that it can see."""
         self.doubted, self.proved = now, None
 
+    def begin_update(self, report: Updating, now: float) -> None:
+        """One update cannot excuse the next, unless the node has seen between them."""
+        if self.updated_life is None:
+            self.updating_until = now + report.seconds
+        self.updated_life = report.life
+        self.doubt(now)
+
     def check_up(self, health: Health, now: float) -> None:
         """Take its newest health record."""
         before = self.report
@@ -74,8 +84,11 @@ class NodeView:
             self._layout = None
         self.health, self.report = health.record, health
         made = self.clock.made(health, now)
-        if made < self.doubted or now - made > self.patience:
+        is_leaving = health.life == self.updated_life and now < self.updating_until
+        if made < self.doubted or now - made > self.patience or is_leaving:
             return
+        if not health.blind:
+            self.updating_until, self.updated_life = 0, None
         self.proved, self.offline = made, False
         if health.blind:
             self.lost_a_drone = self.lost_a_drone or self.drone_at is not None
@@ -87,6 +100,15 @@ class NodeView:
 
     def trouble(self, now: float) -> tuple[str, bool]:
         """The worst that is known of it, or `ok`, and whether that leaves it blind."""
+        state, is_blind = self._trouble(now)
+        is_excused = is_blind and self.clash_until <= now < self.updating_until
+        return UPDATING if is_excused else state, is_blind
+
+    def is_unheard(self, now: float) -> bool:
+        state, _ = self._trouble(now)
+        return state in UNHEARD
+
+    def _trouble(self, now: float) -> tuple[str, bool]:
         report = self.report
         if now < self.clash_until:
             return "two nodes have the same name. Give each its own", True

@@ -31,6 +31,7 @@ _UNITS = {
     "net": ("net.network",),
     "averager": ("tracking.averager",),
     "recurrent": ("detectors.radar2",),  # Released programs load it by this name.
+    "upkeep_drive": ("upkeep.drive",),
 }
 _EXPORTS = {
     "skynode.board": ("Board",),

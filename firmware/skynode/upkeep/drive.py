@@ -1,0 +1,67 @@
+"""A node's files, as a change needs them. A computer has the same in its memory."""
+
+import os
+from binascii import hexlify
+from hashlib import sha256
+
+from ..compat import TYPE_CHECKING, const
+from .switch import CHANGE, READY, TRYING, Folder
+
+if TYPE_CHECKING:
+    from ..hardware import Hardware
+
+MUST_SEE = const("sky_change/must_see")  # If this is there, a blind node fails its probation.
+_CHUNK = const(256)
+
+
+class Drive(Folder):
+    def size(self, name: str) -> int:
+        """0 for a file that is not there."""
+        return os.stat(self.root + name)[6] if self.has(name) else 0
+
+    def read(self, name: str, at: int, size: int) -> bytes:
+        with open(self.root + name, "rb") as file:
+            file.seek(at)
+            return file.read(size)
+
+    def digest(self, name: str) -> str:
+        digest, chunk = sha256(), bytearray(_CHUNK)
+        with open(self.root + name, "rb") as file:
+            while size := file.readinto(chunk):
+                digest.update(chunk if size == _CHUNK else chunk[:size])
+        return hexlify(digest.digest()).decode()
+
+    def names(self, folder: str) -> "list[str]":
+        found = os.listdir(self.root + folder) if self.has(folder) else []
+        return [folder + "/" + name for name in sorted(found)]
+
+    def make_folder(self, name: str) -> None:
+        if not self.has(name):
+            os.mkdir(self.root + name)
+
+    def remove(self, name: str) -> None:
+        (os.rmdir if name == CHANGE else os.remove)(self.root + name)
+
+    def room(self) -> "tuple[int, int]":
+        """The bytes in a block, and how many blocks are free."""
+        _, block, _, _, free = os.statvfs(self.root)[:5]
+        return block, free
+
+    def tidy(self) -> bool:
+        """Remove one file of the change. Return whether any is left.
+
+        The plan goes first, because `switch` would misread it once a file of its is missing.
+        """
+        for name in [READY, TRYING] + self.names(CHANGE) + [CHANGE]:
+            if self.has(name):
+                self.remove(name)
+                return True
+        return False
+
+    def clear(self) -> None:
+        while self.tidy():
+            pass
+
+
+def drive_of(board: "Hardware") -> Drive:
+    return getattr(board, "drive", None) or Drive(board.folder)
