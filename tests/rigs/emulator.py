@@ -12,7 +12,7 @@ from pathlib import Path
 
 from rp2040py.boards import BOARDS, resolve_layout
 from rp2040py.device.base_device import BaseDevice, ResetCause
-from rp2040py.external.cyw43 import nat
+from rp2040py.external.cyw43 import bus, nat
 from rp2040py.memory_map import FLASH_START_ADDRESS
 from rp2040py.peripherals import uart
 
@@ -21,6 +21,10 @@ from .drive import drive_image
 IMAGE_VARIABLES = {"pico": "SKYSIFT_PICO_UF2", "pico_w": "SKYSIFT_PICO_W_UF2"}
 GATEWAY = "10.0.0.1"  # The guest's name for this machine's loopback. No packet carries it out.
 UDP_PORTS = {}  # The guest's UDP goes nowhere, but for these: its port, and one on loopback.
+WIFI_PASSWORDS = set()  # If there are any, the access point refuses every other.
+_SET_PASSWORD = (
+    268  # The radio's WLC_SET_WSEC_PMK: two bytes of length, two of flags, and the text.
+)
 BAUD_RATES = (4800, 19200, 115200, 921600)
 SLICE_NANOS = 2e6
 BYTES_PER_INTERRUPT = 3  # What MicroPython's driver takes from the receive FIFO at a time.
@@ -53,6 +57,31 @@ def _pass_segment(reflector, flow, segment, _pass=nat.TcpReflector._on_guest_seg
         _pass(reflector, flow, segment)
 
 
+def _command_radio(radio, data, _command=bus.GSPIBus._write_wlan):
+    kind, command = data[5:6], data[bus.SDPCM_HEADER_LEN :]
+    if (
+        kind == bytes([bus.CONTROL_HEADER])
+        and int.from_bytes(command[:4], "little") == _SET_PASSWORD
+    ):
+        payload = command[bus.IOCTL_HEADER_LEN :]
+        radio.password = payload[4 : 4 + payload[0]].decode()
+    _command(radio, data)
+
+
+def _join(radio, _accept=bus.GSPIBus._queue_join_events):
+    """cyw43_ctrl.c takes this status of the key exchange for a wrong password."""
+    if WIFI_PASSWORDS and getattr(radio, "password", None) not in WIFI_PASSWORDS:
+        radio.queue_rx_packet(radio._build_async_event(bus.CYW43_EV_PSK_SUP, 7))
+    else:
+        _accept(radio)
+
+
+def _power_off(radio, _off=bus.GSPIBus.power_off):
+    """A connection from before would take the place of the first new one."""
+    _off(radio)
+    radio.nat_bridge.reset()
+
+
 def _check_interrupts(port):
     port.rp2040.set_interrupt(port.irq, bool(port._interrupt_status & port._interrupt_mask))
 
@@ -64,10 +93,14 @@ def _write_register(port, offset, value, _write=uart.RPUART.write_uint32):
         port.check_interrupts()
 
 
-# As shipped, the emulated Pico W reaches real hosts, and its UART interrupts without end.
+# As shipped, the emulated Pico W reaches real hosts, joins with any password, and keeps its
+# connections over a reset, and its UART interrupts without end.
 nat.NatBridge.__init__ = _fence_network
 nat.UdpRelay._relay = _relay_udp
 nat.TcpReflector._on_guest_segment = _pass_segment
+bus.GSPIBus._write_wlan = _command_radio
+bus.GSPIBus._queue_join_events = _join
+bus.GSPIBus.power_off = _power_off
 uart.RPUART.check_interrupts = _check_interrupts
 uart.RPUART.write_uint32 = _write_register
 

@@ -23,6 +23,12 @@ ZONE = {"zones": [{"name": "yard", "range": [0, 300]}]}
 SCAN = "idle,,0\n"  # A radar that works, and has nothing that flies.
 # Edits of the firmware's source: a module, some text of it, and what replaces that.
 EARLIER = "skynode/sensors/conditions.py", "no bytes from the radar", "the radar is silent"
+# A new name makes the linker change nearly every unit, as a new release does.
+RENAMING = (
+    "skynode/feed.py",
+    "self.sensor, self.table, self.baud =",
+    "self.a = self.listen_at\n        self.sensor, self.table, self.baud =",
+)
 CRASHING = "skynode/node.py", "led(self.uptime % 2 == 1)", "led(1 // (self.uptime - 2))"
 
 
@@ -131,3 +137,15 @@ class Mast:
         strict.lay_out(folder, self.board, flash, self.sizes, 1000 * seconds, world=self.world)
         _, records = strict.play(folder)
         return records, drive_files((folder / "flash").read_bytes())
+
+
+def blind_spells(heard):
+    """From each first word of an update until a later boot can see. `heard` has times and records."""
+    spells, began = [], None
+    for moment, record in heard:
+        if record["type"] == "updating" and not began:
+            began = moment, record["boot"]
+        elif began and record.get("blind") is False and record["boot"] != began[1]:
+            spells.append(round(moment - began[0], 1))
+            began = None
+    return spells

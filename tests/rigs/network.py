@@ -136,16 +136,22 @@ class Broker:
 
 @contextmanager
 def patient_tls(broker, port):
-    """Meanwhile `port` takes one TLS connection for a plain broker, however slow its handshake."""
+    """Meanwhile `port` takes TLS connections for a plain broker, however slow their handshakes."""
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(broker.folder / "broker.pem")
     listener, done = socket.create_server(("127.0.0.1", port)), threading.Event()
 
-    def serve():
+    listener.settimeout(0.1)
+
+    def accept():
+        while not done.is_set():
+            with suppress(TimeoutError):
+                threading.Thread(target=serve, args=listener.accept()[:1], daemon=True).start()
+
+    def serve(caller):
         with (
             suppress(OSError),
-            listener,
-            context.wrap_socket(listener.accept()[0], server_side=True) as outer,
+            context.wrap_socket(caller, server_side=True) as outer,
             socket.create_connection(("127.0.0.1", broker.port)) as inner,
         ):
             while not done.is_set():
@@ -154,11 +160,13 @@ def patient_tls(broker, port):
                         return
                     (inner if source is outer else outer).sendall(data)
 
-    threading.Thread(target=serve, daemon=True).start()
+    (accepting := threading.Thread(target=accept)).start()
     try:
         yield
     finally:
         done.set()
+        accepting.join()
+        listener.close()
 
 
 class Answerer:

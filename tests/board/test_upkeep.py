@@ -1,0 +1,124 @@
+"""An emulated Pico W takes settings and firmware through a real broker."""
+
+import json
+import threading
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from skysift.desktop.launcher import reserved_port
+from skysift.installing.bundle import Target, build_bundle
+from skysift.installing.packing import packed
+from skysift.installing.repl import execute, identify, raw_repl
+from skysift.links.mqtt_link import MqttLink
+from skysift.settings.boards import load_board
+from skysift.settings.config import load_config
+from tests.rigs.masts import (
+    CRASHING,
+    EARLIER,
+    SCAN,
+    WIFI_PASSWORD,
+    ZONE,
+    blind_spells,
+    edited,
+    networked,
+    toml,
+)
+from tests.rigs.network import (
+    PASSWORD,
+    Answerer,
+    Broker,
+    patient_tls,
+    tell_address,
+    tell_time,
+    until,
+)
+from tests.rigs.probes import emulator
+from tests.rigs.site import KEY, settings_for
+
+pytestmark = pytest.mark.rp2040
+
+
+@contextmanager
+def scanning(board):
+    """Meanwhile its radar reports twice a second."""
+    done = threading.Event()
+
+    def scan():
+        while not done.is_set():
+            if not board.wires[1].pending:
+                board.wires[1].send(SCAN.encode())
+            board.run_for(0.5)
+
+    (thread := threading.Thread(target=scan)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+@pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
+def test_a_zone_and_a_firmware_arrive_and_bad_ones_are_rolled_back(cli, tmp_path, monkeypatch, tls):
+    from tests.rigs import emulator as rig
+
+    with emulator("pico_w") as blank, raw_repl(blank.url, None, 60) as repl:
+        target = identify(repl, None).target
+    monkeypatch.setattr(rig, "WIFI_PASSWORDS", {WIFI_PASSWORD})
+    monkeypatch.setenv("SKYSIFT_KEY", KEY)
+    monkeypatch.setenv("SKYSIFT_MQTT_PASSWORD", PASSWORD)
+    with ExitStack() as stack:
+        broker, heard = stack.enter_context(Broker(tmp_path)), []
+        mqtt = {"host": rig.GATEWAY}
+        if tls:
+            mqtt = {"host": "broker.test", "port": reserved_port(), "time_server": rig.GATEWAY}
+            stack.enter_context(patient_tls(broker, mqtt["port"]))
+            for port, answer in ((53, lambda q: tell_address(q, rig.GATEWAY)), (123, tell_time)):
+                monkeypatch.setitem(rig.UDP_PORTS, port, stack.enter_context(Answerer(answer)).port)
+        settings = {"name": "roof", "health": 2.0} | networked(broker, tls, **mqtt)
+        path = toml(tmp_path / "roof.toml", **settings)
+        with edited(EARLIER):
+            files = build_bundle(load_config(path), load_board("pico-w"), target)
+        board = stack.enter_context(emulator("pico_w", packed(files, target)))
+        stack.enter_context(scanning(board))
+
+        def hear(record):
+            heard.append((board.clock.nanos / 1e9, record))
+
+        def run(command, ok=True):
+            url = f"mqtt://host@127.0.0.1:{broker.port}"
+            return cli(command, path, "--mqtt", url, "--timeout", 240, "--json", ok=ok).out
+
+        stack.enter_context(MqttLink(settings_for(broker), hear))
+        until(lambda: [record for _, record in heard if record.get("blind") is False], 1200)
+
+        toml(path, **settings, alerts=ZONE)
+        assert json.loads(run("configure"))["outcome"] == "configured"
+        assert json.loads(run("update"))["outcome"] == "updated"
+        spells = blind_spells(heard)
+        print(f"blind for {spells} emulated seconds")
+        assert len(spells) == 2 and max(spells) < 60
+
+        with edited(CRASHING):
+            assert "rolled back: ZeroDivisionError: divide by zero, in _keep_time" in run(
+                "update", False
+            )
+        toml(path, **settings | {"wifi": {"ssid": "field", "password": "not the one"}}, alerts=ZONE)
+        assert "rolled back: it could not reach its broker (no Wi-Fi)" in run("configure", False)
+
+        toml(path, **settings, alerts=ZONE)
+        listed = json.loads(run("nodes"))
+        assert (listed["state"], listed["differs"]) == ("ok", [])
+        assert [r for _, r in heard if r["type"] == "health"][-1]["zones"][0]["name"] == "yard"
+
+
+def test_a_program_of_your_own_finds_the_modules_that_flash_has_packed():
+    files = build_bundle(load_config(None), load_board("pico"), target := Target("armv6m"))
+    program = (
+        "import skynode.records\nfrom skynode.simple import Detector\n"
+        "detector = Detector(a=-2.3, b=-1.02, c=-0.85, z0=-0.41, z1=-0.69)\n"
+        "for deviation in (0.1, -0.2, 0.2): detector.add(deviation)\n"
+        "print(detector.n, skynode.records.FINAL, skynode.SPEED_SCALE)"
+    )
+    with emulator("pico", packed(files, target)) as board, raw_repl(board.url, None, 120) as repl:
+        assert execute(repl, program, 600).split() == ["3", "2", "10000"]
