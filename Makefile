@@ -17,7 +17,7 @@ HASS := .venv/hass
 HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
-.PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch coverage lint \
+.PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch soak-upkeep coverage lint \
   bench bench-memory bench-host bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
 
 install: $(READY)
@@ -81,6 +81,9 @@ test-rp2040: $(READY)
 
 soak-watch: $(READY)
 	$(BIN)/pytest -m soak -rP tests/soak/test_faults.py
+
+soak-upkeep: $(READY)
+	$(BIN)/pytest -m soak -rP tests/soak/test_upkeep.py
 
 coverage: $(READY)
 	$(BIN)/coverage run --branch --source host_tools/skysift/watching -m pytest --quiet \

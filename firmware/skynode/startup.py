@@ -1,9 +1,8 @@
 """Build a node from the files on its board. The supervisor unloads this module afterwards."""
 
-import os
 import sys
 
-from . import VERSION, sensors, tuning
+from . import sensors, tuning
 from .compat import LINKED, TYPE_CHECKING, const
 from .feed import Feed
 from .node import Node
@@ -13,9 +12,10 @@ from .reporting.records import FINAL
 from .reporting.serial import Serial
 from .store import Store
 from .tracking.table import SLOTS, Table
-from .upkeep import ASIDE, BUILD_ID, SETTINGS_ID
-from .upkeep.switch import CHANGE
+from .upkeep import ASIDE
 
+if not LINKED:  # It was released from here.
+    from .boots import FUNCTIONS as FUNCTIONS
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from .tracking.verdict import Judge
 
 CONFIG_FORMAT = const(1)
-FUNCTIONS = "skynode/linked/functions.json"  # What the linked firmware's were called.
-ROLLED_BACK = const("rolled back: ")  # A fault that starts with this is a change's.
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
 _FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.
@@ -33,15 +31,13 @@ _CRAMPED_OUTBOX = const(32)  # Records. With more, an outage would leave it shor
 _FRUGAL_OUTBOX = const(12)  # The same with TLS too, or once memory has run out.
 _RESERVE = const(1536)  # An open file and a line for it.
 _TLS_ROOM = const(23000)  # For its buffers, set aside while the heap is in one piece.
-_ACCIDENTS = {"watchdog": "the watchdog found the node hung", "hard": "the system panicked"}
 
 
 def start(
     board: "Hardware", store: Store, scratch: "list[bytearray] | None" = None
 ) -> "tuple[Node, dict[str, Any]]":
     """Return a node, in safe mode if it has to be, and the state that outlives it."""
-    state, crash = _count_boot(board, store)
-    about = _about(store, state)
+    state, crash, about = _look_back(board, store)
     name, online, ballast = "sky-" + board.chip_id[-8:], False, scratch or []
     try:
         config = store.load("config.json")
@@ -54,6 +50,7 @@ def start(
         # How many times in a row memory has run out.
         starved = state["crashes"] if "MemoryError" in (crash or "") else 0
         node = Node(board, store, name, state["boot"])
+        unload("skynode.reporting.fields")  # Its recorder has read them, and the model needs room.
         node.about = about
         node.on_trial = starved > 1 and bool(config["mqtt"])
         online = bool(config["mqtt"]) and not node.on_trial
@@ -74,11 +71,16 @@ def start(
             _restart_without_mqtt(board, store, state["boot"], fault)
     if crash:
         node.recorder.emit("crash", {"error": crash, "crashes": state["crashes"]}, FINAL)
-    if store.has(CHANGE):
-        from .upkeep.probation import review
-
-        review(node)
     return node, state
+
+
+def _look_back(board: "Hardware", store: Store) -> "tuple[Any, Any, Any]":
+    """A function of its own, so that nothing holds on to what it loads."""
+    from .boots import count_boot, identity
+
+    state, crash = count_boot(board, store)
+    unload("skynode.boots")
+    return state, crash, identity(store, state)
 
 
 def leave() -> None:
@@ -111,74 +113,6 @@ def _restart_without_mqtt(board: "Hardware", store: Store, boot: int, cause: str
     except OSError:
         return
     board.reset()
-
-
-def _count_boot(board: "Hardware", store: Store) -> "tuple[dict[str, Any], str | None]":
-    state: dict[str, Any]
-    # An erased board must not repeat boot numbers that a monitor has seen.
-    random = int.from_bytes(os.urandom(3), "big")
-    try:
-        saved = store.load("state.json")
-        state = {key: int(saved[key]) for key in ("boot", "crashes", "expected")}
-        crash, state["fault"] = saved.get("crash"), saved.get("fault")
-    except (ValueError, KeyError, TypeError):
-        state, crash = {"boot": random, "crashes": 0, "expected": True, "fault": None}, None
-    # A restart looks like the watchdog on an RP2040, and like a panic on an ESP32, so we note
-    # when one was meant.
-    if board.reset_cause in _ACCIDENTS:
-        if state["expected"]:
-            board.reset_cause = "restart"
-        else:
-            state["crashes"] += 1
-            crash = _ACCIDENTS[board.reset_cause]
-    if failure := _failed_change(board, store, crash):
-        crash, state["crashes"] = failure, 0  # They were not this firmware's, or these settings'.
-    elif crash:
-        crash = _readable(crash, store, FUNCTIONS)
-    if crash:
-        state["fault"] = {"boot": state["boot"], "error": crash}
-    state["boot"] += 1
-    state["expected"] = False
-    try:
-        store.save("state.json", state)
-    except OSError:
-        state["boot"] = random
-    return state, crash
-
-
-def _failed_change(board: "Hardware", store: Store, crash: "str | None") -> "str | None":
-    """If the last run was a change's, and has been taken back, the reason."""
-    if not store.has(CHANGE):
-        return None
-    from .upkeep.probation import failure
-
-    if not (found := failure(board, FUNCTIONS)):
-        return None
-    reason, functions = found
-    reason = reason or crash or "it restarted or lost power while on probation"
-    return ROLLED_BACK + _readable(" ".join(reason.split())[-200:], store, functions)
-
-
-def _about(store: Store, state: "dict[str, Any]") -> "dict[str, Any]":
-    about = {"version": VERSION, "fault": state["fault"]}
-    for key, name in (("build", BUILD_ID), ("settings", SETTINGS_ID)):
-        try:
-            about[key] = store.load(name)
-        except ValueError:
-            about[key] = None  # The next change mends it.
-    return about
-
-
-def _readable(traceback: str, store: Store, functions: str) -> str:
-    """With the names that its functions have in the source, which are in the file `functions`."""
-    try:
-        names, words = store.load(functions) or {}, traceback.split(" ")
-    except (ValueError, MemoryError, AttributeError):
-        return traceback
-    for i in range(1, len(words)):
-        if words[i - 1] == "in":
-            words[i] = names.get(words[i], words[i])
-    return " ".join(words)
 
 
 def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:

@@ -10,6 +10,7 @@ import sys
 
 from .compat import TYPE_CHECKING, const
 from .store import Store
+from .upkeep.switch import CHANGE
 
 if TYPE_CHECKING:
     from typing import Any
@@ -27,6 +28,10 @@ _GRACE_S = const(3)  # No watchdog yet: time to break in, whatever the firmware 
 def supervise(board: "Hardware") -> None:
     node, state = start(board, Store(board.folder))
     state["crash"] = None  # Its place is made now, while there is memory for it.
+    if node.store.has(CHANGE):
+        from .upkeep.probation import review
+
+        review(node)
     try:
         _run(node, state)
         state["crashes"] = 0

@@ -1,8 +1,7 @@
 """An emulated Pico W takes settings and firmware through a real broker."""
 
 import json
-import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import pytest
 
@@ -33,29 +32,11 @@ from tests.rigs.network import (
     tell_time,
     until,
 )
+from tests.rigs.pico_w import Lasting
 from tests.rigs.probes import emulator
 from tests.rigs.site import KEY, settings_for
 
 pytestmark = pytest.mark.rp2040
-
-
-@contextmanager
-def scanning(board):
-    """Meanwhile its radar reports twice a second."""
-    done = threading.Event()
-
-    def scan():
-        while not done.is_set():
-            if not board.wires[1].pending:
-                board.wires[1].send(SCAN.encode())
-            board.run_for(0.5)
-
-    (thread := threading.Thread(target=scan)).start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
 
 
 @pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
@@ -79,11 +60,10 @@ def test_a_zone_and_a_firmware_arrive_and_bad_ones_are_rolled_back(cli, tmp_path
         path = toml(tmp_path / "roof.toml", **settings)
         with edited(EARLIER):
             files = build_bundle(load_config(path), load_board("pico-w"), target)
-        board = stack.enter_context(emulator("pico_w", packed(files, target)))
-        stack.enter_context(scanning(board))
+        board = stack.enter_context(Lasting(packed(files, target), SCAN.encode()))
 
         def hear(record):
-            heard.append((board.clock.nanos / 1e9, record))
+            heard.append((board.seconds, record))
 
         def run(command, ok=True):
             url = f"mqtt://host@127.0.0.1:{broker.port}"

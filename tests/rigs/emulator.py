@@ -76,12 +76,6 @@ def _join(radio, _accept=bus.GSPIBus._queue_join_events):
         _accept(radio)
 
 
-def _power_off(radio, _off=bus.GSPIBus.power_off):
-    """A connection from before would take the place of the first new one."""
-    _off(radio)
-    radio.nat_bridge.reset()
-
-
 def _check_interrupts(port):
     port.rp2040.set_interrupt(port.irq, bool(port._interrupt_status & port._interrupt_mask))
 
@@ -93,14 +87,13 @@ def _write_register(port, offset, value, _write=uart.RPUART.write_uint32):
         port.check_interrupts()
 
 
-# As shipped, the emulated Pico W reaches real hosts, joins with any password, and keeps its
-# connections over a reset, and its UART interrupts without end.
+# As shipped, the emulated Pico W reaches real hosts and joins with any password, and its UART
+# interrupts without end.
 nat.NatBridge.__init__ = _fence_network
 nat.UdpRelay._relay = _relay_udp
 nat.TcpReflector._on_guest_segment = _pass_segment
 bus.GSPIBus._write_wlan = _command_radio
 bus.GSPIBus._queue_join_events = _join
-bus.GSPIBus.power_off = _power_off
 uart.RPUART.check_interrupts = _check_interrupts
 uart.RPUART.write_uint32 = _write_register
 

@@ -23,12 +23,6 @@ ZONE = {"zones": [{"name": "yard", "range": [0, 300]}]}
 SCAN = "idle,,0\n"  # A radar that works, and has nothing that flies.
 # Edits of the firmware's source: a module, some text of it, and what replaces that.
 EARLIER = "skynode/sensors/conditions.py", "no bytes from the radar", "the radar is silent"
-# A new name makes the linker change nearly every unit, as a new release does.
-RENAMING = (
-    "skynode/feed.py",
-    "self.sensor, self.table, self.baud =",
-    "self.a = self.listen_at\n        self.sensor, self.table, self.baud =",
-)
 CRASHING = "skynode/node.py", "led(self.uptime % 2 == 1)", "led(1 // (self.uptime - 2))"
 
 
@@ -75,16 +69,21 @@ def edited(*edits):
 class Mast:
     """A flashed board on the strict stand-in, whose time runs ten times faster than ours."""
 
-    def __init__(self, folder, path, broker, edits=(EARLIER,), more_files=(), **world):
+    def __init__(
+        self, folder, path, broker, edits=(EARLIER,), more_files=(), spoilt=False, **world
+    ):
+        """If it is `spoilt`, each unit differs from this computer's, by a byte at its end."""
         config = load_config(path)
         self.folder, self.board = folder, load_board(config.board)
         with edited(*edits):
             files = firmware_files(config, self.board, target := Target(self.board.arch))
             runnable, self.sizes = strict.firmware_for(config, self.board, True)
+        for name in runnable if spoilt else ():
+            runnable[name] += b" " * name.startswith("skynode/")
         files = packed(config.files() | files | runnable, target) | dict(more_files)
         self.flashed = drive_image(files, strict.FLASH_BLOCKS, 4096)
         self.world = {"broker": True, "wifi_password": WIFI_PASSWORD, "scan": SCAN} | world
-        paced = self.world | {"pace": 10, "relay": broker.port}
+        paced = {"pace": 10, "relay": broker.port} | self.world
         folder.mkdir(exist_ok=True)
         strict.lay_out(folder, self.board, self.flashed, self.sizes, 10**8, world=paced)
 
@@ -131,16 +130,16 @@ class Mast:
                 flash[place : place + len(part)] = part
                 yield flash
 
-    def start_from(self, flash, seconds):
+    def start_from(self, number, flash, seconds):
         """Its records and its files, once it has run so long from this flash."""
-        (folder := self.folder / "again").mkdir(exist_ok=True)
+        (folder := self.folder / f"start {number}").mkdir(exist_ok=True)
         strict.lay_out(folder, self.board, flash, self.sizes, 1000 * seconds, world=self.world)
         _, records = strict.play(folder)
         return records, drive_files((folder / "flash").read_bytes())
 
 
 def blind_spells(heard):
-    """From each first word of an update until a later boot can see. `heard` has times and records."""
+    """From the start of each update until a later boot can see. `heard` has times and records."""
     spells, began = [], None
     for moment, record in heard:
         if record["type"] == "updating" and not began:

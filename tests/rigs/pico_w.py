@@ -2,6 +2,8 @@
 
 import json
 import re
+import threading
+import time
 
 from skynode.startup import FUNCTIONS
 from skysift.installing.bundle import build_bundle
@@ -69,6 +71,38 @@ def after_a_power_cut(board):
     again = emulator("pico_w")
     again.mcu.flash[:] = board.mcu.flash
     return again
+
+
+class Lasting:
+    """A Pico W that is made anew at each reset, and whose radar sends `scan` twice a second."""
+
+    def __init__(self, files, scan):
+        self._board, self._scan, self._before = emulator("pico_w", files), scan, 0
+        self._done, self._thread = threading.Event(), threading.Thread(target=self._run)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._done.set()
+        self._thread.join()
+
+    @property
+    def seconds(self):
+        return self._before + self._board.clock.nanos / 1e9
+
+    def _run(self):
+        while not self._done.is_set():
+            board, scanned, reset = self._board, 0, threading.Event()
+            board.mcu.watchdog.on_watchdog_trigger = reset.set
+            with board:
+                while not (reset.is_set() or self._done.is_set()):
+                    if self.seconds > scanned + 0.5 and not board.wires[1].pending:
+                        board.wires[1].send(self._scan)
+                        scanned = self.seconds
+                    time.sleep(0.01)
+            self._before, self._board = self.seconds, after_a_power_cut(board)
 
 
 def stall(board, stalled=True):

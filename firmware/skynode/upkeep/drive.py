@@ -15,10 +15,6 @@ _CHUNK = const(256)
 
 
 class Drive(Folder):
-    def size(self, name: str) -> int:
-        """0 for a file that is not there."""
-        return os.stat(self.root + name)[6] if self.has(name) else 0
-
     def read(self, name: str, at: int, size: int) -> bytes:
         with open(self.root + name, "rb") as file:
             file.seek(at)
@@ -34,13 +30,6 @@ class Drive(Folder):
     def names(self, folder: str) -> "list[str]":
         found = os.listdir(self.root + folder) if self.has(folder) else []
         return [folder + "/" + name for name in sorted(found)]
-
-    def make_folder(self, name: str) -> None:
-        if not self.has(name):
-            os.mkdir(self.root + name)
-
-    def remove(self, name: str) -> None:
-        (os.rmdir if name == CHANGE else os.remove)(self.root + name)
 
     def room(self) -> "tuple[int, int]":
         """The bytes in a block, and how many blocks are free."""

@@ -72,6 +72,7 @@ class Probation:
 def failure(board: "Hardware", functions: str) -> "tuple[str, str] | None":
     """If the last change was taken back: any reason given, and where its file `functions` is."""
     drive = drive_of(board)
+    unload()  # Start-up needs the room. What is running here lasts until it returns.
     if drive.has(READY):
         return "its main.py is not the one that skysift flash installs", functions
     if not drive.has(FAILED):

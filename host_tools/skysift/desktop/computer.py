@@ -31,6 +31,7 @@ class Files(Store):
         self._given = given
 
     def has(self, name: str) -> bool:
+        """The folder of a change is among those that are given."""
         return any(each.startswith(f"{name}/") for each in self._given) or super().has(name)
 
     def load(self, name: str) -> Any:

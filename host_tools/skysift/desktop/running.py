@@ -14,7 +14,7 @@ from typing import Any
 
 from skynode import startup
 from skynode.node import Node
-from skynode.upkeep import BUILD_ID, switch
+from skynode.upkeep import BUILD_ID, probation, switch
 
 from ..errors import SkysiftError, log
 from ..files.captures.decoders import FRAMED, decoder_class
@@ -159,6 +159,7 @@ def _start(board: Any, folder: Path, listen: int | None) -> Node:
     if "ca.der" in files:
         write_certificate(folder, files["ca.der"])
     node, _ = startup.start(board, Files(folder, files))
+    probation.review(node)
     return node
 
 

@@ -26,6 +26,7 @@ from ..text import write_whole
 
 FILE, FORMAT = "sent.json", 1
 TUNED = "tuned.json"
+_ON_DISK = b"on disk"  # It stands for the tuning, so that a change can remove that.
 _MOST_BYTES = 1 << 20
 
 
@@ -38,7 +39,7 @@ class Sent(Drive):
         self.files = dict(own)
         if (saved := self._load()) is not None:
             self.files = {name: own[name] for name in own if name not in SETTINGS_FILES} | saved
-        self.files[TUNED] = b""  # It stands for the one on disk, which a change may remove.
+        self.files[TUNED] = _ON_DISK
 
     def has(self, name: str) -> bool:
         return name in self.files or bool(self.names(name))
@@ -60,6 +61,9 @@ class Sent(Drive):
 
     def append(self, name: str, data: bytes) -> None:
         self.files[name] = self.files.get(name, b"") + data
+
+    def copy(self, name: str, to: str) -> None:
+        self.files[to] = self.files[name]
 
     def make_folder(self, name: str) -> None:
         """Any name will do here."""
@@ -96,7 +100,7 @@ class Sent(Drive):
             raise OSError(error) from None
         if TUNED not in self.files and (tuned := self._path.with_name(TUNED)).exists():
             tuned.replace(tuned.with_name(f"{TUNED}.old"))
-        self.files[TUNED] = b""
+        self.files[TUNED] = _ON_DISK
 
     def _load(self) -> dict[str, bytes] | None:
         """What was sent lasts until the node is started with other settings of its own."""

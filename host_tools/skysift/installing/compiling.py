@@ -83,10 +83,18 @@ def _viper_names_first(source: str) -> str:
     """Names are numbered as functions use them, so this begins with one that is thrown away."""
     functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
     native = (each for each in functions if _MACHINE_CODE.search(ast.unparse(each)))
-    parts = (part for function in native for part in ast.walk(function))
-    names = {getattr(part, key, None) for part in parts for key in ("id", "attr", "arg")}
-    uses = ", ".join(f"x.{name}" for name in sorted(filter(None, names)))
+    uses = ", ".join(f"x.{name}" for name in sorted(set().union(*map(_looked_up_by, native))))
     return f"lambda x: ({uses})\n{source}"
+
+
+def _looked_up_by(function: ast.FunctionDef) -> set[str]:
+    """Its attributes and global names. Any other name would only cost a board heap."""
+    parts = list(ast.walk(function))
+    names = [part for part in parts if isinstance(part, ast.Name)]
+    local = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    local |= {part.arg for part in parts if isinstance(part, ast.arg)}
+    attributes = {part.attr for part in parts if isinstance(part, ast.Attribute)}
+    return attributes | {name.id for name in names} - local
 
 
 def _run_compiler(name: str, source: str, target: Target, flags: list[str]) -> bytes:

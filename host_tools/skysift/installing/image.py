@@ -4,7 +4,7 @@ import ast
 from collections.abc import Mapping
 from functools import cache
 
-from skynode import loader, sensors, startup
+from skynode import boots, loader, sensors
 from skynode.upkeep import BUILD_ID
 
 from ..settings.boards import BUNDLED
@@ -45,6 +45,9 @@ def load(name):
     from {module} import {decoder}
     return {decoder}
 """
+# These stand alone. They put a change in place and take it back, so no change may replace them.
+_BOOT_MODULES = {"sky_boot": "booting", "sky_switch": "switch"}
+BOOT_FILES = "main.py", *(f"{name}.mpy" for name in _BOOT_MODULES)
 _GUARD = '__import__("sky_loader").load("sky_node")'
 
 
@@ -71,10 +74,12 @@ def plain_files(target: Target) -> dict[str, bytes]:
 
 
 def _starting(source: str, functions: dict[str, str], target: Target) -> dict[str, bytes]:
-    files = {startup.FUNCTIONS: compact(functions), BUILD_ID: compact(build_id())}
-    switch = firmware_sources(False)["skynode/upkeep/switch.py"]
-    alone = source_of(bare("skynode.upkeep.switch", ast.parse(switch), ()))
-    files |= compile_all([("sky_start.py", source, target), ("sky_switch.py", alone, target)], True)
+    files = {boots.FUNCTIONS: compact(functions), BUILD_ID: compact(build_id())}
+    sources = {"sky_start.py": source}
+    for name, module in _BOOT_MODULES.items():
+        tree = ast.parse(firmware_sources(False)[f"skynode/upkeep/{module}.py"])
+        sources[f"{name}.py"] = source_of(bare(f"skynode.upkeep.{module}", tree, ()))
+    files |= compile_all(((name, text, target) for name, text in sources.items()), True)
     return files | {"main.py": (BUNDLED / "firmware" / "main.py").read_bytes()}
 
 
@@ -99,7 +104,7 @@ def linked(
     sources["skynode.sensors.__init__"] = _ONE_SENSOR.format(
         sensors=sensors.SENSORS, sensor=sensor, module=module, decoder=decoder
     )
-    for unlinked in ("compat", "loader", "packed", "simple"):
+    for unlinked in ("compat", "loader", "packed", "simple", "upkeep.booting"):
         del sources[f"skynode.{unlinked}"]
     own = [name for name in sources if name.startswith("skynode.") and name not in OUR_MODULES]
     return link(sources | dict(scripts), module, cold, guarded, [name for name, _ in scripts], own)

@@ -2,8 +2,8 @@
 
 _BY_PACKAGE = {
     "skynode": """
-        __init__ board commands compat feed health loader memory node packed simple startup
-        store supervisor taps ticks tuning unseen
+        __init__ board boots commands compat feed health loader memory node packed simple
+        startup store supervisor taps ticks tuning unseen
     """,
     "skynode.detectors": """
         __init__ angles field gate knots logs model motion paper posterior radar1 radar2 sight
@@ -23,7 +23,7 @@ _BY_PACKAGE = {
     "skynode.tracking": """
         __init__ averager follower hanging joining path seating slots staying strain table verdict
     """,
-    "skynode.upkeep": "__init__ aside door drive probation receiver sealed switch",
+    "skynode.upkeep": "__init__ aside booting door drive probation receiver sealed switch",
 }
 OUR_MODULES = frozenset(
     f"{package}.{name}" for package, names in _BY_PACKAGE.items() for name in names.split()

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import msgspec
 
-from skynode.startup import ROLLED_BACK
+from skynode.boots import ROLLED_BACK
 
 from ..errors import SkysiftError
 from ..links.records import Record

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from skynode.upkeep import SETTINGS, SETTINGS_ID
 
 from ..errors import SkysiftError
-from ..installing.image import image_files
+from ..installing.image import BOOT_FILES, image_files
 from ..installing.linking import Unlinkable
 from ..installing.repl import Identity, judge
 from ..installing.sources import build_id
@@ -17,7 +17,6 @@ from ..settings.config import NodeConfig, compact, reveal
 from ..settings.description import Description
 from .about import FLASH_ONCE, About, ask_about
 
-_BOOT_FILES = "main.py", "sky_switch.mpy"  # They start a change, so none may replace them.
 _TUNABLE = {"model", "confidence"}
 _LINKING = threading.Lock()  # One thread links, and the others then find its work in a cache.
 
@@ -151,4 +150,4 @@ def _firmware(config: NodeConfig, identity: Identity) -> dict[str, bytes]:
             files = image_files(config, identity.target, identity.board.is_esp32)
     except Unlinkable as refusal:
         raise SkysiftError(f"{refusal} Only linked firmware can be sent") from None
-    return {name: data for name, data in files.items() if name not in _BOOT_FILES}
+    return {name: data for name, data in files.items() if name not in BOOT_FILES}

@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from skynode.startup import ROLLED_BACK
+from skynode.boots import ROLLED_BACK
 
 from ..clock import Moment
 from ..links.records import Record, Sequences

@@ -31,7 +31,6 @@ _UNITS = {
     "net": ("net.network",),
     "averager": ("tracking.averager",),
     "recurrent": ("detectors.radar2",),  # Released programs load it by this name.
-    "upkeep_drive": ("upkeep.drive",),
 }
 _EXPORTS = {
     "skynode.board": ("Board",),
@@ -69,7 +68,7 @@ def link(
     exports = _EXPORTS | dict.fromkeys(list(scripts)[:1], ("run",))
     whole = Codebase(trees, exports, guarded, added)
     heads = {unit: [f"skynode.{name}" for name in names] for unit, names in _UNITS.items()}
-    units = merge(whole, heads | {"sensor": [sensor]})
+    units = merge(whole, heads | {"sensor": [sensor], "upkeep_drive": ["skynode.upkeep.drive"]})
     users_units, wants = users.attach(whole)
 
     # What is reached from outside our units must keep both its code and its name.
