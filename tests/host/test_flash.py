@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import subprocess
 from contextlib import redirect_stdout
 from types import SimpleNamespace
 
@@ -14,13 +15,16 @@ from mpremote.transport import Transport, TransportError, TransportExecError
 from mpremote.transport_serial import SerialTransport
 
 from skysift import SkysiftError
-from skysift.installing.bundle import Target, compile_firmware
+from skysift.installing import compiling
+from skysift.installing.bundle import Target, build_bundle, compile_firmware, write_files
 from skysift.installing.flashing import install
+from skysift.installing.packing import packed
 from skysift.installing.repl import judge
 from skysift.links import ports
 from skysift.settings.boards import board_names, load_board
 from skysift.settings.config import load_config
 from tests.rigs.records import talker
+from tests.rigs.strict import MICROPYTHON, unix_target
 
 SECRET = "hunter2-hunter2-hunter2"
 NETWORK = f'[wifi]\nssid = "x"\npassword = "{SECRET}"\n[mqtt]\nhost = "broker"\n'
@@ -229,3 +233,47 @@ def test_a_damaged_copy_is_noticed(tmp_path):
     with pytest.raises(SkysiftError, match=r"skynode/a\.mpy differs"):
         install(drive, NEW, True, 1)
     assert "main.py" not in contents(tmp_path)
+
+
+def test_machine_code_for_micropython_1_22_finds_its_names_in_a_large_module(monkeypatch):
+    many = "def g(x):\n" + "".join(f" x.a{i}\n" for i in range(400))
+    source, target = (
+        f"{many}@micropython.viper\ndef f(x):\n return x.last\n",
+        Target("armv6m", "6.2"),
+    )
+    assert not compiling.has_wrong_loads(compiling.compile_source("big.py", source, target))
+    monkeypatch.setattr(compiling, "_viper_names_first", str)
+    with pytest.raises(SkysiftError, match=r"too large for MicroPython 1\.22"):
+        compiling.compile_source("again.py", source, target)
+
+
+def test_flashing_discards_a_change_that_was_on_its_way(tmp_path):
+    install(Drive(tmp_path), NEW, True, 1)
+    write_files(tmp_path, {"sky_change/ready": b"- config.json\n", "sky_change/1.old": b"1"})
+    install(Drive(tmp_path), NEW, True, 1)
+    assert contents(tmp_path) == NEW
+
+
+@pytest.mark.slow
+def test_the_plain_modules_are_packed_and_still_import(tmp_path):
+    target = unix_target()
+    loose = build_bundle(load_config(None), load_board("pico"), target)
+    files = packed(loose, target)
+    assert len(files) < len(loose) / 2 and list(files)[-1] == "main.py"
+    write_files(tmp_path, files)
+    program = f"""
+import os, sys, vfs
+vfs.umount("/")
+vfs.mount(vfs.VfsPosix({str(tmp_path)!r}), "/")
+sys.path[:] = ["/"]
+import skynode.records, skynode.simple
+try:
+    import skynode.absent
+except ImportError:
+    print(skynode.records.FINAL, skynode.SPEED_SCALE, skynode.simple.Detector.__name__)
+"""
+    assert subprocess.check_output([*MICROPYTHON, "-c", program]).split() == [
+        b"2",
+        b"10000",
+        b"Detector",
+    ]

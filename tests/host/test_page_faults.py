@@ -97,3 +97,14 @@ def test_a_guard_who_is_signed_in_stays_in_while_another_person_guesses():
         last = other.get("/", auth=("guard", f"{guess}")).status_code
     assert (last, guard.get("/", auth=("guard", "right")).status_code) == (429, 200)
     assert guard.get("/").status_code != 200
+
+
+@pytest.mark.slow
+def test_the_page_says_updating_and_never_clear(page, tmp_path):
+    page.set_viewport_size({"width": 390, "height": 700})
+    records = [health(0, **SITE), health(1) | {"type": "updating", "seconds": 60}]
+    with dashboard(records, "--state", tmp_path) as url:
+        page.goto(url)
+        expect(page.locator("#word")).to_have_text("↻ UPDATING")
+        expect(page.locator("#causes")).to_have_text("roof: updating")
+        page.screenshot(path=tmp_path / "page.png")

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from skynode.upkeep.probation import LIMIT_S
 from skysift import SkysiftError
 from skysift.links.mqtt_link import MqttLink
 from skysift.links.remote import Remote
@@ -78,7 +79,7 @@ def cut_at_each_write(mast, versions):
         states.setdefault(hash(frozenset(files.items())), bytes(flash))
 
     def check(numbered):
-        records, files = mast.start_from(*numbered, seconds=75)
+        records, files = mast.start_from(*numbered, seconds=LIMIT_S + 20)
         health = records("health")[-1]
         assert (health.get("mqtt"), health["blind"]) == ("connected", False), (numbered[0], health)
         assert lasting(files) in versions

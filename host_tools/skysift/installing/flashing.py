@@ -9,6 +9,7 @@ from queue import Empty, Queue
 
 from mpremote.transport_serial import SerialTransport
 
+from skynode.upkeep import ASIDE
 from skynode.upkeep.switch import CHANGE
 
 from ..errors import SkysiftError, log
@@ -49,7 +50,7 @@ except Exception:
     pass
 """
 _REMOVED_AT_ONCE = 10
-_OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der", CHANGE)
+_OURS = ("skynode", "chumicro_mqtt", "tuned.json", "ca.der", CHANGE, ASIDE)
 
 
 def flash(config: NodeConfig, port: str = "auto", timeout: float = 20, link: bool = True) -> Record:
@@ -111,7 +112,7 @@ def install(
         log.warning("the board's own %s is kept as %s", name, backup[1:])
         transport.exec(f"os.rename('/{name}', '{backup}')")
     # A change that was on its way over the air would undo this one.
-    unfinished = [name for name in present if name.startswith(f"{CHANGE}/")]
+    unfinished = [name for name in present if name.startswith((f"{CHANGE}/", ASIDE))]
     if (changed or unfinished) and "main.py" in present and "main.py" not in foreign:
         stale.insert(0, "main.py")
     _remove(transport, stale + unfinished)
