@@ -20,6 +20,7 @@ from .site import KEY
 
 WIFI_PASSWORD = "the mast's own Wi-Fi password"
 ZONE = {"zones": [{"name": "yard", "range": [0, 300]}]}
+ESP32_BLOCKS = 512  # The stock image leaves 2 MB of a 4 MB flash for files.
 SCAN = "idle,,0\n"  # A radar that works, and has nothing that flies.
 # Edits of the firmware's source: a module, some text of it, and what replaces that.
 EARLIER = "skynode/sensors/conditions.py", "no bytes from the radar", "the radar is silent"
@@ -81,7 +82,8 @@ class Mast:
         for name in runnable if spoilt else ():
             runnable[name] += b" " * name.startswith("skynode/")
         files = packed(config.files() | files | runnable, target) | dict(more_files)
-        self.flashed = drive_image(files, strict.FLASH_BLOCKS, 4096)
+        blocks = ESP32_BLOCKS if self.board.is_esp32 else strict.FLASH_BLOCKS
+        self.flashed = drive_image(files, blocks, 4096)
         self.world = {"broker": True, "wifi_password": WIFI_PASSWORD, "scan": SCAN} | world
         paced = {"pace": 10, "relay": broker.port} | self.world
         folder.mkdir(exist_ok=True)

@@ -27,11 +27,11 @@ def test_a_power_cut_at_any_write_leaves_a_whole_node(roof, tls):
     print(f"started from each of {cut_at_each_write(mast, versions)} states of the files")
 
 
-@with_and_without_tls
-def test_an_esp32_that_takes_every_file_afresh_is_blind_for_under_a_minute(roof, tls):
+@pytest.mark.parametrize(("board", "tls"), [("esp32", False), ("esp32", True), ("pico-w", True)])
+def test_a_board_that_takes_every_file_afresh_is_blind_for_under_a_minute(roof, board, tls):
     heard = []
     with (
-        roof(tls, spoilt=True, pace=1) as mast,
+        roof(tls, board, spoilt=True, pace=1) as mast,
         MqttLink(settings_for(mast.broker), lambda r: heard.append((time.monotonic(), r))),
     ):
         mast.run("update")
@@ -59,7 +59,8 @@ def test_200_nodes_take_new_settings_in_one_command(cli, tmp_path, monkeypatch):
             toml(tmp_path / "fleet.toml", **common, alerts=ZONE)
             assert all("settings" in node["differs"] for node in listed())
             start, run = time.monotonic(), cli("configure", *files)
-            print(f"200 nodes in {time.monotonic() - start:.0f} s")
+            seconds = time.monotonic() - start
             assert "and 192 more will change:" in run.lines[0]
             assert sorted(run.lines[2:]) == sorted(f"{name}: configured" for name in names)
             assert not any("settings" in node["differs"] for node in listed())
+    print(f"200 nodes in {seconds:.0f} s")
