@@ -59,12 +59,14 @@ def _failed_change(board: "Hardware", store: "Store", crash: "str | None") -> "s
     """If the last run was a change's, and has been taken back, the reason."""
     if not store.has(CHANGE):
         return None
-    from .upkeep.probation import failure
+    from .upkeep import unload_upkeep
+    from .upkeep.aftermath import as_it_ran, why_it_failed
 
-    if not (found := failure(board, FUNCTIONS)):
+    unload_upkeep()
+    if (reason := why_it_failed(board)) is None:
         return None
-    reason, functions = found
     reason = reason or crash or "it restarted or lost power while on probation"
+    functions = as_it_ran(board, FUNCTIONS)
     return ROLLED_BACK + _readable(" ".join(reason.split())[-200:], store, functions)
 
 

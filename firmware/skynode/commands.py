@@ -2,7 +2,7 @@
 
 import json
 import sys
-from binascii import crc32
+from binascii import b2a_base64, crc32
 
 from . import VERSION, tuning
 from .compat import TYPE_CHECKING, const
@@ -25,8 +25,10 @@ if TYPE_CHECKING:
     from .upkeep.receiver import Receiver
 
 _LONGEST_MUTE = const(3600)  # Seconds.
-_OWN = "tune", "status", "restart", "samples", "raw", "mute", "about"
+_OWN = "tune", "status", "restart", "samples", "raw", "mute", "about", "read", "keep"
 _OF_A_CHANGE = "files", "begin", "piece", "switch"
+_PAGE = const(288)  # Bytes of the settings in one result.
+_MOST_PAGES = const(100)
 _IDLE_MS = const(40000)  # Longer than a tap lasts.
 # The units of the linked firmware that only commands load.
 _UNITS = "sky_commands", "sky_net_signed", "sky_taps", "sky_tuning", "sky_detectors_model"
@@ -59,10 +61,17 @@ class Commands:
         if self._idle_since is None:
             self._idle_since = now
         elif ticks_diff(now, self._idle_since) > _IDLE_MS:
-            from .upkeep import unload
-
             self.is_spent = True
-            unload(_UNITS)
+
+    def unload(self) -> None:
+        """Close the taps, and give back the code that only commands use."""
+        from .upkeep import unload_upkeep
+
+        for tap in self._taps.values():
+            tap.stop()
+        for unit in _UNITS:
+            sys.modules.pop(unit, None)
+        unload_upkeep()
 
     def from_serial(self, line: bytes) -> None:
         """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""
@@ -113,13 +122,13 @@ class Commands:
         from .upkeep import door
 
         node = self._node
-        if node.probation:
+        if node.probation and command["cmd"] != "files":  # With that, a laptop tries this way out.
             raise ValueError("its last change is still on probation")
         if not command.get("force") and door.is_busy(node):
             return {"wait": "drone"}
         if self._receiver is None:
             if not door.make_room(node):
-                return {"wait": "restart"}
+                return {"wait": "room"}
             from .upkeep.receiver import Receiver
 
             self._receiver = Receiver(node)
@@ -135,12 +144,23 @@ class Commands:
             "mpy": getattr(python, "_mpy", 0),
             "machine": getattr(python, "_machine", ""),
             "tuned": self._store.has("tuned.json"),
-            "described": self._store.load(SETTINGS),
             "wiring": self._store.load("board.json"),
             "probation": bool(node.probation),
         }
         about.update(node.about)
         return about
+
+    def _do_read(self, command: "dict[str, Any]") -> "dict[str, Any]":
+        if not (isinstance(page := command.get("page"), int) and 0 <= page < _MOST_PAGES):
+            raise ValueError("there is no such page")
+        with open(self._store.folder + SETTINGS, "rb") as file:
+            file.seek(page * _PAGE)
+            data = file.read(_PAGE)
+        return {"data": b2a_base64(data).decode().strip(), "more": len(data) == _PAGE}
+
+    def _do_keep(self, command: "dict[str, Any]") -> None:
+        if self._node.probation:
+            self._node.probation.is_confirmed = True
 
     def _do_tune(self, command: "dict[str, Any]") -> None:
         """Check, write, switch and keep. A model that is refused is neither running nor stored."""
@@ -176,6 +196,8 @@ class Commands:
     def _do_samples(self, command: "dict[str, Any]") -> None:
         from .taps import RawTap, SampleTap
 
+        if self._node and self._node.aside:
+            raise ValueError("it reads no radar while it takes an update")
         if self._feed is None:
             raise ValueError("safe mode reads no sensor")
         kind = command["cmd"]

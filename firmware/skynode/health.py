@@ -33,7 +33,7 @@ class Health:
         self.site = b""  # Fields as the laptop wrote them: a board's floats cannot hold a latitude.
         self.period_ms = 5000
         self.keeps_alerts = 0  # How many, until a watcher on a port has seen them.
-        self.blind = True  # By the last record.
+        self.blind_records = 0  # How many in a row have said so, up to the last.
         self.stage = _COLLECT
         self.longest_ms = self._sent_at = self._free_heap = 0
 
@@ -94,5 +94,6 @@ class Health:
         if any(faults):
             health["fault"] = "; ".join([fault for fault in faults if fault])
         conditions.complete(health)
-        health["blind"] = self.blind = conditions.is_blind(health)
+        health["blind"] = conditions.is_blind(health)
+        self.blind_records = self.blind_records + 1 if health["blind"] else 0
         return health

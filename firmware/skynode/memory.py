@@ -20,7 +20,7 @@ class Memory:
         self._board = board
         self.reserve: bytearray | None = None  # To note a crash and store alerts in.
         self.outboxes: list[Outbox] = []
-        self.uptime = self._shortages = self._failures = self._failed_at = self._say_until = 0
+        self.uptime = self._shortages = self.failures = self._failed_at = self._say_until = 0
 
     def check(self) -> None:
         """After a collection. An ESP32 must shed early, or its heap takes what Wi-Fi needs."""
@@ -32,11 +32,11 @@ class Memory:
         """After a MemoryError. Return False when shedding has not helped, and a restart is due."""
         forgiven = (self.uptime - self._failed_at) // _FORGIVEN_S
         self._failed_at += forgiven * _FORGIVEN_S
-        self._failures = max(0, self._failures - forgiven) + 1
+        self.failures = max(0, self.failures - forgiven) + 1
         self._shed(ALERT, 1)
-        if self._failures >= _PATIENCE:
+        if self.failures >= _PATIENCE:
             self.check()  # If the cause is the system's heap, this raises an error that says so.
-        return self._failures < _PATIENCE
+        return self.failures < _PATIENCE
 
     def _shed(self, highest: int, wanted: int) -> None:
         """Give up at least so many records, of the lowest ranks first, and none above `highest`."""

@@ -61,7 +61,7 @@ class Node:
         self.about: dict[str, Any] = {}  # Which firmware and settings it has, and its last fault.
         self.probation: Probation | None = None
         self.aside: Aside | None = None
-        self.on_trial = False  # It lacks something, which a restart may give it back.
+        self.on_trial = False  # Memory has run out, and a later restart tries MQTT again.
         self.deviations = self._hurry = self._tracks_due = False
         self.running = True
         self.now = self._chores_at = board.ticks_ms()
@@ -213,7 +213,7 @@ class Node:
             self._commands.poll(self.now)
             self.running = self.running and not self._commands.restart
             if self._commands.is_spent:
-                self._commands = None
+                self.drop_commands()
         return arriving
 
     def unseen(self) -> "Unseen":
@@ -222,6 +222,11 @@ class Node:
 
             self._unseen = Unseen(self)
         return self._unseen
+
+    def drop_commands(self) -> None:
+        if self._commands:
+            self._commands.unload()
+        self._commands = None
 
     def commands(self) -> "Commands":
         """Loaded when one arrives, so that a node which is left alone does not pay for them."""

@@ -145,10 +145,7 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
 
     (console,) = node.ports
     console.reports = config["usb"]
-    if config["uart_baud"]:
-        spare = Serial(board.spare_port(config["uart_baud"]))
-        node.ports.append(spare)
-        node.recorder.destinations.append(spare)
+    _open_spare_port(node, config)
     slots = slots or (SLOTS if mqtt else follower.slots)  # MQTT leaves no heap for longer queues.
     for port in node.ports:
         # Room for every track to decide and end at once, or just to end if the heap is tight.
@@ -163,10 +160,19 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     node.feed, node.sensor, node.table = feed, sensor, table
 
 
+def _open_spare_port(node: Node, config: "dict[str, Any]") -> None:
+    if config["uart_baud"]:
+        spare = Serial(node.board.spare_port(config["uart_baud"]))
+        node.ports.append(spare)
+        node.recorder.destinations.append(spare)
+
+
 def _stand_aside(node: Node, config: "dict[str, Any]") -> None:
     from .upkeep.aside import Aside
 
     node.aside = Aside(node)
+    node.board.radar(115200, None, 256)  # Nothing reads it, but the board learns its pins by it.
+    _open_spare_port(node, config)
     node.health.site = config.get("site", "").encode()
     node.health.parts.append(node.aside)
 

@@ -29,9 +29,7 @@ def supervise(board: "Hardware") -> None:
     node, state = start(board, Store(board.folder))
     state["crash"] = None  # Its place is made now, while there is memory for it.
     if node.store.has(CHANGE):
-        from .upkeep.probation import review
-
-        review(node)
+        _review_change(node)
     try:
         _run(node, state)
         state["crashes"] = 0
@@ -70,6 +68,14 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
         _collect_after(_GARBAGE if two_heaps else _WHEN_FULL)
     startup.leave()
     return started
+
+
+def _review_change(node: "Node") -> None:
+    from .upkeep import unload_upkeep
+    from .upkeep.aftermath import review
+
+    review(node)
+    unload_upkeep()
 
 
 def _collect_after(garbage: int) -> None:

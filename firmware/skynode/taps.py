@@ -43,8 +43,12 @@ class Tap:
             if self._opened_at is None:
                 self._opened_at = now
             elif ticks_diff(now, self._opened_at) >= self._lasts_ms:
-                self._lasts_ms = 0
-                self.close()
+                self.stop()
+
+    def stop(self) -> None:
+        if self._lasts_ms:
+            self._lasts_ms = 0
+            self.close()
 
 
 class SampleTap(Tap):

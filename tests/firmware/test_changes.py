@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skynode.upkeep import probation, switch
+from skynode.upkeep import aftermath, switch
 from skynode.upkeep.sealed import sealed
 from skysift.settings.config import load_config
 from tests.host.test_flash import contents
@@ -21,7 +21,7 @@ NEW = load_config(None, model="paper", interval=1).files()
 
 
 class Board(VirtualBoard):
-    """Its radar reports each second, unless it `is_blind`."""
+    """Its radar reports twice a second, unless it `is_blind`."""
 
     heap, is_blind = 100_000, False
 
@@ -29,7 +29,7 @@ class Board(VirtualBoard):
         return self.heap
 
     def sleep_ms(self, ms):
-        if (self.time + ms) // 1000 > self.time // 1000 and not self.is_blind:
+        if (self.time + ms) // 500 > self.time // 500 and not self.is_blind:
             self.uart.incoming += b"idle,,0\n"
         super().sleep_ms(ms)
 
@@ -59,9 +59,10 @@ class Board(VirtualBoard):
                 )
         return plan
 
-    def change(self, files):
+    def change(self, files, confirms=True):
         assert self.ask("switch", plan=self.offer(files), must_see=True)["ok"]
-        return self.restart()
+        self.restart().ask("keep" if confirms else "status")
+        return self
 
     def restart(self):
         switch.boot(switch.Folder(self.folder))
@@ -69,7 +70,7 @@ class Board(VirtualBoard):
 
     def start(self):
         super().start()
-        probation.review(self.node)
+        aftermath.review(self.node)
         self.run(0.1)
         return self
 
@@ -86,7 +87,7 @@ def board(tmp_path):
 
 def test_a_change_that_proves_well_is_kept_and_leaves_nothing_behind(board):
     board.change(NEW).run(9)
-    assert board.ask("about")["probation"] and "probation" in board.ask("files", at=0)["error"]
+    assert board.ask("about")["probation"] and "probation" in board.ask("begin")["error"]
     board.run(8)
     assert board.records("updated") and board.restart().settings() == NEW
     assert not board.records("crash") and board.records("updating")[0]["seconds"] == 60
@@ -96,7 +97,7 @@ def test_a_change_that_proves_well_is_kept_and_leaves_nothing_behind(board):
     ("files", "is_blind", "seconds", "words"),
     [
         (NEW, False, 3, "lost power"),
-        (NEW, True, 100, "was blind after"),
+        (NEW, True, 100, "it was blind"),
         (NEW | {"model.json": b"{}"}, False, 1, "could not start: ValueError: model.json"),
         (NEW | {"config.json": b'{"format":1}'}, False, 1, "could not start: KeyError"),
     ],
@@ -110,9 +111,22 @@ def test_any_other_is_taken_back_and_the_node_says_why(board, files, is_blind, s
     assert board.restart().ask("about")["fault"]["error"] == crash["error"]
 
 
+def test_a_change_that_no_laptop_confirms_is_taken_back(board):
+    board.change(NEW, confirms=False).run(95)
+    assert "the laptop did not confirm" in board.restart().records("crash")[0]["error"]
+
+
+def test_a_node_must_see_on_probation_even_if_it_had_only_just_started(tmp_path):
+    board = Board(tmp_path, model="paper").start()
+    board.change(NEW)
+    board.is_blind = True
+    board.run(95)
+    assert "it was blind" in board.restart().records("crash")[0]["error"]
+
+
 def test_a_node_that_was_blind_before_may_be_blind_after(board):
     board.is_blind = True
-    board.run(11)
+    board.run(16)
     board.change(NEW).run(20)
     assert board.restart().settings() == NEW
 
@@ -186,7 +200,7 @@ def test_a_flash_that_refuses_any_rename_of_a_switch_leaves_the_old_files(tmp_pa
         board.ask("switch", plan=board.offer(NEW | {"ca.der": b"new"}), must_see=False)
         if switch.boot(Failing(board.folder, lasts, OSError(28))):
             break
-        assert "refused a write" in board.start().records("crash")[0]["error"]
+        assert "could not write" in board.start().records("crash")[0]["error"]
         assert board.settings() == before
     assert lasts > 8
 
@@ -198,9 +212,9 @@ def lasting(tmp_path_factory):
 
 @settings(max_examples=150)
 @given(
-    st.sampled_from(["files", "begin", "piece", "switch", "about"]),
+    st.sampled_from(["files", "begin", "piece", "switch", "about", "read", "keep"]),
     st.dictionaries(
-        st.sampled_from(["plan", "sizes", "file", "at", "data", "nonce", "must_see"]),
+        st.sampled_from(["plan", "sizes", "file", "at", "data", "nonce", "must_see", "page"]),
         JSON | st.just("ab" * 32) | st.lists(st.integers(0, 99)),
     ),
 )

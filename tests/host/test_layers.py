@@ -107,7 +107,7 @@ def test_a_description_says_what_differs_and_gives_no_secret_away(roof):
         b"hunter2" not in files[SETTINGS]
         and json.loads(files[SETTINGS_ID]) == roof().description().id
     )
-    assert Description.from_node(json.loads(files[SETTINGS])).values == before.description().values
+    assert Description.from_node(files[SETTINGS]).values == before.description().values
 
 
 def test_without_a_key_nothing_that_a_node_tells_depends_on_a_password(roof):
@@ -119,7 +119,7 @@ def test_without_a_key_nothing_that_a_node_tells_depends_on_a_password(roof):
 @given(st.dictionaries(st.sampled_from(["values", "marks", "files", "more"]), JSON) | JSON)
 def test_any_description_is_compared_or_refused(value):
     with suppress(ValueError):
-        found = Description.from_node(json.dumps(value))
+        found = Description.from_node(json.dumps(value).encode())
         assert len(load_config(None).description().changes(found)) <= len(
             found.values | found.marks
         )

@@ -32,6 +32,7 @@ HANGING = (
     "    name, online,",
     "    while board.ticks_ms(): pass\n    name, online,",
 )
+DEAF = "skynode/upkeep/door.py", "node.alarm, node.table", "node.alarm, node.tabel"
 EARLY = "skynode/supervisor.py", "    _collect_after(_GARBAGE)\n", "    _collect_after(1 // 0)\n"
 
 
@@ -142,6 +143,22 @@ def test_a_firmware_that_hangs_or_crashes_before_it_is_a_node_is_rolled_back(roo
         assert f"rolled back: {words}" in mast.run("update", ok=False)["outcome"]
 
 
+def test_a_firmware_that_could_take_no_further_update_is_rolled_back(roof):
+    with roof(edits=()) as mast, edited(DEAF):
+        assert "could take no further update" in mast.run("update", ok=False)["outcome"]
+
+
+def test_settings_that_leave_no_memory_are_rolled_back(roof):
+    corners = [[48 + n % 4 / 1e3, 11 + (n in (1, 2)) / 1e3] for n in range(3)]
+    echoes = [{"range": 100 + n, "bearing": 10 * n, "height": 30} for n in range(24)]
+    alerts = {"zones": [{"name": "z" * 24, "coordinates": corners}] * 8, "fixed": echoes}
+    with roof(tls=True) as mast:
+        mast.write(position={"latitude": 48, "longitude": 11}, alerts=alerts)
+        assert "memory" in mast.run("configure", ok=False)["outcome"].lower()
+        mast.write(alerts=ZONE)
+        assert mast.run("configure")["outcome"] == "configured"
+
+
 def test_a_broken_transfer_resumes_and_a_tuning_survives(roof, cli, monkeypatch):
     cuts, ask = [], Remote.ask
 
@@ -197,7 +214,7 @@ def test_it_waits_while_a_drone_is_in_view_unless_forced(roof):
         mast.run("configure")
         mast.happen("radar", b"".join(passes("drone", [1])))
         until(lambda: mast.records("detection", alert=1))
-        assert "still in view" in mast.run("update", "--wait", 3, ok=False)["outcome"]
+        assert "still be in view" in mast.run("update", "--wait", 3, ok=False)["outcome"]
         assert len(mast.records("updating")) == 2
         assert mast.run("update", "--force")["outcome"] == "updated"
 

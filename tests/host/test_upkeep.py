@@ -6,8 +6,10 @@ from contextlib import ExitStack
 
 import pytest
 
+from skysift import SkysiftError
 from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.desktop.sent import FILE, Sent
+from skysift.links.remote import Address
 from skysift.settings.config import load_config
 from skysift.watching.fleet import Fleet
 from tests.host.test_flash import contents
@@ -135,6 +137,34 @@ def test_a_wrong_key_or_a_forgotten_password_changes_nothing(cli, tmp_path, runt
             assert "it has a wifi.password, and" in cli("configure", path, ok=False).out
             toml(path, **settings | networked(broker, key="not the key of this node"))
             assert "check the key" in cli("configure", path, "--timeout", 3, ok=False).out
+
+
+@pytest.mark.slow
+def test_a_command_that_was_stopped_after_the_switch_can_be_run_again(cli, tmp_path, monkeypatch):
+    def stop(*args):
+        raise SkysiftError("interrupted")
+
+    path = toml(tmp_path / "node.toml", name="a", **QUIET)
+    with DesktopNode(load_config(path), "cpython") as node:
+        toml(path, name="a", alerts=ZONE, **QUIET)
+        with monkeypatch.context() as patch:
+            patch.setattr("skysift.upkeep.sending._see_through_probation", stop)
+            cli("configure", path, "--port", node.port, ok=False)
+        until((node.folder / "sky_change/trying").exists)
+        assert cli("configure", path, "--port", node.port).lines[-1] == "a: configured"
+
+
+@pytest.mark.parametrize(
+    ("port", "is_far"),
+    [
+        ("socket://pi.test:7", True),
+        ("rfc2217://127.0.0.1.test:7", True),
+        ("socket://127.0.0.1:7", False),
+        ("COM3", False),
+    ],
+)
+def test_a_port_on_another_computer_is_known_as_such(port, is_far):
+    assert Address(port=port).is_over_a_network == is_far
 
 
 def test_a_node_of_an_earlier_release_is_listed_as_such(cli, tmp_path):

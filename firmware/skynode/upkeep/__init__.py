@@ -16,8 +16,8 @@ BUILD_ID = const("sky_build.id")
 ASIDE = const("sky_aside.json")  # The next start is to stand aside. It says if the node could see.
 
 
-def unload(others: "tuple[str, ...]" = ()) -> None:
-    """Give the linked units of this package, and these others, back to the heap."""
+def unload_upkeep() -> None:
+    """Give the linked units of this package back to the heap. What is in use lasts meanwhile."""
     for name in list(sys.modules):
-        if name.startswith("sky_upkeep") or name in others:
+        if name.startswith("sky_upkeep"):
             del sys.modules[name]

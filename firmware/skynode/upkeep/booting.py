@@ -8,7 +8,10 @@ _WATCHDOG_MS = 30000 if sys.platform == "esp32" else 8300  # An RP2040 can wait 
 def run() -> None:
     """Return if the node is to start as usual, and otherwise run it on probation."""
     switch, machine = __import__("sky_switch"), __import__("machine")
-    is_switched = switch.boot(switch.Folder("/"))
+    try:
+        is_switched = switch.boot(switch.Folder("/"))
+    except OSError:
+        is_switched = True  # Perhaps in part. Run what there is, and try again at the next boot.
     del switch, sys.modules["sky_switch"], sys.modules["sky_boot"]
     if not is_switched:
         return

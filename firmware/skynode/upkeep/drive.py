@@ -5,7 +5,7 @@ from binascii import hexlify
 from hashlib import sha256
 
 from ..compat import TYPE_CHECKING, const
-from .switch import CHANGE, READY, TRYING, Folder
+from .switch import ARRIVING, CHANGE, READY, TRYING, Folder
 
 if TYPE_CHECKING:
     from ..hardware import Hardware
@@ -33,8 +33,16 @@ class Drive(Folder):
 
     def room(self) -> "tuple[int, int]":
         """The bytes in a block, and how many blocks are free."""
-        _, block, _, _, free = os.statvfs(self.root)[:5]
-        return block, free
+        _, block, blocks, free = os.statvfs(self.root)[:4]
+        return block, free if free <= blocks else 0  # On a full flash, the count can wrap round.
+
+    def arm(self) -> None:
+        """Have the next boot put the change in place."""
+        self.rename(ARRIVING, READY)
+
+    def keep(self) -> None:
+        """Make the change last."""
+        self.remove(TRYING)
 
     def tidy(self) -> bool:
         """Remove one file of the change. Return whether any is left.
@@ -46,10 +54,6 @@ class Drive(Folder):
                 self.remove(name)
                 return True
         return False
-
-    def clear(self) -> None:
-        while self.tidy():
-            pass
 
 
 def drive_of(board: "Hardware") -> Drive:

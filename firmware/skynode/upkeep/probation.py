@@ -1,4 +1,4 @@
-"""The first run after a change, which must show that the node is well.
+"""The first run after a change, in which the node must be well, and a laptop must reach it.
 
 To pass is to remove the plan. Whatever else ends this run, be it a crash, a hang or a power cut,
 `switch` finds the plan at the next boot and puts the old files back.
@@ -6,24 +6,22 @@ To pass is to remove the plan. Whatever else ends this run, be it a crash, a han
 
 from ..compat import TYPE_CHECKING, const
 from ..reporting.records import FINAL
-from . import unload
-from .drive import MUST_SEE, drive_of
-from .switch import ARRIVING, FAILED, READY, TRYING, WHY, blame, entries
 
 if TYPE_CHECKING:
-    from ..hardware import Hardware
+    from typing import Any
+
     from ..node import Node
 
-_WELL_S = const(10)  # It passes when it has been well for this long.
-LIMIT_S = const(90)  # It fails if it is not well after this long.
+_WELL_S = const(10)  # It may pass once it has been well for this long.
+LIMIT_S = const(90)  # It fails if anything is wanting after this long.
 _HEALTH_MS = const(5000)  # Only a health record finds out whether it can see.
 
 
 class Probation:
-    def __init__(self, node: "Node") -> None:
-        self._node, self._drive = node, drive_of(node.board)
-        self._must_see = self._drive.has(MUST_SEE)
+    def __init__(self, node: "Node", must_see: bool) -> None:
+        self._node, self._must_see = node, must_see
         self._period_ms, self._unwell_at = node.health.period_ms, 0
+        self.is_confirmed = False  # By the command `keep`, which shows that commands get through.
         self._has_passed = False
         node.health.period_ms = min(self._period_ms, _HEALTH_MS)
 
@@ -33,65 +31,55 @@ class Probation:
             self._finish()
         elif not node.table or node.health.limit:
             self._fail("it could not start: %s" % (node.health.limit or node.health.fault))
-        elif trouble := self._trouble():
+        elif node.health.memory.failures:
+            self._fail("it ran out of memory")
+        else:
+            self._judge()
+
+    def _judge(self) -> None:
+        node, trouble = self._node, self._trouble()
+        if trouble:
             self._unwell_at = node.uptime
-            if node.uptime >= LIMIT_S:
-                self._fail(trouble)
-        elif node.uptime >= self._unwell_at + _WELL_S:
+        elif not self.is_confirmed:
+            trouble = "the laptop did not confirm that it could reach it"
+        if trouble and node.uptime >= LIMIT_S:
+            self._fail(trouble)
+        elif not trouble and node.uptime >= self._unwell_at + _WELL_S:
             self._pass()
 
     def _trouble(self) -> "str | None":
         network = self._node.network
-        self._must_see = self._must_see and self._node.health.blind
         if network and network.mqtt.state != "connected":
             return "it could not reach its broker (%s)" % network.mqtt.state
-        return "it could see before, and was blind after" if self._must_see else None
+        if self._must_see and self._node.health.blind_records:
+            return "it was blind"
+        return None
 
     def _fail(self, reason: str) -> None:
         if self._node.running:
-            blame(self._drive, reason)
             self._node.running = False
+            self._drive().blame(reason)
 
     def _pass(self) -> None:
+        self._node.drop_commands()  # An ESP32 has no room for both them and the drive.
         try:
-            self._drive.remove(TRYING)
+            self._drive().keep()
         except OSError:
-            self._fail("its flash refused a write")
+            self._fail("it could not write its files")
         else:
             self._has_passed = True
 
     def _finish(self) -> None:
         """The old files go one a turn, so that the radar is read in between."""
+        from . import unload_upkeep
+
         node = self._node
-        if not self._drive.tidy():
+        if not self._drive().tidy():
             node.probation, node.health.period_ms = None, self._period_ms
             node.recorder.emit("updated", {"uptime": node.uptime}, FINAL)
-            unload()
+            unload_upkeep()
 
+    def _drive(self) -> "Any":
+        from .drive import drive_of
 
-def failure(board: "Hardware", functions: str) -> "tuple[str, str] | None":
-    """If the last change was taken back: any reason given, and where its file `functions` is."""
-    drive = drive_of(board)
-    unload()  # Start-up needs the room. What is running here lasts until it returns.
-    if drive.has(READY):
-        return "its main.py is not the one that skysift flash installs", functions
-    if not drive.has(FAILED):
-        return None
-    for new, _, path in list(entries(drive, FAILED)):
-        if path == functions:
-            functions = new
-    return "".join(drive.lines(WHY)) if drive.has(WHY) else "", functions
-
-
-def review(node: "Node") -> None:
-    """At start-up, begin a probation, or clear away a change that is over."""
-    drive = drive_of(node.board)
-    if drive.has(TRYING):
-        node.probation = Probation(node)
-        return
-    try:
-        if not drive.has(ARRIVING):
-            drive.clear()
-    except OSError:
-        pass  # A worn drive must not stop the node.
-    unload()
+        return drive_of(self._node.board)

@@ -9,7 +9,7 @@ from binascii import a2b_base64, hexlify, unhexlify
 from ..compat import TYPE_CHECKING, const
 from . import BUILD_ID, SETTINGS, SETTINGS_ID, door
 from .drive import MUST_SEE, drive_of
-from .switch import ARRIVING, CHANGE, GONE, READY, entries
+from .switch import ARRIVING, CHANGE, GONE, entries
 
 if TYPE_CHECKING:
     from typing import Any
@@ -39,6 +39,8 @@ class Receiver:
             return getattr(self, "_on_" + command["cmd"])(command)
         except (KeyError, IndexError, TypeError, OverflowError):
             raise ValueError("the command is malformed")
+        except OSError as error:
+            raise ValueError("its flash is full or failing (error %s)" % error.errno)
 
     def _on_files(self, command: "Fields") -> "Fields":
         """A page of the firmware's files, each with the start of its hash."""
@@ -51,8 +53,8 @@ class Receiver:
 
     def _on_begin(self, command: "Fields") -> "Fields":
         """`sizes` are those of the plan and then of each of its files."""
-        drive, sizes, mark = self._drive, command["sizes"], _mark(command)
-        if not drive.has(mark):
+        drive, sizes, tag = self._drive, command["sizes"], _tag(command)
+        if not drive.has(tag):
             while drive.tidy():
                 self._node.board.feed_watchdog()
         have = [drive.size("%s/%d" % (CHANGE, number)) for number in range(len(sizes))]
@@ -62,12 +64,12 @@ class Receiver:
             kilobytes = free * block // 1000, needed * block // 1000
             raise ValueError("its flash has %d kB free, and this needs %d kB" % kilobytes)
         drive.make_folder(CHANGE)
-        drive.append(mark, b"")
+        drive.append(tag, b"")
         return {"have": have}
 
     def _on_piece(self, command: "Fields") -> "Fields":
         """One that does not follow on is passed over, and the result says where to go on from."""
-        self._check_mark(command)
+        self._check_tag(command)
         drive, network, name = self._drive, self._node.network, "%s/%d" % (CHANGE, command["file"])
         if command["at"] == drive.size(name):
             data = a2b_base64(command["data"])
@@ -80,23 +82,22 @@ class Receiver:
 
     def _on_switch(self, command: "Fields") -> "Fields":
         """The command is signed and has the plan's hash, and the plan has every file's."""
-        self._check_mark(command)
+        self._check_tag(command)
         drive, node = self._drive, self._node
         self._check(ARRIVING, command["plan"], "the plan")
         for new, digest, path in entries(drive, ARRIVING):
             self._check_entry(new, digest, path)
             node.board.feed_watchdog()
-        could_see = node.aside.could_see if node.aside else not node.health.blind
-        if command["must_see"] and could_see:
+        if command["must_see"] and door.could_see(node):
             drive.append(MUST_SEE, b"")
         elif drive.has(MUST_SEE):
             drive.remove(MUST_SEE)
-        drive.rename(ARRIVING, READY)
+        drive.arm()
         door.restart(node)
         return {}
 
-    def _check_mark(self, command: "Fields") -> None:
-        if not self._drive.has(_mark(command)):
+    def _check_tag(self, command: "Fields") -> None:
+        if not self._drive.has(_tag(command)):
             raise ValueError("another change has begun meanwhile")
 
     def _check(self, name: str, digest: str, title: str) -> None:
@@ -125,7 +126,7 @@ class Receiver:
             raise ValueError("config.json is not format 1")
 
 
-def _mark(command: "Fields") -> str:
+def _tag(command: "Fields") -> str:
     """An empty file, whose name says which plan is arriving."""
     return CHANGE + "/" + hexlify(unhexlify(command["plan"][:DIGITS])).decode()
 

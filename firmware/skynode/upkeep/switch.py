@@ -28,6 +28,7 @@ READY = const("sky_change/ready")  # Every file is there, and has its hash.
 TRYING = const("sky_change/trying")  # They are in place, and have been started once.
 FAILED = const("sky_change/failed")  # The old ones are back.
 WHY = const("sky_change/why")  # The reason for that, if anyone has had time to write it.
+FIRST_OLD = const("sky_change/1.old")  # Until this is there, no file has been touched.
 GONE = const("-")  # For a file that is to be removed.
 _COPY = const("sky_change/copy")
 
@@ -67,6 +68,12 @@ class Folder:
         with open(self.root + name, "ab") as file:
             file.write(data)
 
+    def blame(self, reason: str) -> None:
+        try:
+            self.append(WHY, reason.encode())
+        except OSError:
+            pass  # Going back matters more than saying why.
+
     def lines(self, name: str) -> "Iterator[str]":
         with open(self.root + name) as file:
             yield from file
@@ -90,18 +97,11 @@ def boot(folder: Folder) -> bool:
             return True
         except OSError:
             folder.rename(READY, TRYING)
-            blame(folder, "its flash refused a write")
+            folder.blame("it could not write its files")
     if folder.has(TRYING):
         _take_back(folder)
         folder.rename(TRYING, FAILED)
     return False
-
-
-def blame(folder: Folder, reason: str) -> None:
-    try:
-        folder.append(WHY, reason.encode())
-    except OSError:
-        pass  # Going back matters more than saying why.
 
 
 def _put_in_place(folder: Folder) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 from skynode import startup
 from skynode.node import Node
-from skynode.upkeep import BUILD_ID, probation, switch
+from skynode.upkeep import BUILD_ID, SETTINGS, aftermath, switch
 
 from ..errors import SkysiftError, log
 from ..files.captures.decoders import FRAMED, decoder_class
@@ -26,7 +26,7 @@ from ..settings.places import state_folder
 from .computer import Computer, Files, lasting_id
 from .pacing import Pacer
 from .sent import TUNED, Sent
-from .state import prepare, write_certificate
+from .state import prepare, write_public
 from .vectorised import speed_up
 
 TRACKS = 2000
@@ -156,10 +156,9 @@ def _start(board: Any, folder: Path, listen: int | None) -> Node:
     files = _adapted(board.drive.files, listen)
     if files.pop(TUNED, None) is None:
         files[TUNED] = b"null"  # The change replaces it, but may yet be taken back.
-    if "ca.der" in files:
-        write_certificate(folder, files["ca.der"])
+    write_public(folder, {name: files[name] for name in ("ca.der", SETTINGS) if name in files})
     node, _ = startup.start(board, Files(folder, files))
-    probation.review(node)
+    aftermath.review(node)
     return node
 
 

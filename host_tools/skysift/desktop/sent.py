@@ -17,7 +17,7 @@ from skynode.upkeep import SETTINGS, SETTINGS_ID
 from skynode.upkeep.drive import Drive
 from skynode.upkeep.receiver import SETTINGS_FILES
 from skynode.upkeep.sealed import sealed
-from skynode.upkeep.switch import ARRIVING, READY, TRYING, entries
+from skynode.upkeep.switch import ARRIVING, entries
 
 from ..errors import SkysiftError, log
 from ..settings.config import compact
@@ -72,24 +72,25 @@ class Sent(Drive):
         return 1024, (_MOST_BYTES - sum(map(len, self.files.values()))) // 1024
 
     def rename(self, old: str, new: str) -> None:
-        if new == READY:
-            self._check_that_it_can_be_kept()
         self.files[new] = self.files.pop(old)
 
     def remove(self, name: str) -> None:
-        if name == TRYING:
-            self._keep()
         del self.files[name]
 
-    def _check_that_it_can_be_kept(self) -> None:
+    def arm(self) -> None:
         news = {path: new for new, _, path in entries(self, ARRIVING)}
         if news.keys() - {*SETTINGS_FILES, TUNED}:
             raise ValueError("a computer takes no firmware")
-        described = Description.from_node(json.loads(self.files[news.get(SETTINGS, SETTINGS)]))
+        described = Description.from_node(self.files[news.get(SETTINGS, SETTINGS)])
         if described.marks and not self._key:
             raise ValueError("a computer keeps passwords only if it is started with an mqtt.key")
+        super().arm()
 
-    def _keep(self) -> None:
+    def keep(self) -> None:
+        self._save()
+        super().keep()
+
+    def _save(self) -> None:
         files = {name: _text(self.files[name]) for name in SETTINGS_FILES if name in self.files}
         nonce = secrets.token_hex(16)
         data = sealed(self._key, nonce, compact(files))

@@ -57,12 +57,13 @@ def prepare(folder: Path, config: NodeConfig, files: dict[str, bytes]) -> None:
         log.warning("%s: %s. The node runs on, but may not keep its state", folder, error.strerror)
 
 
-def write_certificate(folder: Path, data: bytes) -> None:
-    """TLS reads it from there, and `configure` may have sent another than the node's own."""
+def write_public(folder: Path, files: dict[str, bytes]) -> None:
+    """The files that the firmware opens by itself, which `configure` may have replaced."""
     try:
-        _write_if_changed(folder, "ca.der", data)
+        for name, data in files.items():
+            _write_if_changed(folder, name, data)
     except OSError as error:
-        log.warning("%s: %s. The broker's certificate may be refused", folder, error.strerror)
+        log.warning("%s: %s, so %s is not up to date", folder, error.strerror, name)
 
 
 def _write_if_changed(folder: Path, name: str, data: bytes) -> None:

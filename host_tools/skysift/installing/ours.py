@@ -23,7 +23,9 @@ _BY_PACKAGE = {
     "skynode.tracking": """
         __init__ averager follower hanging joining path seating slots staying strain table verdict
     """,
-    "skynode.upkeep": "__init__ aside booting door drive probation receiver sealed switch",
+    "skynode.upkeep": """
+        __init__ aftermath aside booting door drive probation receiver sealed switch
+    """,
 }
 OUR_MODULES = frozenset(
     f"{package}.{name}" for package, names in _BY_PACKAGE.items() for name in names.split()

@@ -69,10 +69,11 @@ def firmware_sources(network: bool, sensor: str | None = None) -> dict[str, str]
 
 @cache
 def build_id() -> str:
-    """A hash of the firmware's source, which is the same for every board and every setting."""
-    root, digest = Path(skynode.__file__).parent, sha256()
-    for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
-        digest.update(f"{name}\0{(root / name).read_text(encoding='utf-8')}\0".encode())
+    """A hash of the source of the firmware and of its linker, for any board and any settings."""
+    digest = sha256()
+    for root in (Path(skynode.__file__).parent, Path(__file__).parent):
+        for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):
+            digest.update(f"{name}\0{(root / name).read_text(encoding='utf-8')}\0".encode())
     digest.update(distribution("chumicro-mqtt").version.encode())
     return digest.hexdigest()[:8]
 

@@ -19,6 +19,7 @@ from .tuning import obstacle
 from .versions import explained
 
 _SENDINGS = 3  # Of a command, in one timeout.
+_KEPT_SECONDS = 1  # In which a broker hands over what it keeps.
 _MOST_RECORDS = 500
 
 
@@ -42,6 +43,12 @@ class Address:
     def __post_init__(self) -> None:
         if self.broker and not re.fullmatch(r"[\w-]{1,32}", self.name, re.ASCII):
             raise SkysiftError(f"{self.name!r} is no node's name. skysift nodes lists them.")
+
+    @property
+    def is_over_a_network(self) -> bool:
+        """Whether it is a port on another computer, such as socket://HOST:PORT."""
+        host = re.match(r"\w+://([^/]*?)(:\d+)?([/?]|$)", self.port)
+        return bool(host and not re.fullmatch(r"127(\.\d+){3}|localhost|\[::1]", host[1]))
 
 
 class Remote:
@@ -70,40 +77,44 @@ class Remote:
 
     def hear(self, wanted: Callable[[Record], bool], seconds: float) -> Record | None:
         """The next record that is wanted. Those before it are dropped."""
-        for _ in self._moments(seconds):
+        for _ in self.moments(seconds):
             while self._records:
                 if wanted(record := self._records.popleft()):
                     return record
         return None
 
     def pause(self, seconds: float) -> None:
-        for _ in self._moments(seconds):
+        for _ in self.moments(seconds):
             pass
 
-    def ask(self, command: dict[str, Any], patience: float = 0, one_boot: bool = False) -> Record:
+    def ask(
+        self, command: dict[str, Any], patience: float = 0, only_in: int | None = None
+    ) -> Record:
         """Send a command until the node obeys it, for the timeout and then `patience` more.
 
-        With `one_boot`, it is not sent again once the node has restarted.
+        `only_in` is a boot, for a command that must not reach the node once it has restarted.
         """
-        ticket, first_boot = secrets.token_hex(4), self.boot
+        ticket = secrets.token_hex(4)
         deadline = time.monotonic() + self.timeout + patience
         self._results.clear()
-        while time.monotonic() < deadline and not (one_boot and self.boot != first_boot):
+        while time.monotonic() < deadline and only_in in (None, self.boot):
             boot = self.boot
             self.send(command | {"id": ticket})
-            for _ in self._moments(self.timeout / _SENDINGS):
+            for _ in self.moments(self.timeout / _SENDINGS):
                 has_restarted = self.boot != boot
                 if result := self._results.get(ticket):
                     if not result.get("ok"):
                         raise Refusal(str(explained(command, result).get("error")))
                     return result
                 if has_restarted:
+                    self._results.clear()  # Any refusal was for the wrong boot.
                     break
         # A refusal without our id may answer someone else, so it stands only if no better comes.
         refusal = self._results.get(None, {}).get("error")
         raise Silence(str(refusal or self.excuse() or f"no answer in {self.timeout:g} s"))
 
-    def _moments(self, seconds: float) -> Iterator[None]:
+    def moments(self, seconds: float) -> Iterator[None]:
+        """A turn of a loop every 10 ms, for so long."""
         deadline = time.monotonic() + seconds
         yield
         while time.monotonic() < deadline:
@@ -132,6 +143,9 @@ def reach(
             known = link.presence.get(name, {}).get("boot", 0)
             link.send(name, command, known if remote.boot is None else remote.boot)
 
+        for _ in remote.moments(_KEPT_SECONDS):
+            if name in link.infos or link.failure:
+                break
         remote.send, remote.kept = send, lambda: link.infos.get(name, {})
         remote.excuse = lambda: link.fault or obstacle(link.presence.get(name, {}))
         yield remote

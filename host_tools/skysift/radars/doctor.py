@@ -68,6 +68,7 @@ class Finding:
 
 @contextmanager
 def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
+    """For programs of a user's. `doctor` itself keeps the `Remote`, to ask for more."""
     with reach(Address(port=port, baud=baud), timeout) as remote:
         yield ear_of(remote)
 

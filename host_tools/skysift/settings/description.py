@@ -40,15 +40,15 @@ class Description:
         return cls(json.loads(json.dumps(values)), marks)
 
     @classmethod
-    def from_node(cls, text: str) -> Self:
+    def from_node(cls, data: bytes) -> Self:
         """Raise ValueError if it is damaged."""
         try:
-            return msgspec.json.decode(text, type=cls)
+            return msgspec.json.decode(data, type=cls)
         except (msgspec.MsgspecError, RecursionError):
             raise ValueError("not a description of settings") from None
 
     def for_node(self, files: dict[str, bytes]) -> dict[str, bytes]:
-        """Its own files, to go with these. It is JSON in a string, which a board passes on whole.
+        """Its own files, to go with these.
 
         The hash of config.json would let passwords be guessed at, unless the key is in it too.
         """
@@ -56,8 +56,8 @@ class Description:
         hashes = {name: short_hash(data) for name, data in files.items()}
         if is_guessable:
             del hashes["config.json"]
-        text = msgspec.json.encode(replace(self, files=hashes), order="sorted").decode()
-        return {SETTINGS: msgspec.json.encode(text), SETTINGS_ID: msgspec.json.encode(self.id)}
+        text = msgspec.json.encode(replace(self, files=hashes), order="sorted")
+        return {SETTINGS: text, SETTINGS_ID: msgspec.json.encode(self.id)}
 
     @property
     def id(self) -> str:

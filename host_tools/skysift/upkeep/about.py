@@ -1,5 +1,6 @@
 """What a node says of itself: as its answer to `about`, and in the `info` that its broker keeps."""
 
+import base64
 import re
 from contextlib import suppress
 from typing import Any, Self
@@ -7,12 +8,15 @@ from typing import Any, Self
 import msgspec
 
 from skynode.boots import ROLLED_BACK
+from skynode.upkeep import SETTINGS
 
 from ..errors import SkysiftError
 from ..links.records import Record
 from ..links.remote import Refusal, Remote
+from ..settings.description import Description
 
 FLASH_ONCE = "its firmware is too old for this. Connect it by USB and run skysift flash, once"
+_MOST_PAGES = 100
 _FRAME = re.compile(r"line \d+, in (\S+) ")
 
 
@@ -46,7 +50,6 @@ class About(msgspec.Struct):
     micropython: tuple[int, ...] = ()
     mpy: int = 0
     machine: str = ""
-    described: str | None = None
     wiring: dict[str, Any] | None = None
     tuned: bool = False
     probation: bool = False
@@ -77,6 +80,19 @@ def ask_about(remote: Remote) -> About:
         if str(refusal).startswith("unknown command"):
             raise Refusal(FLASH_ONCE) from None
         raise
+
+
+def ask_description(remote: Remote) -> Description:
+    data = b""
+    try:
+        for page in range(_MOST_PAGES):
+            result = remote.ask({"cmd": "read", "page": page})
+            data += base64.b64decode(str(result.get("data")))
+            if result.get("more") is not True:
+                break
+        return Description.from_node(data)
+    except ValueError:
+        raise SkysiftError(f"its {SETTINGS} is damaged. Flash it by USB") from None
 
 
 def last_fault(remote: Remote, may_ask: bool = True) -> str | None:

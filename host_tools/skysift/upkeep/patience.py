@@ -29,11 +29,10 @@ class Options:
 def waiting_out_a_drone(remote: Remote, name: str, options: Options) -> Iterator[None]:
     """Each `next` pauses before another try, until the time is up."""
     deadline = time.monotonic() + options.wait
-    log.info("%s: waiting, because a drone or a suspect is in view", name)
+    log.info("%s: waiting, because a drone may be in view", name)
     while time.monotonic() < deadline:
         remote.pause(_ASK_AGAIN_SECONDS)
         yield
     raise SkysiftError(
-        f"a drone or a suspect was still in view after {options.wait:g} s. "
-        "Try again later, or give --force"
+        f"a drone may still be in view after {options.wait:g} s. Try again later, or give --force"
     )

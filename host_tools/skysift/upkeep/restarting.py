@@ -15,7 +15,7 @@ def restart(address: Address, options: Options) -> Record:
         while number(health := _health(remote), "drones") and not options.force:
             next(tries)
         with suppress(Silence):  # Its answer may be lost as it restarts.
-            remote.ask({"cmd": "restart"}, one_boot=True)
+            remote.ask({"cmd": "restart"}, only_in=health["boot"])
 
         def is_back(record: Record) -> bool:
             return bool(record["type"] == "health" and record["boot"] != health["boot"])
@@ -23,6 +23,8 @@ def restart(address: Address, options: Options) -> Record:
         back = remote.hear(is_back, options.outage / 2) or _health(remote)
     if not is_back(back):
         raise SkysiftError("it has not restarted")
+    if back.get("mode") == "safe":
+        raise SkysiftError(f"it has restarted in safe mode: {back.get('fault')}")
     return back
 
 

@@ -102,13 +102,24 @@ def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
             done = sum(each.outcome is not None for each in waiting)
             log.info("%s: %s, %d of %d", job.name, job.outcome, done, len(waiting))
 
-        first, *rest = waiting
-        _for_each([first], send_to, 1, options.stop)
+        for first in _pioneers(waiting):
+            _for_each([first], send_to, 1, options.stop)
+            if not first.ok:
+                break
+        rest = [job for job in waiting if job.outcome is None]
         if first.ok:
             _for_each(rest, send_to, at_once, options.stop)
-    for job in rest:
-        if job.outcome is None:
-            job.end(f"not tried, because {first.name} failed")
+        else:
+            for job in rest:
+                job.end(f"not tried, because {first.name} failed")
+
+
+def _pioneers(jobs: Sequence[Job]) -> list[Job]:
+    """The first node for each different firmware, and the first that gets only settings."""
+    firsts: dict[object, Job] = {}
+    for job in jobs:
+        firsts.setdefault(frozenset(job.change.firmware.items() if job.change else ()), job)
+    return list(firsts.values())
 
 
 def _for_each(
@@ -121,7 +132,7 @@ def _for_each(
             if stop.is_set():
                 raise SkysiftError("interrupted")
             work(job)
-        except SkysiftError as error:
+        except (SkysiftError, OSError) as error:
             job.end(error)
 
     with ThreadPoolExecutor(at_once) as pool:
@@ -131,3 +142,6 @@ def _for_each(
                 each.result()
         except KeyboardInterrupt:
             stop.set()
+        except Exception:
+            stop.set()
+            raise

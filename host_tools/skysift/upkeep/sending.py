@@ -1,7 +1,7 @@
 """Send one node its change, have it switch, and find out what came of that."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
@@ -10,7 +10,8 @@ from msgspec import structs
 from skynode.upkeep.probation import LIMIT_S
 
 from ..errors import SkysiftError, log
-from ..links.remote import Address, Remote, Silence, reach
+from ..links.records import Record
+from ..links.remote import Address, Refusal, Remote, Silence, reach
 from .about import About, ask_about
 from .patience import Options
 from .survey import Change
@@ -21,19 +22,19 @@ def send(change: Change, options: Options, show: Callable[[float], None]) -> Non
     """Return once the node has kept it. `show` is given the share of it that has arrived."""
     with ExitStack() as stack:
         remotes = [stack.enter_context(reach(change.target.address, options.timeout, options.stop))]
-        transfer = Transfer(remotes[0], change, options)
-        for address in _new_addresses(change):
-            with suppress(SkysiftError):  # The node may reach a broker that we cannot.
-                there = reach(address, options.timeout, options.stop, waits=True)
-                remotes.insert(0, stack.enter_context(there))
-        transfer.upload(show)
-        boot = transfer.switch()
-        log.info("%s: restarting, on probation", change.name)
-        about = _await_verdict(remotes, boot, options)
-    if about.fault and about.fault.is_rollback_since(boot):
-        raise SkysiftError(about.fault)
-    if (about.described, about.build) != (change.target.described, change.build):
-        raise SkysiftError("it restarted before it had switched. Run the command again")
+        if change.is_switched:
+            boot = (ask_about(remotes[0]).boot or 0) - 1
+        else:
+            for address in _new_addresses(change):
+                # If we cannot reach it, the old address may yet lead to the same broker.
+                with suppress(SkysiftError):
+                    there = reach(address, options.timeout, options.stop, waits=True)
+                    remotes.append(stack.enter_context(there))
+            transfer = Transfer(remotes[0], change, options)
+            transfer.upload(show)
+            boot = transfer.switch()
+            log.info("%s: restarting, on probation", change.name)
+        _see_through_probation(remotes[::-1], change, boot, options)
 
 
 def _new_addresses(change: Change) -> list[Address]:
@@ -50,20 +51,52 @@ def _new_addresses(change: Change) -> list[Address]:
     return found
 
 
-def _await_verdict(remotes: list[Remote], boot: int, options: Options) -> About:
-    """A node tells of its verdict by itself. It is asked too, in case we miss that."""
+def _see_through_probation(
+    remotes: list[Remote], change: Change, boot: int, options: Options
+) -> None:
+    """Confirm the change once the node is back from `boot`. Raise an error unless it is kept."""
+    is_confirmed, doubt = False, ""
+    for remote, about in _news(remotes, boot, options):
+        if about.fault and about.fault.is_rollback_since(boot):
+            raise SkysiftError(f"{about.fault}{doubt}")
+        if not about.probation:
+            if is_confirmed or change.is_switched:
+                return
+            raise SkysiftError("it restarted before it had switched. Run the command again")
+        try:
+            if change.firmware and not (is_confirmed or doubt):
+                # The next update will need this to work.
+                remote.ask({"cmd": "files", "at": 0}, only_in=about.boot)
+            if not doubt:
+                is_confirmed = True  # Even if the answer is lost.
+                remote.ask({"cmd": "keep"}, only_in=about.boot)
+        except Silence:
+            pass
+        except Refusal as refusal:
+            doubt = f", because it could take no further update: {refusal}"
+
+
+def _news(remotes: list[Remote], boot: int, options: Options) -> Iterator[tuple[Remote, About]]:
+    """What the node says of itself after `boot`: when it is back or has news, and now and then."""
     seconds = LIMIT_S + options.outage
-    deadline, asked = time.monotonic() + seconds, time.monotonic()
+    deadline, asked, known = time.monotonic() + seconds, time.monotonic(), boot
+
+    def is_news(record: Record) -> bool:
+        return bool(record["boot"] != known or record["type"] == "updated")
+
     while time.monotonic() < deadline:
-        is_due = time.monotonic() > asked + 3 * options.timeout
+        is_due = time.monotonic() > asked + 2 * options.timeout
         for remote in remotes:
-            has_news = remote.hear(lambda record: record["type"] in ("updated", "crash"), 0.1)
-            if has_news or (is_due and not remote.excuse()):
-                with suppress(Silence):
-                    about = ask_about(remote)
-                    if about.boot != boot and not about.probation:
-                        return about
+            if remote.hear(is_news, 0.1) or (is_due and not remote.excuse()):
                 asked = time.monotonic()
+                try:
+                    about = ask_about(remote)
+                except (Refusal, Silence):
+                    continue
+                known = about.boot or known
+                if known != boot:
+                    yield remote, about
+                break
     raise SkysiftError(
         f"it has not been heard for the {seconds:g} s since it switched. "
         "See how it is with skysift nodes"

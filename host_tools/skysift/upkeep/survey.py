@@ -1,6 +1,5 @@
 """Compare what a node has with what its file asks for, and work out the change."""
 
-import json
 import threading
 from dataclasses import dataclass, field
 
@@ -15,7 +14,7 @@ from ..links.remote import Address, Remote
 from ..settings.boards import load_board
 from ..settings.config import NodeConfig, compact, reveal
 from ..settings.description import Description
-from .about import FLASH_ONCE, About, ask_about
+from .about import FLASH_ONCE, About, ask_about, ask_description
 
 _TUNABLE = {"model", "confidence"}
 _LINKING = threading.Lock()  # One thread links, and the others then find its work in a cache.
@@ -26,10 +25,6 @@ class Target:
     config: NodeConfig
     files: dict[str, bytes]  # Its settings, as a node has them.
     address: Address  # Where the node is now.
-
-    @property
-    def described(self) -> str:
-        return str(json.loads(self.files[SETTINGS]))
 
 
 @dataclass
@@ -42,35 +37,30 @@ class Change:
     lines: list[str]  # All of it, for people.
     settings: dict[str, bytes | None] = field(default_factory=dict)  # None is a file to remove.
     firmware: dict[str, bytes] = field(default_factory=dict)  # All of it, if any is to change.
-    build: str | None = None  # What the node should then have.
+    is_switched: bool = False  # The node is on probation with it, for a command that was stopped.
 
 
 def survey(remote: Remote, target: Target, with_firmware: bool) -> Change:
     """Raise an error if the node cannot take the change. Nothing on it is touched."""
     about, broker = ask_about(remote), target.address.broker
-    if about.probation:
-        raise SkysiftError("its last change is still on probation. Try again in two minutes")
-    before = _description_in(about)
+    if about.settings is None:
+        raise SkysiftError(FLASH_ONCE)
+    before = ask_description(remote)
     # The node has made its marks with the key that it has now.
     after = target.config.description(reveal(broker.key) if broker else None)
     _check_secrets(before, after, target)
     keys, lines = after.changed_keys(before), after.changes(before)
-    change = Change(target, about.node, keys, lines, build=about.build)
+    change = Change(target, about.node, keys, lines)
     _add_settings(change, about, before)
     if not about.is_process:
         _add_board(change, about, _needs_other_code(before, after), with_firmware)
     elif with_firmware and about.build != build_id():
         raise SkysiftError("it is a computer, with other firmware. Upgrade skysift there with pip")
+    if about.probation:
+        if change.keys or change.firmware:
+            raise SkysiftError("another change is still on probation. Try again in two minutes")
+        change.is_switched, change.lines = True, ["it keeps what it has on probation"]
     return change
-
-
-def _description_in(about: About) -> Description:
-    if about.described is None:
-        raise SkysiftError(FLASH_ONCE)
-    try:
-        return Description.from_node(about.described)
-    except ValueError:
-        raise SkysiftError(f"its {SETTINGS} is damaged. Flash it by USB") from None
 
 
 def _check_secrets(before: Description, after: Description, target: Target) -> None:
@@ -78,6 +68,8 @@ def _check_secrets(before: Description, after: Description, target: Target) -> N
     config = target.config
     if target.address.broker and "mqtt.key" not in after.marks:
         raise SkysiftError("without mqtt.key it would take no more commands. Do that by USB")
+    if after.marks and target.address.is_over_a_network:
+        raise SkysiftError("its passwords would cross the network in the clear. Use its broker")
     is_needed = {
         "wifi.password": config.wifi,
         "mqtt.password": config.mqtt and config.mqtt.username,
@@ -89,12 +81,12 @@ def _check_secrets(before: Description, after: Description, target: Target) -> N
 
 def _add_settings(change: Change, about: About, before: Description) -> None:
     files, keys = change.target.files, set(change.keys)
-    hashes = Description.from_node(change.target.described).files
-    settings = change.settings
+    wanted, settings = Description.from_node(files[SETTINGS]), change.settings
+    hashes = wanted.files
     settings |= {name: None for name in before.files if name not in files}
     for name, data in files.items():
         if name in (SETTINGS, SETTINGS_ID):
-            is_same = about.described == change.target.described
+            is_same = before == wanted
         else:
             is_same = name in hashes and hashes[name] == before.files.get(name)
         if not is_same:
@@ -130,9 +122,9 @@ def _add_board(change: Change, about: About, code_for: str | None, with_firmware
         change.settings["board.json"] = compact(wiring)
         change.lines.append(f"board: the pins of {wiring['name']}")
     if with_firmware and (code_for or about.build != build_id()):
-        change.firmware, change.build = _firmware(config, identity), build_id()
+        change.firmware = _firmware(config, identity)
         linked_for = f", linked for the new {code_for}" if code_for else ""
-        change.lines.append(f"firmware: {about.build} -> {change.build}{linked_for}")
+        change.lines.append(f"firmware: {about.build} -> {build_id()}{linked_for}")
 
 
 def _identify(about: About, config: NodeConfig) -> Identity:

@@ -58,7 +58,7 @@ class Transfer:
         boot = self._remote.boot or 0
         try:
             command = {"cmd": "switch", "must_see": not self._options.allow_blind}
-            return int(self._ask(command, one_boot=True)["boot"])
+            return int(self._ask(command, is_last=True)["boot"])
         except Silence:  # Its answer may have been lost as it restarted.
             return boot
         except Refusal as refusal:
@@ -85,13 +85,15 @@ class Transfer:
             data = sealed(reveal(broker.key) or "", fields["nonce"], data)
         return fields | {"data": base64.b64encode(data).decode()}
 
-    def _ask(self, command: dict[str, Any], one_boot: bool = False) -> Record:
-        """Until the node no longer says to wait."""
+    def _ask(self, command: dict[str, Any], is_last: bool = False) -> Record:
+        """Until the node no longer says to wait. The last command makes it restart."""
         remote, options = self._remote, self._options
         command = command | {"plan": self._plan, "force": options.force}
         tries = waiting_out_a_drone(remote, self._change.name, options)
-        while (result := remote.ask(command, options.outage, one_boot)).get("wait"):
-            if result["wait"] == "restart":
+        while (result := remote.ask(command, options.outage, remote.boot if is_last else None)).get(
+            "wait"
+        ):
+            if result["wait"] == "room":
                 self._await_restart(result["boot"])
             else:
                 next(tries)

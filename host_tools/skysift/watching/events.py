@@ -7,13 +7,13 @@ from math import nan
 from typing import Any
 
 from skynode.sensors.conditions import ADVICE, DEGRADED
+from skynode.upkeep.door import RESTART_S
 
 from ..links.records import Record, number
 from ..links.versions import outdated
 from .conditions import texts_of, why_blind
 
 _MOST = 2**31  # No count or age that a node sends is larger.
-_LONGEST_UPDATE = 60  # Seconds, whatever a node asks for.
 _Origin = tuple[Record, str, int, int, str]  # The fields of a `Report`.
 
 
@@ -148,7 +148,7 @@ def typed(record: Record | Report) -> Any:
     if record["type"] == "health":
         return _health(record, origin)
     if record["type"] == "updating":
-        return Updating(*origin, min(_count(record, "seconds") or 0, _LONGEST_UPDATE))
+        return Updating(*origin, min(_count(record, "seconds") or 0, RESTART_S))
     return Crash(*origin, record.get("error")) if record["type"] == "crash" else Report(*origin)
 
 
