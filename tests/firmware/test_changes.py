@@ -126,7 +126,7 @@ def test_a_node_must_see_on_probation_even_if_it_had_only_just_started(tmp_path)
 
 def test_a_node_that_was_blind_before_may_be_blind_after(board):
     board.is_blind = True
-    board.run(16)
+    board.run(21)
     board.change(NEW).run(20)
     assert board.restart().settings() == NEW
 

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from skynode.sensors.conditions import HUNG, text_of
 from skysift import SkysiftError
 from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.desktop.sent import FILE, Sent
@@ -75,6 +76,10 @@ def test_a_node_moves_to_another_broker_with_another_name_and_key(cli, tmp_path,
         moved = networked(second, key="another key, as long", prefix="site/2")
         new = toml(tmp_path / "new.toml", name="b", **QUIET | moved)
         with DesktopNode(load_config(old), runtime):
+            with DesktopNode(load_config(old, name="c"), runtime):
+                taken = toml(tmp_path / "taken.toml", name="c", **QUIET | networked(first))
+                until(lambda: listed(cli, taken)["c"]["state"] == "ok")
+                assert "online as c" in cli("configure", taken, "--node", "a", ok=False).out
             run = cli("configure", new, "--mqtt", old, "--node", "a")
             assert "  mqtt.key: changed" in run.lines and "password" not in run.out
             assert listed(cli, new)["b"]["differs"] == []
@@ -151,6 +156,7 @@ def test_a_command_that_was_stopped_after_the_switch_can_be_run_again(cli, tmp_p
             patch.setattr("skysift.upkeep.sending._see_through_probation", stop)
             cli("configure", path, "--port", node.port, ok=False)
         until((node.folder / "sky_change/trying").exists)
+        assert "would undo" in cli("restart", "--port", node.port, ok=False).out
         assert cli("configure", path, "--port", node.port).lines[-1] == "a: configured"
 
 
@@ -218,6 +224,17 @@ def test_an_update_is_never_clear_and_is_blindness_once_it_overruns(night, secon
     assert ["blind" in message.body for _, message in night.told] == [True] * (seconds > 60)
     night.hear(health, boot=2, uptime=1)
     assert night.fleet.sky().status == "clear"
+
+
+def test_a_restart_does_not_pass_for_the_cure_of_a_hung_radar(night):
+    night.nodes.clear()
+    night.hear(health, sensor_note=text_of(HUNG), tracks=1)
+    words = []
+    for uptime in range(0, 40, 5):
+        night.hear(health, boot=2, uptime=uptime, tracks=1)
+        words.append(night.fleet.sky().status)
+        night.run(5)
+    assert words == ["blind"] * 6 + ["clear"] * 2
 
 
 def test_an_update_hides_neither_a_drone_nor_another_nodes_blindness():

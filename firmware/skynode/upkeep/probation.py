@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _WELL_S = const(10)  # It may pass once it has been well for this long.
 LIMIT_S = const(90)  # It fails if anything is wanting after this long.
+WAS_BLIND = const("it was blind")
 _HEALTH_MS = const(5000)  # Only a health record finds out whether it can see.
 
 
@@ -52,7 +53,7 @@ class Probation:
         if network and network.mqtt.state != "connected":
             return "it could not reach its broker (%s)" % network.mqtt.state
         if self._must_see and self._node.health.blind_records:
-            return "it was blind"
+            return WAS_BLIND
         return None
 
     def _fail(self, reason: str) -> None:

@@ -62,7 +62,7 @@ class Receiver:
         needed = _blocks(sizes, block) - _blocks(have, block) + _SPARE_BLOCKS
         if needed > free:
             kilobytes = free * block // 1000, needed * block // 1000
-            raise ValueError("its flash has %d kB free, and this needs %d kB" % kilobytes)
+            raise ValueError("its flash has %d kB free, and this needs %d kB. Use USB" % kilobytes)
         drive.make_folder(CHANGE)
         drive.append(tag, b"")
         return {"have": have}

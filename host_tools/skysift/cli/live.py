@@ -70,7 +70,7 @@ def _show_lines(fleet: Fleet, records: Records) -> None:
                 state = fleet.state(name)
                 if states.get(name) != state and (node.health or state in (*UNHEARD, UPDATING)):
                     states[name] = state
-                    model = f", model {node.health.get('model')}" if node.health else ""
+                    model = f", model {node.health.get('model')}" if "model" in node.health else ""
                     print(printable(f"{name}: {state}{model}"), flush=True)
 
 

@@ -233,6 +233,8 @@ def doctor(
 
     if mqtt and (radar or port != "auto"):
         raise click.UsageError("--mqtt goes with neither --port nor --radar.")
+    if mqtt and config and not node:
+        node = load_config(config).name
     (address,) = common.addresses(port, baud or 115200, mqtt, ca, [node] if node else [])
     if output and output.exists():
         raise SkysiftError(f"{output}: it exists. Give a new name.")

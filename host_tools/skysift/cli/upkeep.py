@@ -31,10 +31,12 @@ _drones = common.stacked(
 _changing = common.stacked(
     click.argument("configs", metavar="CONFIG...", type=FILE, nargs=-1, required=True),
     click.option(
-        "--mqtt", metavar="URL", help="The nodes' broker until now, or a .toml that names it."
+        "--mqtt",
+        metavar="URL",
+        help="The broker that the nodes have now, or a .toml that names it.",
     ),
     common.ca,
-    click.option("--node", help="The node's name until now, if its file gives another."),
+    click.option("--node", help="To rename a node: the name that it has now."),
     click.option("-n", "--dry-run", is_flag=True, help="Only show what would change."),
     click.option("-y", "--yes", is_flag=True, help="Do not ask before changing anything."),
     click.option(

@@ -129,7 +129,7 @@ def identify(transport: SerialTransport, board: Board | None) -> Identity:
     return judge(transport.eval("found"), board)
 
 
-def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
+def judge(found: tuple[Any, ...], board: Board | None, cure: str = "Give --board") -> Identity:
     """Check a board's own account against the one asked for, or find the one that fits."""
     name, numbers, mpy, machine, wifi = found
     version, target = ".".join(map(str, numbers)), Target.from_mpy(mpy)
@@ -150,7 +150,7 @@ def judge(found: tuple[Any, ...], board: Board | None) -> Identity:
         raise SkysiftError(
             f"the board says it is {machine!r}, which does not fit "
             f"{board.name if board else 'any board file'}. "
-            f"Give --board: {', '.join(board_names())}, or a board file."
+            f"{cure}: {', '.join(board_names())}, or a board file."
         )
     if board.wifi and not wifi:
         raise NeedsMicroPython("this MicroPython has no Wi-Fi. Check --board.", board)

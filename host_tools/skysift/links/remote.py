@@ -62,6 +62,7 @@ class Remote:
         self.boot: int | None = None
         self.send: Callable[[dict[str, Any]], None]
         self.excuse: Callable[[], str | None] = lambda: None
+        self.is_online: Callable[[], bool] = bool  # By its broker's word.
         self.kept: Callable[[], Record] = dict  # What its broker keeps of it.
         self._records: deque[Record] = deque(maxlen=_MOST_RECORDS)
         self._results: dict[object, Record] = {}
@@ -147,5 +148,6 @@ def reach(
             if name in link.infos or link.failure:
                 break
         remote.send, remote.kept = send, lambda: link.infos.get(name, {})
+        remote.is_online = lambda: bool(link.presence.get(name, {}).get("online"))
         remote.excuse = lambda: link.fault or obstacle(link.presence.get(name, {}))
         yield remote

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 from ..errors import SkysiftError
 from ..links.records import Record, number
-from ..links.remote import Address, Remote, Silence, reach
+from ..links.remote import Address, Refusal, Remote, Silence, reach
+from .about import ask_about
 from .patience import Options, waiting_out_a_drone
 
 
@@ -14,6 +15,8 @@ def restart(address: Address, options: Options) -> Record:
         tries = waiting_out_a_drone(remote, remote.title, options)
         while number(health := _health(remote), "drones") and not options.force:
             next(tries)
+        if not options.force and _is_on_probation(remote):
+            raise SkysiftError("a restart would undo the change that it has on probation. Wait")
         with suppress(Silence):  # Its answer may be lost as it restarts.
             remote.ask({"cmd": "restart"}, only_in=health["boot"])
 
@@ -26,6 +29,13 @@ def restart(address: Address, options: Options) -> Record:
     if back.get("mode") == "safe":
         raise SkysiftError(f"it has restarted in safe mode: {back.get('fault')}")
     return back
+
+
+def _is_on_probation(remote: Remote) -> bool:
+    try:
+        return ask_about(remote).probation
+    except Refusal:  # Its firmware is older, or it is short of memory.
+        return False
 
 
 def _health(remote: Remote) -> Record:

@@ -12,7 +12,7 @@ from ..links.remote import Address, reach
 from ..settings.config import MqttSettings, NodeConfig, load_config
 from ..settings.layers import read_layers
 from .patience import Options
-from .sending import send
+from .sending import check_that_its_name_is_free, send
 from .survey import Change, Target, survey
 
 _SURVEYS_AT_ONCE = 20
@@ -78,6 +78,7 @@ def look(jobs: Sequence[Job], with_firmware: bool, options: Options) -> None:
         with reach(job.target.address, options.timeout, options.stop) as remote:
             job.change = survey(remote, job.target, with_firmware)
         job.name, job.lines = job.change.name, job.change.lines
+        check_that_its_name_is_free(job.change, options)
         if not job.lines:
             job.end("up to date", ok=True)
 
@@ -98,7 +99,10 @@ def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
 
             assert job.change
             send(job.change, options, show)
-            job.end("updated" if job.change.firmware else "configured", ok=True)
+            outcome = "updated" if job.change.firmware else "configured"
+            if "name" in job.change.keys:
+                outcome += ", under a new name. Retire the old one, as docs/fleet.md says"
+            job.end(outcome, ok=True)
             done = sum(each.outcome is not None for each in waiting)
             log.info("%s: %s, %d of %d", job.name, job.outcome, done, len(waiting))
 

@@ -30,7 +30,7 @@ class Entry:
     rssi: float | None = None
     uptime: float | None = None
     last_fault: str | None = None
-    differs: list[str] | None = None  # None if no file was given for it.
+    differs: list[str] | None = None  # None without its file, or its word on what it has.
     notes: list[str] = field(default_factory=list)
 
 
@@ -49,7 +49,7 @@ def roster(broker: MqttSettings, configs: Sequence[NodeConfig], timeout: float) 
     for name in sorted({*link.presence, *healths, *files}):
         presence, about = link.presence.get(name), About.of(link.infos.get(name, {}))
         entries.append(entry := _entry(name, presence, about, healths.get(name)))
-        if name in files and (about.boot is not None or name in healths):
+        if name in files and about.boot is not None:
             entry.differs = _differences(about, files[name])
     return entries
 

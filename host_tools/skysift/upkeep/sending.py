@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from skynode.upkeep.probation import LIMIT_S
+from skynode.upkeep.probation import LIMIT_S, WAS_BLIND
 
 from ..errors import SkysiftError, log
 from ..links.records import Record
@@ -16,6 +16,9 @@ from .about import About, ask_about
 from .patience import Options
 from .survey import Change
 from .transfer import Transfer
+
+_STOPPED = "interrupted on probation, so it may go back. Run the command again to finish"
+_IF_BLIND = ". Check [sensor] in its file, or give --allow-blind"
 
 
 def send(change: Change, options: Options, show: Callable[[float], None]) -> None:
@@ -34,7 +37,20 @@ def send(change: Change, options: Options, show: Callable[[float], None]) -> Non
             transfer.upload(show)
             boot = transfer.switch()
             log.info("%s: restarting, on probation", change.name)
-        _see_through_probation(remotes[::-1], change, boot, options)
+        try:
+            _see_through_probation(remotes[::-1], change, boot, options)
+        except SkysiftError:
+            if not options.stop.is_set():
+                raise
+            raise SkysiftError(_STOPPED) from None
+
+
+def check_that_its_name_is_free(change: Change, options: Options) -> None:
+    if {"name", "mqtt.prefix"} & set(change.keys):
+        for address in _new_addresses(change)[:1]:
+            with reach(address, options.timeout, options.stop) as remote:
+                if remote.is_online():
+                    raise SkysiftError(f"another node is online as {address.name}. Check --node")
 
 
 def _new_addresses(change: Change) -> list[Address]:
@@ -55,14 +71,15 @@ def _see_through_probation(
     remotes: list[Remote], change: Change, boot: int, options: Options
 ) -> None:
     """Confirm the change once the node is back from `boot`. Raise an error unless it is kept."""
-    is_confirmed, doubt = False, ""
+    is_confirmed, doubt, wanted = False, "", change.target.config.description().id
     for remote, about in _news(remotes, boot, options):
         if about.fault and about.fault.is_rollback_since(boot):
-            raise SkysiftError(f"{about.fault}{doubt}")
+            cure = _IF_BLIND if about.fault.error.endswith(WAS_BLIND) else doubt
+            raise SkysiftError(f"{about.fault}{cure}")
         if not about.probation:
-            if is_confirmed or change.is_switched:
+            if (is_confirmed or change.is_switched) and about.settings == wanted:
                 return
-            raise SkysiftError("it restarted before it had switched. Run the command again")
+            raise SkysiftError("it restarted before it had kept the change. Run the command again")
         try:
             if change.firmware and not (is_confirmed or doubt):
                 # The next update will need this to work.

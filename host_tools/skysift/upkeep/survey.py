@@ -131,7 +131,7 @@ def _identify(about: About, config: NodeConfig) -> Identity:
     named = load_board(config.board) if config.board else None
     has_wifi = named.wifi if named else bool(config.mqtt) or "ESP" in about.machine
     found = "micropython", about.micropython, about.mpy, about.machine, has_wifi
-    identity = judge(found, named)
+    identity = judge(found, named, "In its file, set board")
     config.check_board(identity.board)
     return identity
 

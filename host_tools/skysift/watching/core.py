@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from skynode.boots import ROLLED_BACK
+from skynode.sensors.conditions import HUNG, text_of
 
 from ..clock import Moment
 from ..links.records import Record, Sequences
@@ -34,7 +35,7 @@ from .events import (
 from .incidents import Incidents
 from .sky import Sky
 from .tracks import Tracks
-from .views import UNHEARD, NodeView, TrackView
+from .views import SEARCH_SECONDS, UNHEARD, NodeView, TrackView
 
 MAX_NODES, MAX_HISTORY, MAX_ALERTS = 1000, 60, 200
 LONGEST_NAP = 60  # A watch that does not look for longer than this was not watching.
@@ -204,6 +205,8 @@ class Core:
         elif node.boot is not None:
             outcome.remarks.append(f"{report.node}: restarted")
             node.lost_a_drone = node.lost_a_drone or node.drone_at is not None
+            if node.report and node.report.blind == text_of(HUNG):
+                node.searching_until = now + SEARCH_SECONDS  # It needs time to notice that again.
             node.report, node.strangers = None, 0
             node.doubt(now)
             for track in self.tracks.open_at(report.node):
