@@ -18,7 +18,7 @@ HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
 .PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch soak-upkeep coverage lint \
-  bench bench-memory bench-host bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
+  bench bench-flash bench-memory bench-host bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
 
 install: $(READY)
 
@@ -111,6 +111,9 @@ bench: $(READY)
 	$(BIN)/python -m tests.benchmarks.firmware
 	$(BIN)/python -m tests.benchmarks.memory
 	$(BIN)/python -m tests.benchmarks.host
+
+bench-flash: $(READY)
+	$(BIN)/python -m tests.benchmarks.flashing
 
 bench-memory: $(READY)
 	$(BIN)/python -m tests.benchmarks.memory
