@@ -67,6 +67,7 @@ def test_a_path_follows_the_file_that_has_it(roof, tmp_path):
         ("", "interval", "intervl", "fleet", "unknown key 'intervl'"),
         ("mqtt.pasword = 'x'", "[mqtt]", "[mqtt]\npassword = 'y'", "roof", "'mqtt.pasword'"),
         ("mqtt.port = 1", "host = ", "prefix = '#'\nhost = ", "fleet", "prefix should be"),
+        ("name = 'roof'", '"ttm"', '"tmm"', "fleet", "not a known sensor"),
         ("mqtt.port = 0", "", "", "roof", "mqtt.port should be"),
         ("alerts.max_speed = 9", "[200, 300]", "[300, 200]", "fleet", "alerts.zones[1]"),
         ("wifi.country = 'GB'", 'ssid = "field"', "", "roof", "fleet.toml: wifi.ssid is missing"),

@@ -64,3 +64,10 @@ def test_doctor_says_that_the_firmware_cannot_pass_on_bytes(cli, port):
 def test_firmware_that_names_no_conditions_is_still_seen_to_be_blind(cli, port):
     run = cli("monitor", "--port", port, "--seconds", 2)
     assert "old: no bytes from the radar" in run.out and CURE not in run.err
+
+
+@pytest.mark.parametrize("port", RELEASES, indirect=True)
+def test_configure_says_to_flash_it_once_and_restart_still_works(cli, port, tmp_path):
+    (tmp_path / "node.toml").write_text('name = "old"')
+    assert "skysift flash, once" in cli("configure", "node.toml", "--port", port, ok=False).out
+    assert cli("restart", "--port", port).out == "old: restarted\n"

@@ -35,8 +35,9 @@ class Layers:
         """The file that has the key which `problem` speaks of, or else all that might."""
         words = set(re.findall(r"[\w-]+", problem.partition(". ")[0]))
         named = [key for key in self.origins if set(key.split(".")) <= words]
-        keys = [key for key in named if not isinstance(self.data.get(key), dict)]
-        keys = keys or [key for key in self.origins if key.partition(".")[0] in named]
+        tables = [key for key in named if isinstance(self.data.get(key), dict)]
+        keys = [key for key in named if "." in key] or [key for key in named if key not in tables]
+        keys = keys or [key for key in self.origins if key.partition(".")[0] in tables]
         found = {self.origins[key] for key in keys} or set(self.files)
         own = self.files[-1]
         if own in found:
