@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,8 +40,9 @@ from tests.rigs.site import KEY, settings_for
 pytestmark = pytest.mark.rp2040
 
 
-@pytest.mark.parametrize("tls", [False, True], ids=["plain", "tls"])
-def test_a_zone_and_a_firmware_arrive_and_bad_ones_are_rolled_back(cli, tmp_path, monkeypatch, tls):
+@pytest.fixture(params=[False, True], ids=["plain", "tls"])
+def roof(request, cli, tmp_path, monkeypatch):
+    """A connected node with earlier firmware. `heard` has its records, with the emulated time."""
     from tests.rigs import emulator as rig
 
     with emulator("pico_w") as blank, raw_repl(blank.url, None, 60) as repl:
@@ -49,7 +51,7 @@ def test_a_zone_and_a_firmware_arrive_and_bad_ones_are_rolled_back(cli, tmp_path
     monkeypatch.setenv("SKYSIFT_KEY", KEY)
     monkeypatch.setenv("SKYSIFT_MQTT_PASSWORD", PASSWORD)
     with ExitStack() as stack:
-        broker, heard = stack.enter_context(Broker(tmp_path)), []
+        broker, heard, tls = stack.enter_context(Broker(tmp_path)), [], request.param
         mqtt = {"host": rig.GATEWAY}
         if tls:
             mqtt = {"host": "broker.test", "port": reserved_port(), "time_server": rig.GATEWAY}
@@ -67,31 +69,42 @@ def test_a_zone_and_a_firmware_arrive_and_bad_ones_are_rolled_back(cli, tmp_path
 
         def run(command, ok=True):
             url = f"mqtt://host@127.0.0.1:{broker.port}"
-            return cli(command, path, "--mqtt", url, "--timeout", 240, "--json", ok=ok).out
+            return json.loads(
+                cli(command, path, "--mqtt", url, "--timeout", 240, "--json", ok=ok).out
+            )
 
         stack.enter_context(MqttLink(settings_for(broker), hear))
         until(lambda: [record for _, record in heard if record.get("blind") is False], 1200)
+        yield SimpleNamespace(
+            run=run, heard=heard, write=lambda **changes: toml(path, **settings | changes)
+        )
 
-        toml(path, **settings, alerts=ZONE)
-        assert json.loads(run("configure"))["outcome"] == "configured"
-        assert json.loads(run("update"))["outcome"] == "updated"
-        spells = blind_spells(heard)
-        assert len(spells) == 2 and max(spells) < 60
 
-        with edited(CRASHING):
-            assert "rolled back: ZeroDivisionError: divide by zero, in _keep_time" in run(
-                "update", False
-            )
-        toml(path, **settings | {"wifi": {"ssid": "field", "password": "not the one"}}, alerts=ZONE)
-        assert "rolled back: it could not reach its broker (no Wi-Fi)" in run("configure", False)
+def test_a_zone_and_then_a_firmware_arrive(roof):
+    roof.write(alerts=ZONE)
+    assert roof.run("configure")["outcome"] == "configured"
+    assert roof.run("update")["outcome"] == "updated"
+    assert roof.run("nodes")["differs"] == []
+    healths = [record for _, record in roof.heard if record["type"] == "health"]
+    assert healths[-1]["zones"][0]["name"] == "yard"
+    print(f"blind for {(spells := blind_spells(roof.heard))} emulated seconds")
+    assert len(spells) == 2 and max(spells) < 60
 
-        toml(path, **settings, alerts=ZONE)
-        heard.clear()
-        _, health = until(lambda: [each for each in heard if each[1]["type"] == "health"], 600)[0]
-        assert not health["blind"] and health["zones"][0]["name"] == "yard"
-        # `nodes` asks for a health record too soon for this board's slow time, so it seems blind.
-        assert json.loads(run("nodes"))["differs"] == []
-    print(f"blind for {spells} emulated seconds")
+
+def test_a_firmware_that_crashes_is_rolled_back(roof):
+    with edited(CRASHING):
+        outcome = roof.run("update", ok=False)["outcome"]
+    assert outcome.startswith("rolled back: ZeroDivisionError: divide by zero, in _keep_time")
+    with edited(EARLIER):
+        assert roof.run("update")["outcome"] == "up to date"
+
+
+def test_a_wrong_wifi_password_is_rolled_back(roof):
+    roof.write(wifi={"ssid": "field", "password": "not the one"})
+    outcome = roof.run("configure", ok=False)["outcome"]
+    assert outcome == "rolled back: it could not reach its broker (no Wi-Fi)"
+    roof.write()
+    assert roof.run("configure")["outcome"] == "up to date"
 
 
 def test_a_program_of_your_own_finds_the_modules_that_flash_has_packed():

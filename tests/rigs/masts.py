@@ -24,7 +24,7 @@ ESP32_BLOCKS = 512  # The stock image leaves 2 MB of a 4 MB flash for files.
 SCAN = "idle,,0\n"  # A radar that works, and has nothing that flies.
 # Edits of the firmware's source: a module, some text of it, and what replaces that.
 EARLIER = "skynode/sensors/conditions.py", "no bytes from the radar", "the radar is silent"
-CRASHING = "skynode/node.py", "led(self.uptime % 2 == 1)", "led(1 // (self.uptime - 2))"
+CRASHING = "skynode/node.py", "led(self.uptime % 2 == 1)", "led(1 // int(self.uptime < 2))"
 
 
 def toml(path, **settings):
