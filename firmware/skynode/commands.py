@@ -2,7 +2,7 @@
 
 import json
 import sys
-from binascii import b2a_base64, crc32
+from binascii import crc32
 
 from . import VERSION, tuning
 from .compat import TYPE_CHECKING, const
@@ -10,7 +10,6 @@ from .reporting.records import FINAL, ROUTINE
 from .reporting.serial import MAX_COMMAND
 from .ticks import ticks_diff
 from .tracking import follower_for
-from .upkeep import SETTINGS
 
 if TYPE_CHECKING:
     from typing import Any
@@ -22,20 +21,18 @@ if TYPE_CHECKING:
     from .store import Store
     from .taps import Tap
     from .tracking.verdict import Judge
-    from .upkeep.receiver import Receiver
+    from .upkeep.answers import Answers
 
 _LONGEST_MUTE = const(3600)  # Seconds.
-_OWN = "tune", "status", "restart", "samples", "raw", "mute", "about", "read", "keep"
-_OF_A_CHANGE = "files", "begin", "piece", "switch"
-_PAGE = const(288)  # Bytes of the settings in one result.
-_MOST_PAGES = const(100)
+_OWN = "tune", "status", "restart", "samples", "raw", "mute"
+_UPKEEP = "about", "read", "keep", "files", "begin", "piece", "switch"
 _IDLE_MS = const(40000)  # Longer than a tap lasts.
 # The units of the linked firmware that only commands load.
 _UNITS = "sky_commands", "sky_net_signed", "sky_taps", "sky_tuning", "sky_detectors_model"
 
 
 class Commands:
-    """Each command `name` is the method `_do_name`, but for those of a change."""
+    """Each command `name` is the method `_do_name`, but for those of `upkeep`."""
 
     def __init__(
         self,
@@ -50,7 +47,7 @@ class Commands:
         self._recorder, self._alarm = health.recorder, alarm
         self._taps: dict[str, Tap] = {}
         self._node: Any = node
-        self._receiver: Receiver | None = None
+        self._answers: Answers | None = None
         self._idle_since: int | None = None
         self.is_spent = False  # None has come for a while, so the node may let go of all this.
         self.restart = False
@@ -94,73 +91,35 @@ class Commands:
 
     def run(self, text: bytes) -> None:
         ticket = self._idle_since = None
+        fields: dict[str, Any] = {}
         try:
             command = json.loads(text)
             ticket = str(command["id"])[:32] if command.get("id") is not None else None
             if command.get("cmd") in _OWN:
-                fields = getattr(self, "_do_" + command["cmd"])(command) or {}
-            elif command.get("cmd") in _OF_A_CHANGE:
-                fields = self._receive(command)
+                getattr(self, "_do_" + command["cmd"])(command)
+            elif command.get("cmd") in _UPKEEP:
+                fields = self._upkeep().obey(command)
             else:
                 raise ValueError("unknown command")
         except (ValueError, OSError, MemoryError, RuntimeError, AttributeError) as error:
             self.refuse(str(error) or type(error).__name__, ticket)
         else:
-            result = {"id": ticket, "ok": True, "version": VERSION}
-            result.update(fields)
+            fields.update({"id": ticket, "ok": True, "version": VERSION})
             if self._feed:
-                self._feed.table.follower.describe(result)
-            self._recorder.emit("result", result, FINAL)
+                self._feed.table.follower.describe(fields)
+            self._recorder.emit("result", fields, FINAL)
 
     def refuse(self, reason: str, ticket: "str | None" = None) -> None:
         """Refusals rank low, so that a stream of bad commands cannot push detections out."""
         self._health.count("commands_refused")
         self._recorder.emit("result", {"id": ticket, "ok": False, "error": reason}, ROUTINE)
 
-    def _receive(self, command: "dict[str, Any]") -> "dict[str, Any]":
-        """With `wait`, the laptop is to send the same command again."""
-        from .upkeep import door
+    def _upkeep(self) -> "Answers":
+        if self._answers is None:
+            from .upkeep.answers import Answers
 
-        node = self._node
-        if node.probation and command["cmd"] != "files":  # With that, a laptop tries this way out.
-            raise ValueError("its last change is still on probation")
-        if not command.get("force") and door.is_busy(node):
-            return {"wait": "drone"}
-        if self._receiver is None:
-            if not door.make_room(node):
-                return {"wait": "room"}
-            from .upkeep.receiver import Receiver
-
-            self._receiver = Receiver(node)
-        if node.aside:
-            node.aside.stay()
-        return self._receiver.obey(command)
-
-    def _do_about(self, command: "dict[str, Any]") -> "dict[str, Any]":
-        python, node = sys.implementation, self._node
-        about = {
-            "is_process": getattr(node.board, "is_process", False),
-            "micropython": python.version[:3],
-            "mpy": getattr(python, "_mpy", 0),
-            "machine": getattr(python, "_machine", ""),
-            "tuned": self._store.has("tuned.json"),
-            "wiring": self._store.load("board.json"),
-            "probation": bool(node.probation),
-        }
-        about.update(node.about)
-        return about
-
-    def _do_read(self, command: "dict[str, Any]") -> "dict[str, Any]":
-        if not (isinstance(page := command.get("page"), int) and 0 <= page < _MOST_PAGES):
-            raise ValueError("there is no such page")
-        with open(self._store.folder + SETTINGS, "rb") as file:
-            file.seek(page * _PAGE)
-            data = file.read(_PAGE)
-        return {"data": b2a_base64(data).decode().strip(), "more": len(data) == _PAGE}
-
-    def _do_keep(self, command: "dict[str, Any]") -> None:
-        if self._node.probation:
-            self._node.probation.is_confirmed = True
+            self._answers = Answers(self._node)
+        return self._answers
 
     def _do_tune(self, command: "dict[str, Any]") -> None:
         """Check, write, switch and keep. A model that is refused is neither running nor stored."""
@@ -196,8 +155,6 @@ class Commands:
     def _do_samples(self, command: "dict[str, Any]") -> None:
         from .taps import RawTap, SampleTap
 
-        if self._node and self._node.aside:
-            raise ValueError("it reads no radar while it takes an update")
         if self._feed is None:
             raise ValueError("safe mode reads no sensor")
         kind = command["cmd"]

@@ -241,10 +241,10 @@ def test_machine_code_for_micropython_1_22_finds_its_names_in_a_large_module(mon
         f"{many}@micropython.viper\ndef f(x):\n return x.last\n",
         Target("armv6m", "6.2"),
     )
-    assert not compiling.has_wrong_loads(compiling.compile_source("big.py", source, target))
+    assert not compiling.has_wrong_loads(compiling.compile_source("big.py", source, target, True))
     monkeypatch.setattr(compiling, "_viper_names_first", str)
     with pytest.raises(SkysiftError, match=r"too large for MicroPython 1\.22"):
-        compiling.compile_source("again.py", source, target)
+        compiling.compile_source("again.py", source, target, True)
 
 
 def test_flashing_discards_a_change_that_was_on_its_way(tmp_path):

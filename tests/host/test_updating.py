@@ -162,16 +162,16 @@ def test_settings_that_leave_no_memory_are_rolled_back(roof):
 def test_a_broken_transfer_resumes_and_a_tuning_survives(roof, cli, monkeypatch):
     cuts, ask = [], Remote.ask
 
-    def breaking(remote, command, *args):
+    def breaking(remote, command, *args, **options):
         if command.get("at", 0) > 10_000:
             raise SkysiftError("the laptop's lid is shut")
-        return ask(remote, command, *args)
+        return ask(remote, command, *args, **options)
 
-    def losing_power(remote, command, *args):
+    def losing_power(remote, command, *args, **options):
         if command.get("at") == 1536 * 10 and not cuts:
             mast.happen("power")
             cuts.append(command)
-        return ask(remote, command, *args)
+        return ask(remote, command, *args, **options)
 
     with roof(board="pico-w") as mast:
         url = f"mqtt://host@127.0.0.1:{mast.broker.port}"

@@ -150,10 +150,13 @@ def patient_tls(broker, port):
 
     def serve(caller):
         with (
-            suppress(OSError),
+            suppress(OSError, ValueError),
             context.wrap_socket(caller, server_side=True) as outer,
             socket.create_connection(("127.0.0.1", broker.port)) as inner,
         ):
+            hello = outer.recv(16384)
+            keep_alive = hello.index(b"MQTT") + 6  # An emulated board's seconds are far longer.
+            inner.sendall(hello[:keep_alive] + b"\xff\xff" + hello[keep_alive + 2 :])
             while not done.is_set():
                 for source in select.select([outer, inner], [], [], 0.1)[0]:
                     if not (data := source.recv(16384)):

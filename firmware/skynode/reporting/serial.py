@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 MAX_COMMAND = const(2560)
 _QUEUE = const(40)  # Room for every track to decide and end at once.
+_FEW = const(2)
 _TRIES = const(20)
 _PADDING = b" " * 31 + b"\n"
 
@@ -33,6 +34,10 @@ class Serial(Outbox):
             Outbox.put(self, kind, line, rank)
             if rank == DECISION or rank == ALERT:  # noqa: SIM109  # A tuple would be allocated.
                 self.send()
+
+    def shed(self, rank: int) -> int:
+        """A port that keeps up will have sent its few entries in a moment, and so freed them."""
+        return 0 if self.moving and len(self.entries) <= _FEW else Outbox.shed(self, rank)
 
     def send(self) -> bool:
         """Write what the port will take of one record. Return whether it took any."""

@@ -67,11 +67,10 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
     if _MACHINE_CODE.search(source):  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
+        source = _viper_names_first(source) if lean else source  # It moves the line numbers.
     compiled = _run_compiler(name, source, target, flags)
     if target == Target("armv6m", "6.2") and has_wrong_loads(compiled):
-        compiled = _run_compiler(name, _viper_names_first(source), target, flags)
-        if has_wrong_loads(compiled):
-            raise SkysiftError(f"{name} is too large for MicroPython 1.22. Install a later one.")
+        raise SkysiftError(f"{name} is too large for MicroPython 1.22. Install a later one.")
     return compiled
 
 
@@ -80,11 +79,14 @@ def has_wrong_loads(mpy: bytes) -> bool:
 
 
 def _viper_names_first(source: str) -> str:
-    """Names are numbered as functions use them, so this begins with one that is thrown away."""
+    """Machine code is shorter, and on 1.22 right, if the names that it uses have low numbers.
+
+    They are numbered as functions use them, so this begins with one that is thrown away.
+    """
     functions = (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.FunctionDef))
     native = (each for each in functions if _MACHINE_CODE.search(ast.unparse(each)))
     uses = ", ".join(f"x.{name}" for name in sorted(set().union(*map(_looked_up_by, native))))
-    return f"lambda x: ({uses})\n{source}"
+    return f"lambda x: [{uses}]\n{source}"
 
 
 def _looked_up_by(function: ast.FunctionDef) -> set[str]:

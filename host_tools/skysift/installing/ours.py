@@ -24,7 +24,7 @@ _BY_PACKAGE = {
         __init__ averager follower hanging joining path seating slots staying strain table verdict
     """,
     "skynode.upkeep": """
-        __init__ aftermath aside booting door drive probation receiver sealed switch
+        __init__ aftermath answers aside booting door drive probation receiver sealed switch
     """,
 }
 OUR_MODULES = frozenset(

@@ -102,6 +102,8 @@ def ear_of(remote: Remote) -> Ear:
     health = wait_for(lambda record: record["type"] == "health")
     if health.get("mode") != "run":
         raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")
+    if "sensor" not in health:
+        raise SkysiftError(f"{health['node']} reads no radar while it takes an update. Try later.")
     position = health.get("position")
     heading = number(position, "heading") if isinstance(position, dict) else None
     options = {"heading": round(100 * heading) % 36000} if heading else {}
