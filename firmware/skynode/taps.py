@@ -3,7 +3,6 @@
 from binascii import b2a_base64
 
 from .compat import TYPE_CHECKING, const
-from .detectors.model import check
 from .reporting.places import place
 from .reporting.records import FINAL, ROUTINE, quote
 from .sensors.base import NO_BEARING, NO_COURSE, NO_MEASURE, NO_RANGE
@@ -21,6 +20,12 @@ _BYTES_A_RECORD = const(384)
 _RAW_LIMIT = const(8192)  # Little enough for the queues to hold, however slow the port.
 
 
+def _check(key: str, value: "Any", low: float, high: float, kinds: "tuple[type, ...]") -> None:
+    """A model's checks have the same, but an ESP32 with TLS has no room to load them all."""
+    if type(value) not in kinds or not low <= value <= high:
+        raise ValueError("%s must be a number from %s to %s" % (key, low, high))
+
+
 class Tap:
     def __init__(self, feed: "Feed", recorder: "Recorder") -> None:
         self.feed, self.recorder = feed, recorder
@@ -28,7 +33,7 @@ class Tap:
         self._opened_at: int | None = None
 
     def open(self, command: "dict[str, Any]") -> None:
-        check("seconds", command.get("seconds", 30), 0.1, 30)
+        _check("seconds", command.get("seconds", 30), 0.1, 30, (int, float))
         self._lasts_ms, self._opened_at = int(command.get("seconds", 30) * 1000), None
 
     def flush(self) -> None:
@@ -110,7 +115,7 @@ class RawTap(Tap):
 
     def open(self, command: "dict[str, Any]") -> None:
         baud = command.get("baud") or self.feed.baud
-        check("baud", baud, 300, 3000000, True)
+        _check("baud", baud, 300, 3000000, (int,))
         super().open(command)
         self._listen_at(baud)
         self._data, self._left = b"", _RAW_LIMIT
