@@ -49,7 +49,6 @@ class Commands:
         self._node: Any = node
         self._answers: Answers | None = None
         self._idle_since: int | None = None
-        self.is_spent = False  # None has come for a while, so the node may let go of all this.
         self.restart = False
 
     def poll(self, now: int) -> None:
@@ -57,8 +56,8 @@ class Commands:
             tap.poll(now)
         if self._idle_since is None:
             self._idle_since = now
-        elif ticks_diff(now, self._idle_since) > _IDLE_MS:
-            self.is_spent = True
+        elif self._node and ticks_diff(now, self._idle_since) > _IDLE_MS:
+            self.unload()
 
     def unload(self) -> None:
         """Close the taps, and give back the code that only commands use."""
@@ -69,6 +68,7 @@ class Commands:
         for unit in _UNITS:
             sys.modules.pop(unit, None)
         unload_upkeep()
+        self._node.loaded_commands = None
 
     def from_serial(self, line: bytes) -> None:
         """A line is JSON, after its CRC-32 in eight hex digits and a space unless typed by hand."""

@@ -56,7 +56,7 @@ class Node:
         self.table: Table | None = None
         self.alarm: Alarm | None = None
         self.network: Network | None = None
-        self._commands: Commands | None = None
+        self.loaded_commands: Commands | None = None
         self._unseen: Unseen | None = None
         self.about: dict[str, Any] = {}  # Which firmware and settings it has, and its last fault.
         self.probation: Probation | None = None
@@ -209,11 +209,9 @@ class Node:
             arriving = arriving or port.listening
         if self.network and self.network.inbox:
             self.commands().from_network(*self.network.inbox.pop(0))
-        if self._commands:
-            self._commands.poll(self.now)
-            self.running = self.running and not self._commands.restart
-            if self._commands.is_spent:
-                self.drop_commands()
+        if self.loaded_commands:
+            self.running = self.running and not self.loaded_commands.restart
+            self.loaded_commands.poll(self.now)
         return arriving
 
     def unseen(self) -> "Unseen":
@@ -223,17 +221,12 @@ class Node:
             self._unseen = Unseen(self)
         return self._unseen
 
-    def drop_commands(self) -> None:
-        if self._commands:
-            self._commands.unload()
-        self._commands = None
-
     def commands(self) -> "Commands":
         """Loaded when one arrives, so that a node which is left alone does not pay for them."""
-        if self._commands is None:
+        if self.loaded_commands is None:
             from .commands import Commands
 
-            self._commands = Commands(
+            self.loaded_commands = Commands(
                 self.health, self.store, self.feed, self.deviations, self.alarm, self
             )
-        return self._commands
+        return self.loaded_commands

@@ -71,11 +71,10 @@ def start(board: "Hardware", store: Store) -> "tuple[Node, dict[str, Any]]":
 
 
 def _review_change(node: "Node") -> None:
-    from .upkeep import unload_upkeep
+    """A function of its own, so that nothing holds on to what it loads."""
     from .upkeep.aftermath import review
 
     review(node)
-    unload_upkeep()
 
 
 def _collect_after(garbage: int) -> None:

@@ -1,6 +1,7 @@
 """What start-up makes of a change that it finds on flash."""
 
 from ..compat import TYPE_CHECKING
+from . import unload_upkeep
 from .drive import MUST_SEE, drive_of
 from .switch import ARRIVING, FAILED, FIRST_OLD, READY, TRYING, WHY, entries
 
@@ -42,3 +43,4 @@ def review(node: "Node") -> None:
                 pass
         except OSError:
             pass  # A worn drive must not stop the node.
+    unload_upkeep()

@@ -62,7 +62,7 @@ class Probation:
             self._drive().blame(reason)
 
     def _pass(self) -> None:
-        self._node.drop_commands()  # An ESP32 has no room for both them and the drive.
+        self._node.commands().unload()  # An ESP32 has no room for both them and the drive.
         try:
             self._drive().keep()
         except OSError:
