@@ -7,6 +7,7 @@ import re
 import struct
 import sys
 import tempfile
+import threading
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ MPY_VERSIONS = ("6.3", "6.2")  # MicroPython 1.23 and later; 1.22.
 _ARCHES = "- x86 x64 armv6 armv6m armv7m armv7em armv7emsp armv7emdp xtensa xtensawin rv32imc"
 _STR, _BYTES, _TUPLE = 5, 6, 10  # Kinds of constant in an .mpy file.
 _MACHINE_CODE = re.compile(r"@micropython\.(viper|native)\b")
+_PARSING = threading.Lock()  # In Python 3.11, `ast.parse` can fail if two threads run it at once.
 _COMPAT = re.compile(r"^from (\.+|skynode\.)compat import .*", re.MULTILINE)
 # For an RP2040, the compiler of MicroPython 1.22 loads a module's names and constants from the
 # wrong place after the first 286 (py/asmthumb.c). It then writes `adds r, r, r` and a load by r.
@@ -67,7 +69,9 @@ def compile_source(name: str, source: str, target: Target, lean: bool = False) -
     if _MACHINE_CODE.search(source):  # Only machine code is tied to the minor version.
         flags.append(f"-march={target.arch}")
         flags += [] if target.version == MPY_VERSIONS[0] else ["-b", target.version]
-        source = _viper_names_first(source) if lean else source  # It moves the line numbers.
+        if lean:  # Otherwise it would move the line numbers.
+            with _PARSING:
+                source = _viper_names_first(source)
     compiled = _run_compiler(name, source, target, flags)
     if target == Target("armv6m", "6.2") and has_wrong_loads(compiled):
         raise SkysiftError(f"{name} is too large for MicroPython 1.22. Install a later one.")
