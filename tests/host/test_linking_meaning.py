@@ -151,6 +151,19 @@ def run():
 from collections import namedtuple
 Pair = namedtuple("Pair", ("rank", "ratio"))
 def run(): return Pair(rank=other.Queue(rank=2).rank, ratio=3).ratio""",
+    "variables that a class's body reads": """
+FIRST, SECOND = (1,), (2,)
+THIRD = (3,)
+FOURTH = (4,)
+def fifth(): return 5
+class Sensor:
+    baud = 9600
+    buffer = 512
+    longest = 400
+    def probe(self): return self.baud, self.buffer, self.longest
+    script = FIRST + SECOND + THIRD + FOURTH
+    def read(self, how=fifth): return how()
+def run(): return Sensor().script, Sensor().probe(), Sensor().read()""",
     "a look-up by prefix": """
 class Desk:
     def _do_tune(self): return 1

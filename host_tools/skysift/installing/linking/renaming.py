@@ -7,13 +7,13 @@ looked up apart, and two attributes may share a name if no object can be asked f
 import ast
 import keyword
 import string
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from itertools import product
 
 from .checking import probe_in
 from .imports import bound_by, imports_in
 from .micropython import NAMES
-from .pruning import defined, prefixes
+from .pruning import defined, prefixes, read_in_body
 
 KNOWN = set(NAMES)  # What any module may ask of MicroPython's objects, or they of the program's.
 # The names to give out first. Every port has them, and never asks an object of ours for one.
@@ -75,17 +75,35 @@ def shorten(
 
     # A string may become a name, as in a namedtuple. That of a probe is renamed with its attribute.
     keep = keep | {str(constant.value) for constant in constants if constant not in probes}
-    attributes, methods = _name_attributes(nodes, keep, ("__", *prefixes(units.values())), stock)
-    functions = {attributes[name]: name for name in methods}
-
-    # Each function gets a name that no method has, so that a traceback can be read back.
+    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
+    dynamic = ("__", *prefixes(units.values()))
+    owners = {
+        name: families
+        for name, families in _owners(classes, nodes).items()
+        if name not in keep and not name.startswith(dynamic)
+    }
     tops = [line for tree in units.values() for line in tree.body if defined(line) not in keep]
-    plain = [line.name for line in tops if isinstance(line, ast.FunctionDef)]
-    variables = dict(zip(plain, (name for name in stock if name not in functions), strict=False))
-    functions |= {new: old for old, new in variables.items()}
+    top_names = list(filter(None, map(defined, tops)))
+
+    # A class's body finds its own members first, so what it reads shares no name with any member.
+    read = set[str]().union(*map(read_in_body, classes))
+    variables = {name: stock.pop(0) for name in top_names if name in read}
+
+    # No two functions or methods share a name, so that a traceback can be read back. The units
+    # that a node always holds come first, and so get the names in ROM.
+    methods, unused = dict[str, str](), iter(stock)
+    for name, is_method in _functions_in(units):
+        renamed, new_names = (owners, methods) if is_method else (top_names, variables)
+        if name in renamed and name not in new_names:
+            new_names[name] = next(unused)
+    attributes = _name_attributes(owners, methods, stock)
+    plain = (line.name for line in tops if isinstance(line, ast.FunctionDef))
+    functions = {variables[name]: name for name in plain}
+    functions |= {new: name for name, new in methods.items()}
+
     stock = [name for name in stock if name not in variables.values()]
-    renamable = _own_keywords(nodes, tops, methods) - keep - imported
-    for name in (*filter(None, map(defined, tops)), *sorted(renamable)):
+    renamable = _own_keywords(nodes, tops, list(methods)) - keep - imported
+    for name in (*top_names, *sorted(renamable)):
         if name not in variables:
             variables[name] = stock.pop(0)
 
@@ -110,25 +128,25 @@ def _own_keywords(nodes: list[ast.AST], tops: list[ast.stmt], methods: list[str]
     return own - foreign
 
 
+def _functions_in(units: dict[str, ast.Module]) -> Iterator[tuple[str, bool]]:
+    """The name of each function, unit by unit, and whether it is a method."""
+    for line in (line for tree in units.values() for line in tree.body):
+        if isinstance(line, ast.FunctionDef):
+            yield line.name, False
+        elif isinstance(line, ast.ClassDef):
+            yield from ((m.name, True) for m in line.body if isinstance(m, ast.FunctionDef))
+
+
 def _name_attributes(
-    nodes: list[ast.AST], keep: set[str], dynamic: tuple[str, ...], stock: list[str]
-) -> tuple[dict[str, str], list[str]]:
-    """The new name of each attribute, and which of them are methods. No two methods share one."""
-    classes = [node for node in nodes if isinstance(node, ast.ClassDef)]
-    owners = {
-        name: families
-        for name, families in _owners(classes, nodes).items()
-        if name not in keep and not name.startswith(dynamic)
-    }
-    members = (member for each in classes for member in each.body)
-    defs = (member.name for member in members if isinstance(member, ast.FunctionDef))
-    methods = [name for name in dict.fromkeys(defs) if name in owners]
-    attributes = dict(zip(methods, stock, strict=False))
+    owners: dict[str, set[str]], methods: dict[str, str], stock: list[str]
+) -> dict[str, str]:
+    """The new name of each attribute. Two share one only if no class may have both."""
+    attributes = dict(methods)
     for name in sorted(owners, key=lambda name: -len(owners[name])):
         if name not in attributes:
             near = {new for other, new in attributes.items() if owners[other] & owners[name]}
             attributes[name] = next(new for new in stock if new not in near)
-    return attributes, methods
+    return attributes
 
 
 def _is_own(node: ast.AST) -> bool:
