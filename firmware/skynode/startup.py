@@ -13,6 +13,7 @@ from .reporting.serial import Serial
 from .store import Store
 from .tracking.table import SLOTS, Table
 from .upkeep import ASIDE
+from .upkeep import CONFIG_FORMAT as CONFIG_FORMAT
 
 if not LINKED:  # It was released from here.
     from .boots import FUNCTIONS as FUNCTIONS
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from .hardware import Hardware
     from .tracking.verdict import Judge
 
-CONFIG_FORMAT = const(1)
 _MAX_CRASHES = const(3)
 _TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
 _FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.

@@ -15,6 +15,9 @@ SETTINGS_ID = const("sky_settings.id")
 BUILD_ID = const("sky_build.id")
 ASIDE = const("sky_aside.json")  # The next start is to stand aside. It says if the node could see.
 
+CONFIG_FORMAT = const(1)  # Of config.json.
+MOST_PAGES = const(100)  # In which a laptop reads the settings.
+
 
 def unload_upkeep() -> None:
     """Give the linked units of this package back to the heap. What is in use lasts meanwhile."""

@@ -4,7 +4,7 @@ import sys
 from binascii import b2a_base64
 
 from ..compat import TYPE_CHECKING, const
-from . import SETTINGS
+from . import MOST_PAGES, SETTINGS
 
 if TYPE_CHECKING:
     from typing import Any
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from .receiver import Receiver
 
 _PAGE = const(288)  # Bytes of the settings in one result.
-_MOST_PAGES = const(100)
 
 
 class Answers:
@@ -63,7 +62,7 @@ class Answers:
         return about
 
     def _read(self, command: "dict[str, Any]") -> "dict[str, Any]":
-        if not (isinstance(page := command.get("page"), int) and 0 <= page < _MOST_PAGES):
+        if not (isinstance(page := command.get("page"), int) and 0 <= page < MOST_PAGES):
             raise ValueError("there is no such page")
         with open(self._node.store.folder + SETTINGS, "rb") as file:
             file.seek(page * _PAGE)

@@ -15,10 +15,9 @@ _CHUNK = const(256)
 
 
 class Drive(Folder):
-    def read(self, name: str, at: int, size: int) -> bytes:
+    def read(self, name: str) -> bytes:
         with open(self.root + name, "rb") as file:
-            file.seek(at)
-            return file.read(size)
+            return file.read()
 
     def digest(self, name: str) -> str:
         digest, chunk = sha256(), bytearray(_CHUNK)

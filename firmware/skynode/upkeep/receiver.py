@@ -7,7 +7,7 @@ import json
 from binascii import a2b_base64, hexlify, unhexlify
 
 from ..compat import TYPE_CHECKING, const
-from . import BUILD_ID, SETTINGS, SETTINGS_ID, door
+from . import BUILD_ID, CONFIG_FORMAT, SETTINGS, SETTINGS_ID, door
 from .drive import MUST_SEE, drive_of
 from .switch import ARRIVING, CHANGE, GONE, entries
 
@@ -121,14 +121,14 @@ class Receiver:
 
     def _check_settings(self, name: str) -> None:
         """Only this much fits beside a running node. Probation checks the rest."""
-        config = json.loads(self._drive.read(name, 0, self._drive.size(name)))
-        if config["format"] != 1:
-            raise ValueError("config.json is not format 1")
+        if json.loads(self._drive.read(name))["format"] != CONFIG_FORMAT:
+            raise ValueError("config.json is not format %d" % CONFIG_FORMAT)
 
 
 def _tag(command: "Fields") -> str:
     """An empty file, whose name says which plan is arriving."""
-    return CHANGE + "/" + hexlify(unhexlify(command["plan"][:DIGITS])).decode()
+    digest = unhexlify(command["plan"][:DIGITS])  # This refuses all but hex, such as a path.
+    return CHANGE + "/" + hexlify(digest).decode()
 
 
 def _blocks(sizes: "list[int]", block: int) -> int:

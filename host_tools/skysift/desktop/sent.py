@@ -50,8 +50,8 @@ class Sent(Drive):
     def size(self, name: str) -> int:
         return len(self.files.get(name, b""))
 
-    def read(self, name: str, at: int, size: int) -> bytes:
-        return self.files[name][at : at + size]
+    def read(self, name: str) -> bytes:
+        return self.files[name]
 
     def lines(self, name: str) -> Iterator[str]:
         yield from self.files[name].decode().splitlines(keepends=True)

@@ -8,7 +8,7 @@ from typing import Any, Self
 import msgspec
 
 from skynode.boots import ROLLED_BACK
-from skynode.upkeep import SETTINGS
+from skynode.upkeep import MOST_PAGES, SETTINGS
 
 from ..errors import SkysiftError
 from ..links.records import Record
@@ -16,7 +16,6 @@ from ..links.remote import Refusal, Remote
 from ..settings.description import Description
 
 FLASH_ONCE = "its firmware is too old for this. Connect it by USB and run skysift flash, once"
-_MOST_PAGES = 100
 _FRAME = re.compile(r"line \d+, in (\S+) ")
 
 
@@ -85,7 +84,7 @@ def ask_about(remote: Remote) -> About:
 def ask_description(remote: Remote) -> Description:
     data = b""
     try:
-        for page in range(_MOST_PAGES):
+        for page in range(MOST_PAGES):
             result = remote.ask({"cmd": "read", "page": page})
             data += base64.b64decode(str(result.get("data")))
             if result.get("more") is not True:

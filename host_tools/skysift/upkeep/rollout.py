@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 from .. import progress
@@ -27,8 +27,11 @@ class Job:
     change: Change | None = None
     outcome: str | None = None
     ok: bool = False
-    lines: list[str] = field(default_factory=list)
     arrived: float = 0  # The share of its change that the node has.
+
+    @property
+    def lines(self) -> list[str]:
+        return self.change.lines if self.change else []
 
     def end(self, outcome: object, ok: bool = False) -> None:
         self.outcome, self.ok = str(outcome).removesuffix("."), ok
@@ -77,7 +80,7 @@ def look(jobs: Sequence[Job], with_firmware: bool, options: Options) -> None:
     def look_at(job: Job) -> None:
         with reach(job.target.address, options.timeout, options.stop) as remote:
             job.change = survey(remote, job.target, with_firmware)
-        job.name, job.lines = job.change.name, job.change.lines
+        job.name = job.change.name
         check_that_its_name_is_free(job.change, options)
         if not job.lines:
             job.end("up to date", ok=True)
@@ -87,7 +90,7 @@ def look(jobs: Sequence[Job], with_firmware: bool, options: Options) -> None:
 
 def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
     """Give each job an outcome."""
-    waiting = [job for job in jobs if job.outcome is None]
+    waiting = _unfinished(jobs)
     if not waiting:
         return
     with progress.bar("sending", len(waiting)) as advance:
@@ -109,13 +112,14 @@ def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
         for first in _pioneers(waiting):
             _for_each([first], send_to, 1, options.stop)
             if not first.ok:
-                break
-        rest = [job for job in waiting if job.outcome is None]
-        if first.ok:
-            _for_each(rest, send_to, at_once, options.stop)
-        else:
-            for job in rest:
-                job.end(f"not tried, because {first.name} failed")
+                for job in _unfinished(waiting):
+                    job.end(f"not tried, because {first.name} failed")
+                return
+        _for_each(_unfinished(waiting), send_to, at_once, options.stop)
+
+
+def _unfinished(jobs: Sequence[Job]) -> list[Job]:
+    return [job for job in jobs if job.outcome is None]
 
 
 def _pioneers(jobs: Sequence[Job]) -> list[Job]:

@@ -53,7 +53,7 @@ def survey(remote: Remote, target: Target, with_firmware: bool) -> Change:
     change = Change(target, about.node, keys, lines)
     _add_settings(change, about, before)
     if not about.is_process:
-        _add_board(change, about, _needs_other_code(before, after), with_firmware)
+        _add_board(change, about, _needs_other_code(keys, before, after), with_firmware)
     elif with_firmware and about.build != build_id():
         raise SkysiftError("it is a computer, with other firmware. Upgrade skysift there with pip")
     if about.probation:
@@ -102,13 +102,11 @@ def _add_settings(change: Change, about: About, before: Description) -> None:
         change.lines.append("no key, but how this release writes them for a node")
 
 
-def _needs_other_code(before: Description, after: Description) -> str | None:
+def _needs_other_code(keys: list[str], before: Description, after: Description) -> str | None:
     """Firmware is linked for one sensor, and for a network and TLS or for none."""
     if ("mqtt.host" in before.values) != ("mqtt.host" in after.values):
         return "[mqtt]"
-    return next(
-        (key for key in after.changed_keys(before) if key in ("sensor.name", "mqtt.tls")), None
-    )
+    return next((key for key in keys if key in ("sensor.name", "mqtt.tls")), None)
 
 
 def _add_board(change: Change, about: About, code_for: str | None, with_firmware: bool) -> None:
