@@ -145,7 +145,8 @@ def reach(
             link.send(name, command, known if remote.boot is None else remote.boot)
 
         for _ in remote.moments(_KEPT_SECONDS):
-            if name in link.infos or link.failure:
+            has_both = name in link.infos and "online" in link.presence[name]  # In either order.
+            if has_both or link.failure:
                 break
         remote.send, remote.kept = send, lambda: link.infos.get(name, {})
         remote.is_online = lambda: bool(link.presence.get(name, {}).get("online"))
