@@ -100,6 +100,9 @@ def test_a_change_that_proves_well_is_kept_and_leaves_nothing_behind(board):
         (NEW, True, 100, "it was blind"),
         (NEW | {"model.json": b"{}"}, False, 1, "could not start: ValueError: model.json"),
         (NEW | {"config.json": b'{"format":1}'}, False, 1, "could not start: KeyError"),
+        (NEW | {"tuned.json": b'{"model":9}'}, False, 1, "could not use its tuning: tuned.json"),
+        # A later format is let in with the firmware that should read it.
+        ({"config.json": b'{"format":2}', "sky_build.id": b'"later"'}, False, 1, "could not start"),
     ],
 )
 def test_any_other_is_taken_back_and_the_node_says_why(board, files, is_blind, seconds, words):

@@ -33,6 +33,7 @@ HANGING = (
     "    while board.ticks_ms(): pass\n    name, online,",
 )
 DEAF = "skynode/upkeep/door.py", "node.alarm, node.table", "node.alarm, node.tabel"
+SHUT = "skynode/upkeep/receiver.py", "drive_of(node.board)", "drive_of(node.bored)"
 EARLY = "skynode/supervisor.py", "    _collect_after(_GARBAGE)\n", "    _collect_after(1 // 0)\n"
 
 
@@ -145,6 +146,21 @@ def test_a_firmware_that_hangs_or_crashes_before_it_is_a_node_is_rolled_back(roo
 
 def test_a_firmware_that_could_take_no_further_update_is_rolled_back(roof):
     with roof(edits=()) as mast, edited(DEAF):
+        assert "could take no further update" in mast.run("update", ok=False)["outcome"]
+
+
+def test_so_is_one_whose_command_was_stopped_and_run_again_with_a_drone_in_view(roof, monkeypatch):
+    def stop(*args):
+        raise SkysiftError("interrupted")
+
+    with roof(board="pico-w", edits=(), pace=3) as mast, edited(SHUT):
+        with monkeypatch.context() as patch:
+            patch.setattr("skysift.upkeep.sending._see_through_probation", stop)
+            mast.run("update", ok=False)
+        (updating,) = mast.records("updating")
+        until(lambda: mast.records("health", boot=updating["boot"] + 1, mqtt="connected"))
+        mast.happen("radar", b"".join(passes("drone", [1])))
+        until(lambda: mast.records("detection", alert=1))
         assert "could take no further update" in mast.run("update", ok=False)["outcome"]
 
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 
@@ -12,6 +13,11 @@ from skysift.desktop.launcher import DesktopNode, reserved_port
 from skysift.desktop.sent import FILE, Sent
 from skysift.links.remote import Address
 from skysift.settings.config import load_config
+from skysift.upkeep import rollout, sending
+from skysift.upkeep.about import About, Fault
+from skysift.upkeep.patience import Options
+from skysift.upkeep.rollout import Job
+from skysift.upkeep.survey import Change, Target
 from skysift.watching.fleet import Fleet
 from tests.host.test_flash import contents
 from tests.host.test_fleet import fill
@@ -136,12 +142,17 @@ def test_a_wrong_key_or_a_forgotten_password_changes_nothing(cli, tmp_path, runt
     with Broker(tmp_path) as broker:
         settings = {"name": "a"} | QUIET | networked(broker)
         path = toml(tmp_path / "a.toml", **settings)
-        with DesktopNode(load_config(path), runtime):
+        with DesktopNode(load_config(path), runtime) as node:
             until(lambda: listed(cli, path)["a"]["state"] == "ok")
             toml(path, **settings | {"wifi": {"ssid": "field"}})
             assert "it has a wifi.password, and" in cli("configure", path, ok=False).out
             toml(path, **settings | networked(broker, key="not the key of this node"))
             assert "check the key" in cli("configure", path, "--timeout", 3, ok=False).out
+            toml(path, **settings | {"mqtt": broker.settings("node")})
+            assert (
+                "it has a mqtt.key, and"
+                in cli("configure", path, "--port", node.port, ok=False).out
+            )
 
 
 @pytest.mark.slow
@@ -158,6 +169,29 @@ def test_a_command_that_was_stopped_after_the_switch_can_be_run_again(cli, tmp_p
         until((node.folder / "sky_change/trying").exists)
         assert "would undo" in cli("restart", "--port", node.port, ok=False).out
         assert cli("configure", path, "--port", node.port).lines[-1] == "a: configured"
+
+
+def test_nodes_that_were_left_on_probation_go_before_all_others(monkeypatch):
+    def job(name):
+        return Job(None, name, Change(None, name, None, [], ["x"], is_switched="left" in name))
+
+    order, jobs = [], [job(name) for name in ("left 1", "a", "b", "left 2", "left 3")]
+    monkeypatch.setattr(rollout, "send", lambda change, *_: order.append(change.name))
+    rollout.roll_out(jobs, Options(), 1)
+    assert order == ["left 1", "left 2", "left 3", "a", "b"] and all(job.ok for job in jobs)
+
+
+def test_old_firmware_is_no_success_even_if_a_later_fault_hides_the_rollback(monkeypatch):
+    config, remote = load_config(None), SimpleNamespace(ask=lambda *_, **__: {})
+    change = Change(Target(config, {}, Address()), "a", "new", [], ["x"], firmware={"a": b""})
+    settings = config.description().id
+    news = [
+        About(boot=2, build="new", settings=settings, probation=True),
+        About(boot=4, build="old", settings=settings, fault=Fault(3, "the watchdog")),
+    ]
+    monkeypatch.setattr(sending, "_news", lambda *_: ((remote, about) for about in news))
+    with pytest.raises(SkysiftError, match="before it had kept the change"):
+        sending._see_through_probation([remote], change, 1, Options())
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,8 @@ class Probation:
             self._finish()
         elif not node.table or node.health.limit:
             self._fail("it could not start: %s" % (node.health.limit or node.health.fault))
+        elif node.health.fault:  # It has fallen back on the model in its settings.
+            self._fail("it could not use its tuning: %s" % node.health.fault)
         elif node.health.memory.failures:
             self._fail("it ran out of memory")
         else:

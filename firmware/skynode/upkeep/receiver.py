@@ -85,9 +85,16 @@ class Receiver:
         self._check_tag(command)
         drive, node = self._drive, self._node
         self._check(ARRIVING, command["plan"], "the plan")
+        config, has_firmware = None, False
         for new, digest, path in entries(drive, ARRIVING):
             self._check_entry(new, digest, path)
             node.board.feed_watchdog()
+            if path == "config.json":
+                config = new
+            elif path == BUILD_ID:
+                has_firmware = True
+        if config and not has_firmware:  # Later firmware may come with a later format.
+            self._check_settings(config)
         if command["must_see"] and door.could_see(node):
             drive.append(MUST_SEE, b"")
         elif drive.has(MUST_SEE):
@@ -98,7 +105,7 @@ class Receiver:
 
     def _check_tag(self, command: "Fields") -> None:
         if not self._drive.has(_tag(command)):
-            raise ValueError("another change has begun meanwhile")
+            raise ValueError("a restart or another change has ended this one. Send it again")
 
     def _check(self, name: str, digest: str, title: str) -> None:
         """A damaged file is removed, so that the next try sends it afresh."""
@@ -116,8 +123,6 @@ class Receiver:
             raise ValueError("a change may not touch " + path)
         if digest != GONE:
             self._check(new, digest, path)
-        if path == "config.json":
-            self._check_settings(new)
 
     def _check_settings(self, name: str) -> None:
         """Only this much fits beside a running node. Probation checks the rest."""

@@ -1,7 +1,7 @@
 """Take a change to many nodes: look at them all, try it on one, and then send it to the rest."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -109,25 +109,28 @@ def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
             done = sum(each.outcome is not None for each in waiting)
             log.info("%s: %s, %d of %d", job.name, job.outcome, done, len(waiting))
 
-        for first in _pioneers(waiting):
-            _for_each([first], send_to, 1, options.stop)
-            if not first.ok:
+        for wave in _waves(waiting):
+            _for_each(wave, send_to, at_once, options.stop)
+            if failed := [job.name for job in wave if not job.ok]:
                 for job in _unfinished(waiting):
-                    job.end(f"not tried, because {first.name} failed")
+                    job.end(f"not tried, because {failed[0]} failed")
                 return
-        _for_each(_unfinished(waiting), send_to, at_once, options.stop)
 
 
 def _unfinished(jobs: Sequence[Job]) -> list[Job]:
     return [job for job in jobs if job.outcome is None]
 
 
-def _pioneers(jobs: Sequence[Job]) -> list[Job]:
-    """The first node for each different firmware, and the first that gets only settings."""
+def _waves(jobs: Sequence[Job]) -> Iterator[list[Job]]:
+    """The jobs in the order of their going. A wave goes only if all before it have succeeded."""
+    # A command that was stopped has left these on probation, where they cannot wait long.
+    yield [job for job in jobs if job.change and job.change.is_switched]
+    # Then one node at a time: the first for each firmware, and the first that gets only settings.
     firsts: dict[object, Job] = {}
-    for job in jobs:
+    for job in _unfinished(jobs):
         firsts.setdefault(frozenset(job.change.firmware.items() if job.change else ()), job)
-    return list(firsts.values())
+    yield from ([job] for job in firsts.values())
+    yield _unfinished(jobs)
 
 
 def _for_each(

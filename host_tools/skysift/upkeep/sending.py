@@ -17,7 +17,10 @@ from .patience import Options
 from .survey import Change
 from .transfer import Transfer
 
-_STOPPED = "interrupted on probation, so it may go back. Run the command again to finish"
+_STOPPED = (
+    "interrupted on probation, so it may go back. "
+    "To finish, run the command again at once, without an old name, key or broker"
+)
 _IF_BLIND = ". Check [sensor] in its file, or give --allow-blind"
 
 
@@ -26,7 +29,7 @@ def send(change: Change, options: Options, show: Callable[[float], None]) -> Non
     with ExitStack() as stack:
         remotes = [stack.enter_context(reach(change.target.address, options.timeout, options.stop))]
         if change.is_switched:
-            boot = (ask_about(remotes[0]).boot or 0) - 1
+            boot = (ask_about(remotes[0]).boot or 0) - 1  # The one that the switch ended.
         else:
             for address in _new_addresses(change):
                 # If we cannot reach it, the old address may yet lead to the same broker.
@@ -38,7 +41,7 @@ def send(change: Change, options: Options, show: Callable[[float], None]) -> Non
             boot = transfer.switch()
             log.info("%s: restarting, on probation", change.name)
         try:
-            _see_through_probation(remotes[::-1], change, boot, options)
+            _see_through_probation(remotes[::-1], change, boot, options)  # New addresses first.
         except SkysiftError:
             if not options.stop.is_set():
                 raise
@@ -71,32 +74,46 @@ def _see_through_probation(
     remotes: list[Remote], change: Change, boot: int, options: Options
 ) -> None:
     """Confirm the change once the node is back from `boot`. Raise an error unless it is kept."""
-    is_confirmed, doubt, wanted = False, "", change.target.config.description().id
+    wanted = change.target.config.description().id, change.build
+    may_be_kept = change.is_switched  # A command that was stopped may have confirmed it.
+    obstacle = None  # To the next update.
     for remote, about in _news(remotes, boot, options):
         if about.fault and about.fault.is_rollback_since(boot):
-            cure = _IF_BLIND if about.fault.error.endswith(WAS_BLIND) else doubt
-            raise SkysiftError(f"{about.fault}{cure}")
+            cause = f", because {obstacle}" if obstacle else ""
+            cure = _IF_BLIND if about.fault.error.endswith(WAS_BLIND) else ""
+            raise SkysiftError(f"{about.fault}{cause}{cure}")
         if not about.probation:
-            if (is_confirmed or change.is_switched) and about.settings == wanted:
+            if may_be_kept and (about.settings, about.build) == wanted:
                 return
             raise SkysiftError("it restarted before it had kept the change. Run the command again")
-        try:
-            if change.firmware and not (is_confirmed or doubt):
-                # The next update will need this to work.
-                remote.ask({"cmd": "files", "at": 0}, only_in=about.boot)
-            if not doubt:
-                is_confirmed = True  # Even if the answer is lost.
+        if obstacle:
+            continue
+        with suppress(Silence, Refusal):  # It is asked again at its next news.
+            if change.firmware or change.is_switched:
+                obstacle = _obstacle_to_updates(remote, about.boot)
+            if obstacle:
+                log.warning("%s: it is left to go back, because %s", change.name, obstacle)
+            else:
+                may_be_kept = True  # Even if the answer is lost.
                 remote.ask({"cmd": "keep"}, only_in=about.boot)
-        except Silence:
-            pass
-        except Refusal as refusal:
-            doubt = f", because it could take no further update: {refusal}"
+
+
+def _obstacle_to_updates(remote: Remote, boot: int | None) -> str | None:
+    """Try the first command of an update, which the new firmware will need for the next one."""
+    command = {"cmd": "files", "at": 0}
+    try:
+        if remote.ask(command, only_in=boot).get("wait") == "drone":
+            remote.ask(command | {"force": True}, only_in=boot)
+    except Refusal as refusal:
+        return f"it could take no further update: {refusal}"
+    return None
 
 
 def _news(remotes: list[Remote], boot: int, options: Options) -> Iterator[tuple[Remote, About]]:
     """What the node says of itself after `boot`: when it is back or has news, and now and then."""
     seconds = LIMIT_S + options.outage
     deadline, asked, known = time.monotonic() + seconds, time.monotonic(), boot
+    has_stayed = False
 
     def is_news(record: Record) -> bool:
         return bool(record["boot"] != known or record["type"] == "updated")
@@ -111,9 +128,12 @@ def _news(remotes: list[Remote], boot: int, options: Options) -> Iterator[tuple[
                 except (Refusal, Silence):
                     continue
                 known = about.boot or known
-                if known != boot:
+                has_stayed = known == boot
+                if not has_stayed:
                     yield remote, about
                 break
+    if has_stayed:
+        raise SkysiftError("it did not get the command to switch. Run the command again")
     raise SkysiftError(
         f"it has not been heard for the {seconds:g} s since it switched. "
         "See how it is with skysift nodes"

@@ -33,6 +33,7 @@ class Change:
 
     target: Target
     name: str
+    build: str | None  # Of the firmware that it is to have afterwards.
     keys: list[str]  # Of the settings that differ.
     lines: list[str]  # All of it, for people.
     settings: dict[str, bytes | None] = field(default_factory=dict)  # None is a file to remove.
@@ -50,7 +51,7 @@ def survey(remote: Remote, target: Target, with_firmware: bool) -> Change:
     after = target.config.description(reveal(broker.key) if broker else None)
     _check_secrets(before, after, target)
     keys, lines = after.changed_keys(before), after.changes(before)
-    change = Change(target, about.node, keys, lines)
+    change = Change(target, about.node, about.build, keys, lines)
     _add_settings(change, about, before)
     if not about.is_process:
         _add_board(change, about, _needs_other_code(keys, before, after), with_firmware)
@@ -64,15 +65,18 @@ def survey(remote: Remote, target: Target, with_firmware: bool) -> Change:
 
 
 def _check_secrets(before: Description, after: Description, target: Target) -> None:
-    """A variable that someone forgot to set must not take a password off every node."""
+    """A variable that someone forgot to set must not take a password or the key off every node."""
     config = target.config
     if target.address.broker and "mqtt.key" not in after.marks:
-        raise SkysiftError("without mqtt.key it would take no more commands. Do that by USB")
+        raise SkysiftError(
+            "without mqtt.key it would take no more commands. Only flash can do that"
+        )
     if after.marks and target.address.is_over_a_network:
         raise SkysiftError("its passwords would cross the network in the clear. Use its broker")
     is_needed = {
         "wifi.password": config.wifi,
         "mqtt.password": config.mqtt and config.mqtt.username,
+        "mqtt.key": config.mqtt,
     }
     for key in is_needed:
         if is_needed[key] and key in before.marks and key not in after.marks:
@@ -120,7 +124,7 @@ def _add_board(change: Change, about: About, code_for: str | None, with_firmware
         change.settings["board.json"] = compact(wiring)
         change.lines.append(f"board: the pins of {wiring['name']}")
     if with_firmware and (code_for or about.build != build_id()):
-        change.firmware = _firmware(config, identity)
+        change.firmware, change.build = _firmware(config, identity), build_id()
         linked_for = f", linked for the new {code_for}" if code_for else ""
         change.lines.append(f"firmware: {about.build} -> {build_id()}{linked_for}")
 

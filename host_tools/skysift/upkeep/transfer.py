@@ -89,15 +89,17 @@ class Transfer:
         """Until the node no longer says to wait. The last command makes it restart."""
         remote, options = self._remote, self._options
         command = command | {"plan": self._plan, "force": options.force}
-        tries = waiting_out_a_drone(remote, self._change.name, options)
-        while (result := remote.ask(command, options.outage, remote.boot if is_last else None)).get(
-            "wait"
-        ):
+        pauses = waiting_out_a_drone(remote, self._change.name, options)
+        while True:
+            # Sent again after the restart, it would reach a node on probation.
+            only_in = remote.boot if is_last else None
+            result = remote.ask(command, patience=options.outage, only_in=only_in)
+            if not result.get("wait"):
+                return result
             if result["wait"] == "room":
                 self._await_restart(result["boot"])
             else:
-                next(tries)
-        return result
+                next(pauses)
 
     def _await_restart(self, boot: int) -> None:
         self._restarts += 1
