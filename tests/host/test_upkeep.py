@@ -238,6 +238,16 @@ def test_settings_that_a_computer_has_kept_open_whole_and_damage_is_noticed(tmp_
     assert "damaged" in caplog.text and (tmp_path / f"{FILE}.old").exists()
 
 
+def test_a_start_with_a_forgotten_key_loses_nothing_that_was_sent(tmp_path, caplog):
+    def interval(**key):
+        own = load_config(None, name="pi", mqtt={"host": "broker"} | key).files()
+        return json.loads(Sent(tmp_path, own, key.get("key")).files["config.json"])["interval_ms"]
+
+    shutil.copy(ROOT / "tests/data/format-1-sent.json", tmp_path / FILE)
+    assert interval() != 2000 and "SKYSIFT_KEY" in caplog.text
+    assert interval(key=KEY) == 2000
+
+
 def updating(seq, **keys):
     return health(seq, **keys) | {"type": "updating", "seconds": 60}
 

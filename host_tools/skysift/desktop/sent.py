@@ -83,7 +83,10 @@ class Sent(Drive):
             raise ValueError("a computer takes no firmware")
         described = Description.from_node(self.files[news.get(SETTINGS, SETTINGS)])
         if described.marks and not self._key:
-            raise ValueError("a computer keeps passwords only if it is started with an mqtt.key")
+            raise ValueError(
+                "a computer keeps passwords only if it is started with an mqtt.key. "
+                "Start it with SKYSIFT_KEY set"
+            )
         super().arm()
 
     def keep(self) -> None:
@@ -112,7 +115,7 @@ class Sent(Drive):
                     f"{self._path}: a newer skysift wrote it. Upgrade, or remove it."
                 )
             if saved["over"] != self._own_id:
-                self._retire("the node's own settings have changed")
+                self._pass_over(str(saved["over"]))
                 return None
             nonce, data = saved["nonce"], base64.b64decode(saved["files"])
             if not hmac.compare_digest(saved["signature"], self._signed(nonce, data)):
@@ -126,10 +129,21 @@ class Sent(Drive):
         log.info("keeping the settings that configure has sent")
         return {name: base64.b64decode(text) for name, text in files.items()}
 
+    def _pass_over(self, earlier_id: str) -> None:
+        """A secret may just have been forgotten, so the file then stays for a later start."""
+        if Description.have_the_same_values(earlier_id, self._own_id):
+            log.warning(
+                "the node has another key or password than before, or lacks one, so what configure "
+                "has sent is not used. Check SKYSIFT_KEY and the passwords, or configure it again"
+            )
+        else:
+            self._retire("the node's own settings have changed")
+
     def _retire(self, cause: str) -> None:
-        log.warning("%s, so what configure has sent is no longer used", cause)
+        old = self._path.with_name(f"{FILE}.old")
+        log.warning("%s, so what configure has sent is no longer used. It is in %s", cause, old)
         try:
-            self._path.replace(self._path.with_name(f"{FILE}.old"))
+            self._path.replace(old)
         except OSError as error:
             log.warning("%s: %s", self._path, error.strerror)
 

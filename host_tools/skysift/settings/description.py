@@ -64,6 +64,10 @@ class Description:
         """A hash of the values, a hyphen, and a shorter one of the marks."""
         return f"{short_hash(self.values)}-{short_hash(self.marks)[:4]}"
 
+    @staticmethod
+    def have_the_same_values(one_id: str, other_id: str) -> bool:
+        return one_id.partition("-")[0] == other_id.partition("-")[0]
+
     def changed_keys(self, before: "Description") -> list[str]:
         now, then = self.values | self.marks, before.values | before.marks
         return sorted(key for key in now | then if now.get(key) != then.get(key))

@@ -107,7 +107,7 @@ def roll_out(jobs: Sequence[Job], options: Options, at_once: int) -> None:
                 outcome += ", under a new name. Retire the old one, as docs/fleet.md says"
             job.end(outcome, ok=True)
             done = sum(each.outcome is not None for each in waiting)
-            log.info("%s: %s, %d of %d", job.name, job.outcome, done, len(waiting))
+            log.info("%s: %s (%d of %d)", job.name, job.outcome, done, len(waiting))
 
         for wave in _waves(waiting):
             _for_each(wave, send_to, at_once, options.stop)

@@ -136,5 +136,5 @@ def _news(remotes: list[Remote], boot: int, options: Options) -> Iterator[tuple[
         raise SkysiftError("it did not get the command to switch. Run the command again")
     raise SkysiftError(
         f"it has not been heard for the {seconds:g} s since it switched. "
-        "See how it is with skysift nodes"
+        "Once skysift nodes shows it online, run the command again to see what it has"
     )

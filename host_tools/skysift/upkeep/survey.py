@@ -51,6 +51,11 @@ def survey(remote: Remote, target: Target, with_firmware: bool) -> Change:
     after = target.config.description(reveal(broker.key) if broker else None)
     _check_secrets(before, after, target)
     keys, lines = after.changed_keys(before), after.changes(before)
+    if not broker and "mqtt.key" in keys:  # On a port, the node's present key is unknown.
+        lines = [
+            f"{line}, or perhaps only the key" if line.endswith("password: changed") else line
+            for line in lines
+        ]
     change = Change(target, about.node, about.build, keys, lines)
     _add_settings(change, about, before)
     if not about.is_process:
@@ -73,14 +78,13 @@ def _check_secrets(before: Description, after: Description, target: Target) -> N
         )
     if after.marks and target.address.is_over_a_network:
         raise SkysiftError("its passwords would cross the network in the clear. Use its broker")
-    is_needed = {
-        "wifi.password": config.wifi,
-        "mqtt.password": config.mqtt and config.mqtt.username,
-        "mqtt.key": config.mqtt,
-    }
-    for key in is_needed:
-        if is_needed[key] and key in before.marks and key not in after.marks:
-            raise SkysiftError(f"it has a {key}, and neither its file nor the environment has one")
+    for key, variable, is_needed in (
+        ("wifi.password", "SKYSIFT_WIFI_PASSWORD", config.wifi),
+        ("mqtt.password", "SKYSIFT_MQTT_PASSWORD", config.mqtt and config.mqtt.username),
+        ("mqtt.key", "SKYSIFT_KEY", config.mqtt),
+    ):
+        if is_needed and key in before.marks and key not in after.marks:
+            raise SkysiftError(f"it has a {key}, and neither its file nor {variable} has one")
 
 
 def _add_settings(change: Change, about: About, before: Description) -> None:

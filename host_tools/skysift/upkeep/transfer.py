@@ -62,7 +62,9 @@ class Transfer:
         except Silence:  # Its answer may have been lost as it restarted.
             return boot
         except Refusal as refusal:
-            raise Refusal(f"{refusal}. Nothing has changed. Run the command again") from None
+            raise Refusal(
+                f"{refusal}. Nothing has changed, and the command can be run again"
+            ) from None
 
     def _firmware_that_differs(self) -> Files:
         wanted, present = self._change.firmware, dict[str, str]()
