@@ -122,7 +122,7 @@ def _unfinished(jobs: Sequence[Job]) -> list[Job]:
 
 
 def _waves(jobs: Sequence[Job]) -> Iterator[list[Job]]:
-    """The jobs in the order of their going. A wave goes only if all before it have succeeded."""
+    """Groups of jobs that go together. Finish each before asking for the next."""
     # A command that was stopped has left these on probation, where they cannot wait long.
     yield [job for job in jobs if job.change and job.change.is_switched]
     # Then one node at a time: the first for each firmware, and the first that gets only settings.

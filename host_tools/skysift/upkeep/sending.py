@@ -75,7 +75,7 @@ def _see_through_probation(
 ) -> None:
     """Confirm the change once the node is back from `boot`. Raise an error unless it is kept."""
     wanted = change.target.config.description().id, change.build
-    may_be_kept = change.is_switched  # A command that was stopped may have confirmed it.
+    has_sent_keep = False
     obstacle = None  # To the next update.
     for remote, about in _news(remotes, boot, options):
         if about.fault and about.fault.is_rollback_since(boot):
@@ -83,18 +83,19 @@ def _see_through_probation(
             cure = _IF_BLIND if about.fault.error.endswith(WAS_BLIND) else ""
             raise SkysiftError(f"{about.fault}{cause}{cure}")
         if not about.probation:
+            may_be_kept = has_sent_keep or change.is_switched  # A stopped command may have sent it.
             if may_be_kept and (about.settings, about.build) == wanted:
                 return
             raise SkysiftError("it restarted before it had kept the change. Run the command again")
         if obstacle:
             continue
         with suppress(Silence, Refusal):  # It is asked again at its next news.
-            if change.firmware or change.is_switched:
+            if (change.firmware or change.is_switched) and not has_sent_keep:
                 obstacle = _obstacle_to_updates(remote, about.boot)
             if obstacle:
                 log.warning("%s: it is left to go back, because %s", change.name, obstacle)
             else:
-                may_be_kept = True  # Even if the answer is lost.
+                has_sent_keep = True  # Even if the answer is lost.
                 remote.ask({"cmd": "keep"}, only_in=about.boot)
 
 
