@@ -1,4 +1,4 @@
-"""A verdict for each track of a file, or for one list of speeds."""
+"""A verdict for each track of a file or a table, or for one list of speeds."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
 from ..models import Model, ModelLike, chosen_model, load_model
-from ..tracks import RANGE, TIME, Floats, as_track, places_of
+from ..tracks import RANGE, SPEED, TIME, Floats, as_track, places_of
 from . import engine
 from .told import Stage, Warnings
 
@@ -29,6 +29,28 @@ _WARNINGS = {
 }
 
 
+def classify(
+    tracks: Any,
+    model: ModelLike | None = None,
+    *,
+    deviations: bool = False,
+    confidence: float = 0.99,
+    runtime: str | None = None,
+    options: ReadOptions | None = None,
+) -> list[Record]:
+    """The final record of each track.
+
+    `tracks` is a path, an open file, a pandas or polars frame, or a dict of arrays.
+    """
+    loaded = chosen_model(model, deviations)
+    with open_tracks(tracks, options, loaded.period, measures=True) as reading:
+        named = iter(reading)
+        if model is None and deviations:
+            first = list(islice(named, _WITNESSES))
+            loaded, named = _suited(loaded, [track for _, track in first]), chain(first, named)
+        return _classify(loaded, named, confidence, deviations, runtime)
+
+
 def classify_file(
     path: str | Path,
     model: ModelLike | None = None,
@@ -39,13 +61,9 @@ def classify_file(
     options: ReadOptions | None = None,
 ) -> list[Record]:
     """The final record of each track in a file. `-` is standard input."""
-    loaded = chosen_model(model, deviations)
-    with open_tracks(path, options, loaded.period, measures=True) as tracks:
-        named = iter(tracks)
-        if model is None and deviations:
-            first = list(islice(named, _WITNESSES))
-            loaded, named = _suited(loaded, [track for _, track in first]), chain(first, named)
-        return _classify(loaded, named, confidence, deviations, runtime)
+    return classify(
+        path, model, deviations=deviations, confidence=confidence, runtime=runtime, options=options
+    )
 
 
 def classify_speeds(
@@ -54,13 +72,16 @@ def classify_speeds(
     *,
     times: Sequence[float] | None = None,
     courses: Sequence[float] | None = None,
+    ranges: Sequence[float] | None = None,
+    bearings: Sequence[float] | None = None,
     deviations: bool = False,
     confidence: float = 0.99,
     runtime: str | None = None,
 ) -> Record:
-    """The final record of one track, in m/s and degrees.
+    """The final record of one track, in m/s, seconds, metres and degrees.
 
-    Without `times` it is at the model's period. A course that is not known is NaN or None.
+    Without `times` it is at the model's period. A course, range or bearing that is not known is
+    NaN or None. The default model finds more drones if it has the bearings.
     """
     loaded = chosen_model(model, deviations)
     try:
@@ -68,17 +89,23 @@ def classify_speeds(
         columns = [
             np.arange(count) * loaded.period if times is None else np.array(times, float),
             np.array(speeds, float),
-            np.full(count, np.nan) if courses is None else np.array(courses, float),
         ]
+        for given in (courses, ranges, bearings):
+            columns.append(np.full(count, np.nan) if given is None else np.array(given, float))
     except (TypeError, ValueError):
-        raise SkysiftError("speeds, times and courses must be lists of numbers.") from None
+        raise SkysiftError(
+            "speeds, times, courses, ranges and bearings must be lists of numbers."
+        ) from None
     if not count or any(column.shape != (count,) for column in columns):
-        raise SkysiftError("give at least one speed, and one time and course for each.")
-    if not (all(abs(columns[1]) <= 200) and all(abs(columns[0]) < 1e15)) or any(
-        np.isinf(columns[2])
-    ):
-        raise SkysiftError("speeds must be within ±200 m/s, and times finite.")
+        raise SkysiftError(
+            "give at least one speed, and one time and course for each. "
+            "The same goes for ranges and bearings."
+        )
     track = as_track(*columns)
+    if not (all(abs(track[:, SPEED]) <= 200) and all(abs(track[:, TIME]) < 1e15)):
+        raise SkysiftError("speeds must be within ±200 m/s, and times finite.")
+    if np.isinf(track).any():
+        raise SkysiftError("courses, ranges and bearings must be finite, or NaN where not known.")
     if model is None and deviations:
         loaded = _suited(loaded, [track])
     return _classify(loaded, [("0", track)], confidence, deviations, runtime)[-1]
