@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
+from decimal import Decimal
 
 Parser = Callable[[str], float]
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
+_DURATION = re.compile(r"(-?\d{1,9}) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
 # The minus sign, and the wide forms of ASCII.
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
@@ -89,6 +91,9 @@ def date_parser(pattern: str | None) -> Parser:
             return (
                 int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
             )
+        elif span := _DURATION.fullmatch(cell):
+            minutes = (int(span[1]) * 24 + int(span[2])) * 60 + int(span[3])
+            return float(minutes * 60 + Decimal(span[4]))
         elif len(cell) < 80 and _MONTH.search(cell):
             moment = _with_month_name(cell)
         elif re.match(r"\d\d?[/.-]\d\d?[/.-]\d\d", cell):

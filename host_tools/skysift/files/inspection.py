@@ -1,6 +1,5 @@
 """An account of how a track file is read."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,13 @@ import numpy as np
 from ..tracks import HEIGHT, SPEED, TIME, Floats
 from .columns import UNITS
 from .options import ReadOptions
-from .tracks import open_tracks
+from .tracks import TrackSource, open_tracks
 
 _SHOWN = 12
 
 
 def inspect_file(
-    path: str | Path, options: ReadOptions | None = None
+    path: TrackSource, options: ReadOptions | None = None
 ) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The facts, and the first few tracks."""
     first: dict[str, Floats] = {}

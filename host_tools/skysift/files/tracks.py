@@ -1,15 +1,10 @@
 """The one reader of track files. It holds one track in memory at a time."""
 
 import csv
-import shutil
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
-from typing import IO, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -19,6 +14,10 @@ from . import columns
 from .formats import as_table
 from .motion import Motion
 from .options import ReadOptions
+from .sources import TrackSource as TrackSource
+from .sources import is_source as is_source
+from .sources import opened
+from .sources import source_name as source_name
 from .table import MAX_LINE as MAX_LINE
 from .table import Table
 
@@ -74,24 +73,23 @@ class Reading:
 
 @contextmanager
 def open_tracks(
-    path: str | Path,
+    path: TrackSource,
     options: ReadOptions | None = None,
     period: float | None = None,
     measures: bool = False,
 ) -> Iterator[Reading]:
-    """`-` is standard input. A file without times is taken to be sampled every `period` s.
+    """`path` may also be `-` for standard input, an open file, a data frame or a dict of columns.
 
+    A file without times is taken to be sampled every `period` s.
     With `measures`, the tracks of a file that has heights or sizes have two more columns.
     """
-    if not isinstance(path, str | PathLike):
-        raise SkysiftError(f"a track file is given by its path, not as {type(path).__name__}.")
     if not isinstance(options, ReadOptions | None):
         raise SkysiftError("options must be a ReadOptions, such as ReadOptions(speed_unit='mph').")
-    options = options or ReadOptions()
-    source = "standard input" if str(path) == "-" else str(path)
+    source = source_name(path)
     with ExitStack() as stack:
+        stream, options = opened(path, options or ReadOptions(), stack)
         by_column = bool(options.track_column or options.time_column or options.speed_column)
-        stream, kind = as_table(_seekable(path, source, stack), source, stack, by_column)
+        stream, kind = as_table(stream, source, stack, by_column)
         if not kind.endswith(("text", "xlsx")) and stream.read(6) == b"track,":
             options = replace(options, track_column=options.track_column or "track")
         stream.seek(0)
@@ -111,21 +109,6 @@ def open_tracks(
         yield Reading(table, Motion(table, options, options.sample_period or period), kind)
 
 
-def _seekable(path: str | Path, source: str, stack: ExitStack) -> IO[bytes]:
-    try:
-        stream: IO[bytes] = (
-            sys.stdin.buffer if str(path) == "-" else stack.enter_context(open(path, "rb"))
-        )
-    except OSError as error:
-        raise SkysiftError(f"{source}: {error.strerror}. Check the path.") from None
-    if str(path) != "-" and stream.seekable():
-        return stream
-    spool = stack.enter_context(tempfile.TemporaryFile())
-    shutil.copyfileobj(stream, spool)
-    spool.seek(0)
-    return spool
-
-
 def _assume_period(source: str, period: float | None) -> None:
     if period is None:
         raise SkysiftError(f"{source}: no time column. Give --time-column or --sample-period.")
@@ -137,7 +120,7 @@ def _assume_period(source: str, period: float | None) -> None:
 
 
 def read_file(
-    path: str | Path,
+    path: TrackSource,
     options: ReadOptions | None = None,
     period: float | None = None,
     measures: bool = False,
@@ -147,7 +130,7 @@ def read_file(
 
 
 def read_tracks(
-    path: str | Path,
+    path: TrackSource,
     options: ReadOptions | None,
     period: float | None,
     consume: Callable[[Iterator[Row]], T],
