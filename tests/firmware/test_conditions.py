@@ -59,6 +59,7 @@ def home_assistant_says(record):
         ({"sensor": "ttm"}, ttm("TR"), ["relative_courses"], False),
         ({"sensor": "ttm"}, [nmea("RATLL,1")], ["radar_fault"], True),
         ({"sensor": "ops24x"}, [b"120,12.50\n"], ["two_numbers"], False),
+        ({"sensor": "ops24x"}, [b'{"speed":"12"}\n'] * 5, ["whole_speeds"], False),
     ],
 )
 def test_the_node_its_watcher_and_home_assistant_agree(tmp_path, settings, lines, codes, blind):

@@ -51,6 +51,7 @@ class Sensor:
     patience_ms = 10000  # After this long without a valid frame, the script is sent again.
     mild: "tuple[conditions.Condition, ...]" = ()  # Any other `note` means that it is blind.
     probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
+    empty = 0  # The frames so far that have shown no target.
     measure: "Callable[[Any, int, int | None, float | None], None] | None" = None
     gauge: "Callable[[Any, int, int, int], None] | None" = None
 
@@ -88,6 +89,10 @@ class Sensor:
 
     def expect(self, round_ms: int) -> None:
         """Until `deliver_to`, nobody needs to know."""
+
+    def arrival(self) -> int:
+        """When the bytes that are being decoded came. A replay puts its own answer here."""
+        return self.now
 
     def feed(self, data: "Any", size: int) -> int:
         """Decode the first `size` bytes of `data`, however they divide into frames."""

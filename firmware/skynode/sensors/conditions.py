@@ -65,6 +65,7 @@ TWO_NUMBERS = const(
         "lines of two numbers are read as magnitude and speed: send OJ to be sure",
     )
 )
+WHOLE_SPEEDS = const(("whole_speeds", DEGRADED, "speeds have no decimals: send F2"))
 
 
 def text_of(condition: "Condition") -> str:

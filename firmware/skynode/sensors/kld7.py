@@ -45,6 +45,7 @@ class Kld7(Frames):
         self.associator = Associator(self)
         self._asked_at: int | None = None
         self._done_seen = False
+        self._untracked = 0  # Lists of raw targets since the tracked target last came.
 
     def poll(self, now: int) -> None:
         ready = self.started()
@@ -69,7 +70,15 @@ class Kld7(Frames):
         if have < 8 + length:
             return MORE
         body = bytes(self.data[at + 8 : at + 8 + length])
-        if name == b"TDAT" and length:
+        if name == b"PDAT":
+            self._untracked += 1
+            if self._untracked > 1:
+                self.note = "it sends only raw targets (PDAT): ask for TDAT, with GNFD 8"
+        elif name == b"TDAT" and not length:
+            self._untracked = 0
+            self.empty += 1
+        elif name == b"TDAT":
+            self._untracked = 0
             reach, speed, bearing, magnitude = unpack_from("<HhhH", body)
             # The letters of a following header, read as any of these, are out of range.
             if max(reach, abs(speed), abs(bearing), magnitude) > 16000:

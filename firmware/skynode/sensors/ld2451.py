@@ -55,9 +55,11 @@ class Ld2451(Frames):
                 self._accepted = True
             elif body == b"\xfe\x01\x00\x00" and self._accepted:
                 self.script = ()  # The sensor keeps its settings, and may now stay silent.
-        elif length:
-            if length != 2 + 5 * body[0]:
-                return INVALID
+        elif length and length != 2 + 5 * body[0]:
+            return INVALID
+        elif length <= 2:
+            self.empty += 1
+        else:
             detections = []
             for i in range(2, length, 5):
                 angle, metres, direction, km_h = body[i : i + 4]

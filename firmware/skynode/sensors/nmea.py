@@ -1,6 +1,7 @@
 """The numbers in an NMEA 0183 sentence."""
 
 from ..compat import const
+from .base import NO_TIME
 from .lines import number
 
 # The fields of a TTM sentence.
@@ -27,6 +28,15 @@ def read(field: bytes, decimals: int) -> int:
 def angle(field: bytes, absent: int) -> int:
     value = read(field, 2)
     return value if 0 <= value <= 36000 else absent
+
+
+def of_day(field: bytes) -> int:
+    """Milliseconds of the day from hhmmss.ss, or NO_TIME."""
+    packed = read(field, 3)
+    if not 0 <= packed < 240000000:
+        return NO_TIME
+    hours, minutes, ms = packed // 10000000, packed // 100000 % 100, packed % 100000
+    return (hours * 60 + minutes) * 60000 + ms
 
 
 def speed_in(unit: bytes, field: bytes) -> int:

@@ -3,10 +3,10 @@
 import json
 
 from .. import MAX_SPEED
-from ..compat import TYPE_CHECKING
+from ..compat import TYPE_CHECKING, const
 from .associate import Associator
 from .base import NO_BEARING, NO_RANGE, NO_TIME
-from .conditions import TWO_NUMBERS, text_of
+from .conditions import TWO_NUMBERS, WHOLE_SPEEDS, text_of
 from .lines import BAD, Lines, number
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _SET = b"UM", b"F2", b"O1", b"R|", b"OJ", b"OT", b"PA"
 # Undo what a user may have saved: object mode, binary output, speeds turned off, blank reports and
 # speed filters. Nothing is saved to the sensor's flash.
 _UNDO = b"On", b"Ob", b"OS", b"BV", b"R>0\r", b"R<0\r"
+_WHOLE_RUN = const(5)  # So many speeds in a row without decimals are no accident.
 
 
 class Ops24x(Lines):
@@ -39,7 +40,7 @@ class Ops24x(Lines):
     script: "tuple[bytes, ...]" = _SET + _UNDO
     patience_ms = 30000
     probe = b"U?"
-    mild = (TWO_NUMBERS,)
+    mild = TWO_NUMBERS, WHOLE_SPEEDS
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         super().__init__(take, options)
@@ -47,6 +48,7 @@ class Ops24x(Lines):
         self.reach = NO_RANGE
         self._unit = "mps"
         self._json_seen = False
+        self._whole = 0  # Speeds in a row that had no decimals.
         self._clock = NO_TIME  # The last time that the sensor has given.
         self._unsure: list[str] | None = []  # Lone numbers that may yet prove to be its clock.
 
@@ -64,6 +66,9 @@ class Ops24x(Lines):
             text = bytes(self.line[:size]).decode().strip()
             if text[:1] == "{":
                 return self._object(text)
+            if text in ("", ","):  # It can be set to send these while it sees nothing.
+                self.empty += 1
+                return 1
             return self._columns([field.strip() for field in text.split(",")])
         except (ValueError, RuntimeError):
             return 0
@@ -97,15 +102,19 @@ class Ops24x(Lines):
         self.note, self._json_seen = None, True
         if self._unsure:
             self._release()
-        return self._speeds(_listed(report["speed"]), unit or self._unit, time)
+        speeds, unit = _listed(report["speed"]), unit or self._unit
+        if speeds:
+            self._check_decimals(str(speeds[0]), unit)
+        return self._speeds(speeds, unit, time)
 
     def _columns(self, fields: "list[str]") -> int:
         """The value comes last. Before it may stand a time, a quoted unit and a magnitude."""
         unit, time = self._unit, NO_TIME
         places = [len(field.partition(".")[2]) for field in fields]
         labels = [i for i, field in enumerate(fields) if field[:1] == '"']
+        unit = fields[labels[0]].strip('"') if labels else unit
+        self._check_decimals(fields[-1], unit)
         if labels:
-            unit = fields[labels[0]].strip('"')
             if labels[0] == 1:
                 time = _read(fields[0], 3, 1)
         elif len(fields) > 10 or BAD in [_read(field, 0, 1) for field in fields]:
@@ -129,6 +138,14 @@ class Ops24x(Lines):
         if self._unsure:
             self._release()
         return self._speeds(fields[-1:], unit, time)
+
+    def _check_decimals(self, speed: str, unit: str) -> None:
+        """Whole numbers hide how steady a speed is, unless they are of centimetres."""
+        digits = speed.lstrip("-")
+        if unit in _SPEEDS and unit != "cmps" and digits != "0":
+            self._whole = self._whole + 1 if digits.isdigit() and len(digits) <= 3 else 0
+        if self._whole >= _WHOLE_RUN:
+            self.note = text_of(WHOLE_SPEEDS)
 
     def _ticks_on(self, field: str) -> bool:
         """Whether a number with as many decimals as the speeds is a time, not one of them."""
@@ -171,6 +188,8 @@ class Ops24x(Lines):
         speeds = [(speed * over + under // 2) // under for speed in readings if speed]
         if any(abs(speed) > MAX_SPEED for speed in speeds):
             return 0
+        if not speeds:
+            self.empty += 1
         reach = self.reach if len(speeds) == 1 else NO_RANGE
         self.reach = NO_RANGE
         self.associator.frame(max(time, NO_TIME), [(speed, reach, NO_BEARING) for speed in speeds])

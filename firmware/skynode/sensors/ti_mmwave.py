@@ -79,14 +79,18 @@ class TiMmwave(Frames):
         if self._number and 1 < number - self._number < 10000:
             self.lost += number - self._number - 1
         self._number = number
+        has_targets = False
         for kind, start, length in tlvs:
             if kind in _TARGET_LISTS:
                 self._tracker, self.note = True, None
                 self._targets(start, length)
+                has_targets = has_targets or length > 0
             elif kind < 1000 and not self._tracker and (kind in _POINT_LISTS or not self.note):
                 self.note = "frames hold no target list (type 1010)%s: flash a tracker demo" % (
                     ", only points" if kind in _POINT_LISTS else ""
                 )
+        if not has_targets:
+            self.empty += 1
         return total
 
     def _tlvs(self, at: int, end: int, count: int) -> "list[tuple[int, int, int]] | None":

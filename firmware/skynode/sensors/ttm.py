@@ -6,6 +6,7 @@ from . import nmea
 from .base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
 from .clocks import DAY_MS, Days, Round
 from .conditions import RELATIVE_BEARINGS, RELATIVE_COURSES
+from .copies import Copies
 from .lines import Lines
 from .nmea import METRES, angle, read, speed_in
 
@@ -13,9 +14,11 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .base import Take
+    from .gps import GpsClock
     from .ship import Ship
 
 _OWN_SHIP = (b"OSD", b"HDT", b"THS", b"HDG", b"VHW", b"VTG", b"RMC")
+_TIMED = (b"RMC", b"ZDA", b"GGA")  # Their first field is the time.
 
 
 class Ttm(Lines):
@@ -27,15 +30,16 @@ class Ttm(Lines):
 
     def __init__(self, take: "Take", options: "dict[str, Any]") -> None:
         super().__init__(take, options)
-        self._days, self._round = Days(), Round()
+        self._days, self._round, self._copies = Days(), Round(), Copies()
         self._heading: int | None = options.get("heading")
         self._said: dict[bytes, list[Any]] = {}
         self._ship: Ship | None = None
+        self._gps: GpsClock | None = None
 
     def deliver_to(self, tracks: "Any") -> None:
-        """Tracks get nothing of a target that is still being acquired.
+        """Tracks get no copy of a sentence, and nothing of a target that is still being acquired.
 
-        Without them, a bare `take` gets any speed that such a sentence states, other than 0.
+        Without them, a bare `take` gets any speed that a sentence states, other than 0.
         """
         super().deliver_to(tracks)
         self._tracking = True
@@ -56,6 +60,8 @@ class Ttm(Lines):
         if kind == b"TTM":
             beside = line[:start] or line[star + 3 :]  # A logger may have written the time there.
             return len(fields) > nmea.STATUS and self._target(fields, beside)
+        if kind in _TIMED and len(fields) > 1:
+            self._hear_time(fields[0], fields[1])
         if kind in _OWN_SHIP:
             self._said[kind] = [fields, -1]
         elif kind in (b"TTD", b"TLL") and not self._heard_ttm:
@@ -66,9 +72,12 @@ class Ttm(Lines):
         target, unit, status = read(fields[nmea.TARGET], 0), fields[nmea.UNIT], fields[nmea.STATUS]
         if target < 0 or (unit not in METRES and status not in (b"L", b"Q")):
             return 0
-        self._heard_ttm, self.note = True, None
         name = b"%d" % target
         time = self._time(fields[nmea.TIME] if len(fields) > nmea.TIME else b"", beside)
+        report = b",".join(fields[1:])  # Whatever forwards a sentence may change its talker.
+        if self._tracking and self._copies.is_copy(target, report, time, self.arrival()):
+            return 1
+        self._heard_ttm, self.note = True, None
         now = self.now if time == NO_TIME else time
         self.expect(self._round.hear(target, now))
         if status == b"L":
@@ -101,16 +110,28 @@ class Ttm(Lines):
         self.take_course(name, len(name), time, speed, reach, bearing, course)
         return 1
 
+    def _hear_time(self, kind: bytes, field: bytes) -> None:
+        if self._gps is None:
+            from .gps import GpsClock
+
+            self._gps = GpsClock()
+        self._gps.hear(kind, nmea.of_day(field), self.arrival())
+
     def _time(self, field: bytes, beside: bytes) -> int:
-        """From hhmmss.ss, else from a logger. Some senders leave the field at zero all day."""
-        packed, of_day, last = read(field, 3), NO_TIME, self._days.last
-        if 0 < packed < 240000000:
-            hours, minutes, ms = packed // 10000000, packed // 100000 % 100, packed % 100000
-            of_day = (hours * 60 + minutes) * 60000 + ms
-        elif beside.strip():
+        """The sentence's own time, or else a logger's, or else that of the GPS sentences."""
+        of_day, last = nmea.of_day(field), self._days.last
+        near_midnight = last >= 0 and (last + 60000) % DAY_MS < 65000
+        if of_day <= 0:  # Some senders leave the field at zero all day.
+            other = self._time_from_elsewhere(beside)
+            if other != NO_TIME or not near_midnight:
+                of_day = other
+        return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)
+
+    def _time_from_elsewhere(self, beside: bytes) -> int:
+        if beside.strip():
             from . import stamps
 
-            of_day = stamps.of_day(beside)
-        if of_day == NO_TIME and packed == 0 and last >= 0 and (last + 60000) % DAY_MS < 65000:
-            of_day = 0  # The last time was near midnight, so this zero is real.
-        return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)
+            logged = stamps.of_day(beside)
+            if logged != NO_TIME:
+                return logged
+        return self._gps.of_day(self.arrival()) if self._gps else NO_TIME

@@ -17,8 +17,8 @@ _BY_PACKAGE = {
         speller story uart_port
     """,
     "skynode.sensors": """
-        __init__ associate base clocks conditions fixed frames kld7 ld2451 lines nmea ops24x
-        ship stamps text ti_mmwave ttm
+        __init__ associate base clocks conditions copies fixed frames gps kld7 ld2451 lines nmea
+        ops24x ship stamps text ti_mmwave ttm
     """,
     "skynode.tracking": """
         __init__ averager follower hanging joining path seating slots staying strain table verdict
