@@ -8,9 +8,10 @@ from skynode.feed import Feed
 from skynode.sensors.base import NO_COURSE
 from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
-from skynode.tracking.table import NOW
+from skynode.tracking.table import NOW, TIMEOUT_MS
 
 from ..errors import log
+from ..files.captures.decoders import EMPTY_FRAMES
 from ..files.captures.targets import remember
 
 _LOOK_MS = 250
@@ -21,19 +22,24 @@ class Pacer:
     """Stands before the track table, and moves the table's clock on with the samples' times.
 
     Samples without times are taken to be `period_ms` apart in each track, if they come in a rush.
+    The user is told if that period is `guessed`.
     """
 
-    def __init__(self, feed: Feed, period_ms: int, rushed: bool) -> None:
+    def __init__(self, feed: Feed, period_ms: int, rushed: bool, guessed: bool = False) -> None:
         self._feed, self._table = feed, feed.table
         self._period_ms, self._rushed = period_ms, rushed
+        self._must_tell = guessed
+        self._most_empty = EMPTY_FRAMES if guessed else max(EMPTY_FRAMES, TIMEOUT_MS // period_ms)
         self._anchor: tuple[int, int] | None = None  # The latest time, and the table's clock then.
         self._looked = 0
-        self._last: dict[bytes, tuple[int, int]] = {}  # Untimed tracks: time given, and which read.
+        # Of each untimed track: its last time, and the sensor's bytes and empty frames by then.
+        self._last: dict[bytes, tuple[int, int, int]] = {}
         self._firsts: dict[bytes, tuple[int, complex, int]] = {}  # A track's time, place, repeats.
         self._stuck_at: int | None = None
         self._days, self._arrival = Days(), -1
         feed.sink = self
         feed.sensor.deliver_to(self)
+        feed.sensor.arrival = self._came_at  # type: ignore[method-assign]
 
     def arrive(self, seconds: float) -> None:
         """A packet capture says when the next bytes came."""
@@ -66,6 +72,12 @@ class Pacer:
     def expect(self, round_ms: int) -> None:
         self._table.expect(round_ms)
 
+    def _came_at(self) -> int:
+        """How fast a file is read says nothing of when its bytes once came."""
+        if self._arrival >= 0:
+            return self._arrival
+        return 0 if self._rushed else ticks_add(self._feed.sensor.now, -self._feed.skew)
+
     def _is_stuck(
         self, name: bytes, time: int, speed: int, reach: int, bearing: int, *_: int
     ) -> bool:
@@ -86,10 +98,23 @@ class Pacer:
     def _stamp(self, name: bytes) -> int:
         if self._arrival >= 0:
             return self._arrival
-        now, read = self._table.words[NOW], self._feed.sensor.received
-        last, last_read = self._last.pop(name, (None, None))
-        self._rushed = self._rushed or last_read == read
-        if self._rushed and last is not None and ticks_diff(now, last) < 5 * self._period_ms:
-            now = ticks_add(last, self._period_ms)
-        remember(self._last, name, (now, read))
+        now, sensor = self._table.words[NOW], self._feed.sensor
+        last, last_read, last_empty = self._last.pop(name, (None, None, 0))
+        self._rushed = self._rushed or last_read == sensor.received
+        if self._rushed and last is not None:
+            self._tell_of_guess()
+            if sensor.empty - last_empty >= self._most_empty:
+                self._table.end(name, len(name))
+            elif ticks_diff(now, last) < 5 * self._period_ms:
+                now = ticks_add(last, self._period_ms)
+        remember(self._last, name, (now, sensor.received, sensor.empty))
         return now
+
+    def _tell_of_guess(self) -> None:
+        if self._must_tell:
+            self._must_tell = False
+            log.warning(
+                "the recording has no times, so each track's reports are guessed to be %g s apart. "
+                "A wrong period gives wrong verdicts: give --frame-period",
+                self._period_ms / 1000,
+            )

@@ -111,7 +111,7 @@ def run_node(
     stop: list[bool] = []
     deadline = time.monotonic() + (seconds or 1e12)
     with ExitStack() as stack:
-        source = open_source(radar)
+        source = open_source(radar, config.sensor.name)
         stack.callback(source.close)
         identity = config.name or radar
         if state is None and source.recorded and not config.mqtt:
@@ -187,7 +187,8 @@ def _fit_out(node: Node, source: Source, mirror: _Mirror, frame_period: float | 
     pacer, sensor = None, feed.sensor
     if source.recorded:
         period = round(1000 * frame_period) if frame_period else feed.table.follower.period
-        pacer = Pacer(feed, max(1, period), source.whole or bool(frame_period))
+        rushed = source.whole or bool(frame_period)
+        pacer = Pacer(feed, max(1, period), rushed, guessed=not frame_period)
 
     def decode(data: Any, size: int) -> None:
         for piece in source.last_read:

@@ -15,16 +15,18 @@ from typing import IO
 from ..errors import SkysiftError, log
 from ..text import detect_encoding
 from . import drone_logs, logs, markup
-from .captures import recordings
-from .captures.decoders import MEASURED_BY, from_hex_dump, recognise
+from .captures import flows, recordings
+from .captures.decoders import MEASURED_BY, from_hex_dump, recognise, what_is_read
 from .captures.decoding import decode
+from .captures.strangers import stranger
 from .export import MEASURES, TRACK
 
 Converter = Callable[[Path], Iterable[Sequence[object]]]  # Its first row is the titles.
 MAX_UNPACKED = 1 << 30
 _MAX_SWELLING, _ALWAYS_ALLOWED = 100, 16 << 20
 MAX_MEMBERS, _LONGEST_INDEX = 10_000, 8 << 20
-_SEARCHED = 16 << 20
+_CONTROLS = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f]")
+_TABLES_AND_LOGS = "CSV, xlsx, GPX, KML, and the logs of DJI, PX4, ArduPilot and Betaflight"
 _WITHOUT_A_READER = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook. Save it as xlsx, or export it as CSV",
     b"PAR1": "a Parquet file. Export it as CSV",
@@ -105,34 +107,44 @@ def _recognised(
     ):
         return known
     shown = from_hex_dump(head.rpartition(b"\n")[0] or head)
-    if found := recognise(head) or recognise(shown or text.encode()) or _busy_bus(stream, text):
+    if named := stranger(head) or stranger(shown or text.encode()):
+        raise SkysiftError(f"{source}: this is {named}.")
+    found = recognise(head) or recognise(shown or text.encode())
+    if found in (None, "nmea2000"):  # Some gateways mix NMEA 2000 with sentences.
+        found = _busy_bus(stream, text) or found
+    if found:
         return f"{found} capture", lambda path: _decoded(path, found, source)
     if re.search(r"(?m)^\$G[PNLA](RMC|GGA),", text):
         raise SkysiftError(f"{source}: this is a GPS receiver's NMEA log. Convert it to GPX.")
     if re.match(r'\{\s*"|\[\s*\{|<\?xml', text):
-        raise SkysiftError(f"{source}: this JSON or XML is not a track format. Export it as CSV.")
+        raise _not_recognised(source, "this JSON or XML is not a track format")
+    if _is_binary(text):
+        raise _not_recognised(source, "this is no text, and its format is not recognised")
     return "text", None
 
 
+def _is_binary(text: str) -> bool:
+    """Text has few kinds of control character, unless a short stretch of it is damaged."""
+    controls = _CONTROLS.findall(text)
+    return len(set(controls)) >= 8 and len(controls) > 0.02 * len(text.replace("\0", ""))
+
+
+def _not_recognised(source: str, cause: str) -> SkysiftError:
+    return SkysiftError(
+        f"{source}: {cause}. Export it as CSV. The files that are read are {_TABLES_AND_LOGS}. "
+        f"{what_is_read()}."
+    )
+
+
 def _wrapped_sensor(stream: IO[bytes], source: str, wrapping: str) -> str:
-    """A capture may start with other traffic."""
-    data, size = b"", 0
     try:
-        for piece in recordings.pieces(stream.read, stream.read(recordings.HEAD)):
-            data, size = data + piece.data, size + len(piece.data)
-            if len(data) > recordings.HEAD:
-                if size > _SEARCHED or recognise(data):
-                    break
-                data = b""
+        contents = flows.search(recordings.pieces(stream.read, stream.read(recordings.HEAD)))
     except SkysiftError as error:
         raise SkysiftError(f"{source}: {error}") from None
     stream.seek(0)
-    if sensor := recognise(data):
-        return sensor
-    raise SkysiftError(
-        f"{source}: this {wrapping} file shows no known radar's tracks in its first "
-        f"{_SEARCHED >> 20} MB. skysift doctor --radar FILE says what it holds."
-    )
+    if contents.sensor is None:
+        raise SkysiftError(f"{source}: this {wrapping} file {contents.without_tracks()}.")
+    return contents.sensor
 
 
 def _busy_bus(stream: IO[bytes], text: str) -> str | None:

@@ -1,24 +1,22 @@
 """Listen to a radar for a few seconds, and say what is wrong."""
 
-import base64
-import binascii
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
-from typing import Any
 
-from skynode.ticks import TICKS_MASK
+from skynode.sensors.conditions import WHOLE_SPEEDS, text_of
 from skynode.tracking import follower_for
 
-from ..errors import SkysiftError, log
-from ..files.captures.decoders import FRAMED, MARINE, Tally, asides, decoder_class, recognise
-from ..links.records import Record, number
-from ..links.remote import Address, Remote, reach
+from ..errors import log
+from ..files.captures.decoders import FRAMED, MARINE, Tally, asides, recognise, what_is_read
+from ..files.captures.flows import Contents
+from ..files.captures.strangers import stranger
 from ..models import DEFAULT, load_model
-from .sources import open_source
+from .ears import Ear as Ear
+from .ears import directly as directly
+from .ears import ear_of as ear_of
+from .ears import through_node as through_node
 
 BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 256000, 460800, 921600)
 _PATIENCE, _LOOK = 18.0, 3.0  # Seconds more in which a target may come round again, and at a time.
@@ -26,9 +24,9 @@ _WIRING = (
     "Check that the radar has power, that the grounds are joined, and that its TX goes to RX. "
     "Some radars are silent until something moves: wave a hand before it."
 )
-_CHECK_THE_PORT = (
-    "Check the port, and that the board has been flashed with skysift flash. "
-    "If this is the radar's own port, give --radar."
+_NO_TIMES = (
+    " Note: the recording has no times, so its period is not known, and other commands must guess "
+    "it. Give them --frame-period, or --sample-period for classify."
 )
 _NO_TARGETS = {
     "ttm": "Acquire a target, or turn on automatic acquisition and TTM output at the radar.",
@@ -37,18 +35,6 @@ _NO_TARGETS = {
     "kld7": "Its tracker sees up to 30 m. Check its threshold offset (THOF).",
     "ld2451": "Check its sensitivity and its minimum speed.",
 }
-
-
-@dataclass
-class Ear:
-    """`hear` takes a baud rate and seconds. `sensor` and `baud` are what is configured."""
-
-    hear: Callable[[int, float], bytes]
-    sensor: str | None
-    baud: int
-    tunable: bool = True
-    live: bool = True
-    options: dict[str, Any] = field(default_factory=dict)  # For the decoder.
 
 
 @dataclass
@@ -66,86 +52,16 @@ class Finding:
     interval: float | None = None
 
 
-@contextmanager
-def through_node(port: str, baud: int, timeout: float) -> Iterator[Ear]:
-    """For programs of a user's. `doctor` itself keeps the `Remote`, to ask for more."""
-    with reach(Address(port=port, baud=baud), timeout) as remote:
-        yield ear_of(remote)
-
-
-def ear_of(remote: Remote) -> Ear:
-    """The radar as its node hears it."""
-
-    def wait_for(wanted: Callable[[Record], bool], seconds: float = 0) -> Record:
-        if record := remote.hear(wanted, seconds + remote.timeout):
-            return record
-        raise SkysiftError(f"{remote.title}: the node stopped answering. Check the way to it.")
-
-    def hear(rate: int, seconds: float) -> bytes:
-        try:
-            remote.ask({"cmd": "raw", "baud": rate, "seconds": seconds})
-        except SkysiftError as error:
-            raise SkysiftError(f"{remote.title}: {error}.") from None
-        data = b""
-        while True:  # An empty record is the last.
-            record = wait_for(lambda r: r["type"] == "raw" and r["baud"] == rate, seconds)
-            if not record["data"]:
-                return data
-            with suppress(binascii.Error):
-                data += base64.b64decode(record["data"])
-
-    try:
-        remote.ask({"cmd": "status"})
-    except SkysiftError as error:
-        cure = "" if remote.address.broker else f" {_CHECK_THE_PORT}"
-        raise SkysiftError(f"{remote.title}: {error}.{cure}") from None
-    health = wait_for(lambda record: record["type"] == "health")
-    if health.get("mode") != "run":
-        raise SkysiftError(f"{health['node']} is in safe mode: {health.get('fault')}.")
-    if "sensor" not in health:
-        raise SkysiftError(f"{health['node']} reads no radar while it takes an update. Try later.")
-    position = health.get("position")
-    heading = number(position, "heading") if isinstance(position, dict) else None
-    options = {"heading": round(100 * heading) % 36000} if heading else {}
-    return Ear(hear, health.get("sensor"), health.get("baud") or 115200, options=options)
-
-
-@contextmanager
-def directly(
-    radar: str, sensor: str | None, baud: int | None, options: dict[str, Any] | None = None
-) -> Iterator[Ear]:
-    """A sensor that must be asked is sent its start-up commands, or accepted, as by a node."""
-    source, kind = open_source(radar), decoder_class(sensor or "text")
-    baud = baud or kind.baud
-
-    def hear(rate: int, seconds: float) -> bytes:
-        source.set_rate(rate, kind.parity)
-        source.start()
-        decoder, data, buffer = kind(lambda *sample: None, {}), bytearray(), bytearray(65536)
-        decoder.attach(source)
-        end = time.monotonic() + seconds
-        while time.monotonic() < end and len(data) < 1 << 20 and (source.any() or not source.ended):
-            size = source.readinto(buffer, len(buffer))
-            data += buffer[:size]
-            decoder.received += size
-            decoder.feed(buffer, size if kind.script or sensor == "sapient" else 0)
-            decoder.poll(round(1000 * time.monotonic()) & TICKS_MASK)
-            time.sleep(0.01)
-        return bytes(data)
-
-    try:
-        live = not source.recorded
-        yield Ear(hear, sensor, baud, live and "://" not in radar, live, options or {})
-    finally:
-        source.close()
-
-
 def _reader(data: bytes, ear: Ear) -> Tally | None:
     """The decoder that makes sense of the bytes, the expected one if it can."""
     for name in filter(None, (marked := recognise(data), ear.sensor, "text")):
-        tally = Tally(name, data, ear.options)
+        tally = Tally(name, data, ear.options, ear.pieces)
         told = tally.notes or tally.samples or asides(tally.decoder)
-        if tally.valid_share > 0.5 or (name == marked and told):
+        if (
+            tally.valid_share > 0.5
+            or (name == marked and told)
+            or (name == ear.sensor and tally.notes)
+        ):
             return tally
     return None
 
@@ -157,9 +73,8 @@ def _awaits_a_round(tally: Tally) -> bool:
 def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
     """What is wrong, and the bytes that show it."""
     data = ear.hear(ear.baud, seconds)
-    if not data:
-        empty = " A marine radar may be silent until it has a target." * (ear.sensor in MARINE)
-        return Finding("silence", f"Silence: no bytes in {seconds:g} s. {_WIRING}{empty}"), data
+    if finding := _silence(ear, seconds) if not data else _stranger(data, ear.baud):
+        return finding, data
     tally, until = _reader(data, ear), seconds + _PATIENCE
     while tally and ear.live and seconds < until and _awaits_a_round(tally):
         if seconds + _PATIENCE == until:
@@ -170,28 +85,86 @@ def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
         tally = Tally(tally.name, data, ear.options)
     if tally:
         return _judge(tally, ear, seconds), data
+    if ear.capture:
+        return _without_tracks(ear.capture), data
     if sum(32 <= byte < 127 or byte in b"\r\n\t" for byte in data) > 0.98 * len(data) > 30:
         line = max(data.split(b"\n")[:5], key=len)[:80].decode(errors="replace").strip()
-        advice = f"Another protocol: clean text that no decoder reads, such as {line!r}. "
-        return Finding(
-            "wrong_sensor", advice + "See docs/radars.md to add it.", baud=ear.baud
-        ), data
+        advice = f"Another protocol: clean text that is not recognised, such as {line!r}. "
+        return Finding("wrong_sensor", advice + _ways_forward(), baud=ear.baud), data
     for rate in BAUD_RATES if ear.tunable else ():
         if rate != ear.baud:
             log.info("trying %d baud", rate)
             other = ear.hear(rate, min(seconds, 1.5))
+            if finding := _stranger(other, rate):
+                return finding, other
             if (tally := _reader(other, ear)) and tally.decoder.frames:
                 advice = (
                     f"Noise at {ear.baud} baud, but {tally.name} frames at {rate}. "
                     f'Under [sensor], set name = "{tally.name}" and baud = {rate}.'
                 )
                 return Finding("wrong_baud", advice, tally.name, rate), other
-    cause = "no usual baud rate fits" if ear.tunable else "the baud rate was probably wrong"
-    advice = (
-        f"Noise: {len(data)} bytes that no decoder reads, and {cause}. Check the grounds, and that "
-        "the levels match: RS-232 and RS-422 need a converter, and swapped A and B invert it."
+    return _unread(data, ear), data
+
+
+def _ways_forward() -> str:
+    return f"{what_is_read()}. A script can turn any other into lines for text: see docs/radars.md."
+
+
+def _silence(ear: Ear, seconds: float) -> Finding:
+    if ear.capture:
+        return _without_tracks(ear.capture)
+    if ear.fault:
+        return Finding("silence", f"Not reached: {ear.fault}")
+    if not ear.live:
+        return Finding("silence", "Silence: the recording holds no bytes. Record it again.")
+    cure = _WIRING if ear.tunable else "Check that the radar is on, and sends to this address."
+    empty = " A marine radar may be silent until it has a target." * (ear.sensor in MARINE)
+    return Finding("silence", f"Silence: no bytes in {seconds:g} s. {cure}{empty}")
+
+
+def _stranger(data: bytes, baud: int) -> Finding | None:
+    words = stranger(data)
+    return (
+        Finding("wrong_sensor", f"Another protocol: this is {words}.", baud=baud) if words else None
     )
-    return Finding("noise", advice), data
+
+
+def _without_tracks(capture: Contents) -> Finding:
+    return Finding("no_targets", f"No targets: the capture {capture.without_tracks()}.")
+
+
+def _unread(data: bytes, ear: Ear) -> Finding:
+    """Only a serial line has a baud rate, and bytes in regular frames have come through it well."""
+    if size := _frame_size(data):
+        advice = f"Another protocol: regular frames of {size} bytes that are not recognised. "
+        return Finding("wrong_sensor", advice + _ways_forward(), baud=ear.baud)
+    if not ear.tunable:
+        advice = f"Not recognised: {len(data)} bytes that no decoder reads. {_ways_forward()}"
+        return Finding("noise", advice)
+    advice = (
+        f"Noise: {len(data)} bytes that no decoder reads, and no usual baud rate fits. Check the "
+        "grounds, and that the levels match: RS-232 and RS-422 need a converter, and swapped A "
+        "and B invert it."
+    )
+    return Finding("noise", advice)
+
+
+def _frame_size(data: bytes) -> int | None:
+    """The spacing at which some three different bytes come again, through most of the data."""
+    data = data[:4096]
+    last: dict[bytes, int] = {}
+    spacings: Counter[tuple[bytes, int]] = Counter()
+    for at in range(len(data) - 2):
+        mark = data[at : at + 3]
+        if mark in last and len(set(mark)) == 3:
+            spacings[mark, at - last[mark]] += 1
+        last[mark] = at
+    sizes = (
+        size
+        for (_, size), count in spacings.items()
+        if count >= 4 and count * size > 0.8 * len(data)
+    )
+    return next(sizes, None)
 
 
 def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
@@ -225,7 +198,7 @@ def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
             "will be missed. Have the radar track fewer targets, send them all at once, or scan "
             "faster." + (f" Also, {note}." if note else "")
         )
-    elif note and name in ("ttm", "sapient"):
+    elif note and (name in ("ttm", "sapient") or note == text_of(WHOLE_SPEEDS)):
         verdict = "relative" if name == "ttm" else "fault"
         advice = f"Not ready: {heard}, but {note}."
     else:
@@ -233,5 +206,7 @@ def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
         advice = f"All well: {heard}" + (
             ", with course." if course else ". There is no course, so fewer drones will be found."
         )
+    if not tally.times and not ear.live:
+        aside += _NO_TIMES
     counts = tally.samples, len(tally.tracks)
     return Finding(verdict, advice + aside, name, ear.baud, *counts, course, interval)

@@ -1,5 +1,6 @@
 """A radar's line on a computer: a serial port, a file, standard input, or a TCP or UDP feed."""
 
+import errno
 import os
 import re
 import socket
@@ -23,6 +24,7 @@ from skynode.sensors import conditions
 from ..clock import elapsed
 from ..errors import SkysiftError, log
 from ..files.captures import recordings
+from ..files.captures.flows import Sieve
 from ..files.captures.recordings import Piece
 from ..links.ports import cure_for, find_port
 
@@ -50,6 +52,7 @@ class Source:
         self.ended = False
         self.dropped = self._reported = 0
         self.away = False  # It could not be opened, or has gone.
+        self.fault: str | None = None  # Why, and what to do.
         self.last_read: list[Piece] = []  # What `readinto` last gave, as it came.
         self._chunks: deque[Piece] = deque()
         self._added = self._taken = 0
@@ -112,6 +115,8 @@ class Source:
         raise NotImplementedError
 
     def _cure(self, error: Exception) -> str:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            return "The port is in use: close the program that listens there, such as a node."
         return f"{getattr(error, 'strerror', None) or error}".removesuffix(".") + "."
 
     def _run(self) -> None:
@@ -120,14 +125,15 @@ class Source:
                 for data in self._read():
                     if self.away:
                         log.info("%s: connected", self.name)
-                    self.away = False
+                    self.away, self.fault = False, None
                     if self._closing.is_set():
                         return
                     self._keep(data)
             except (OSError, SkysiftError, ValueError) as error:
                 if not self.away:
+                    self.fault = self._cure(error)
                     waiting = "" if self.recorded else " Waiting for the radar"
-                    log.warning("%s: %s%s", self.name, self._cure(error), waiting)
+                    log.warning("%s: %s%s", self.name, self.fault, waiting)
                 self.away = True
             if self.recorded:
                 self.ended = True
@@ -150,8 +156,9 @@ class Source:
 class _File(Source):
     recorded = True
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, sensor: str | None = None) -> None:
         super().__init__(name)
+        self._sensor = sensor
         self._number = (
             sys.stdin.fileno()
             if name == "-"
@@ -161,7 +168,8 @@ class _File(Source):
 
     def _read(self) -> Iterator[Piece]:
         head = os.read(self._number, recordings.HEAD)
-        return recordings.pieces(lambda size: os.read(self._number, size), head)
+        pieces = recordings.pieces(lambda size: os.read(self._number, size), head)
+        return Sieve(self._sensor).sift(pieces) if self._sensor else pieces
 
 
 class _Serial(Source):
@@ -268,7 +276,8 @@ def host_and_port(url: str, usage: str = _USAGE) -> tuple[str, int]:
     raise SkysiftError(usage)
 
 
-def open_source(name: str) -> Source:
+def open_source(name: str, sensor: str | None = None) -> Source:
+    """Of a packet capture, only the flows that `sensor` can read are given."""
     if "://" in name:
         kinds = {"tcp": _Tcp, "socket": _Tcp, "udp": _Udp, "listen": _Listener}
         kind = kinds.get(name.partition("://")[0])
@@ -276,7 +285,7 @@ def open_source(name: str) -> Source:
         return (kind or _Tcp)(name)
     mode = os.stat(name).st_mode if os.path.exists(name) else 0
     if name == "-" or stat.S_ISREG(mode) or stat.S_ISFIFO(mode):
-        return _File(name)
+        return _File(name, sensor)
     if stat.S_ISCHR(mode) or re.fullmatch(r"/dev/.+|COM\d+|id:.+|[auc]\d", name, re.IGNORECASE):
         return _Serial(name)
     raise SkysiftError(

@@ -26,7 +26,7 @@ class Asterix(Targets, Frames):
         self._bits = extra("asterix.base", "asterix", "ASTERIX").Bits
         specs = extra("asterix.generated", "asterix", "ASTERIX")
         self._profiles = {number: getattr(specs, name).cv_uap for number, name in _EDITIONS.items()}
-        self.skipped = 0
+        self.skipped = self.records = 0
         self.left_out.update(dict.fromkeys(("simulated", "test", "ghost", "transponder"), 0))
         self._judge_transponders = options.get("transponders", False)
         self._answered: dict[bytes, int] = {}  # When each track's transponder last did.
@@ -60,6 +60,7 @@ class Asterix(Targets, Frames):
         if records is None:
             return self._lose_step()
         self._in_step = True
+        self.records += len(records)
         for record in records:
             self._report(Report(category, record))
         return length

@@ -2,13 +2,17 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from importlib import import_module
 from typing import Any
 
 from skynode import sensors
 from skynode.sensors.base import Sensor
+from skynode.sensors.clocks import DAY_MS, Days
 
 from ...errors import SkysiftError, suggestion
+from . import gateways
+from .recordings import HEAD, Piece
 
 HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
 # A datagram holds whole frames of these. A serial bridge may split the others' anywhere.
@@ -18,11 +22,16 @@ MEASURED_BY = {
     "rcs": ("text", "sapient", "echodyne"),
 }
 MARINE = ("ttm", "nmea2000")
+EMPTY_FRAMES = 3  # In a recording without times, so many frames without a target end a track.
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")
 
 
 def names() -> tuple[str, ...]:
     return (*sensors.SENSORS, *HOST_SENSORS)
+
+
+def what_is_read() -> str:
+    return f"The radar formats that are read are {', '.join(names())}"
 
 
 def decoder_class(name: str) -> type[Sensor]:
@@ -50,22 +59,40 @@ def asides(decoder: Sensor) -> list[str]:
 
 
 class Tally:
-    """What one decoder makes of some bytes."""
+    """What one decoder makes of some bytes. `pieces` are the same bytes as they were recorded."""
 
-    def __init__(self, name: str, data: bytes, options: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self,
+        name: str,
+        data: bytes,
+        options: dict[str, Any] | None = None,
+        pieces: Sequence[Piece] = (),
+    ) -> None:
         self.name, self.samples, self.courses = name, 0, 0
         self.tracks: set[bytes] = set()
         self.times: dict[bytes, list[int]] = {}
         self.notes: list[str] = []
         self.decoder = decoder = decoder_class(name)(self.take, (options or {}) | {"name": name})
         decoder.deliver_to(self)
-        for at in range(0, len(data), 256):
-            decoder.feed(data[at : at + 256], len(data[at : at + 256]))
-            self.notes += [decoder.note] if decoder.note not in (None, *self.notes) else []  # type: ignore[list-item]
+        self._days, self._clocked = Days(), False
+        for piece in pieces or [Piece(data)]:
+            self._feed(piece)
         decoder.finish()
-        lines = max(1, len(re.findall(rb"[^\r\n]+", data)))
-        whole = lines if hasattr(decoder, "line") else max(1, len(data))
+        whole = decoder.frames + decoder.garbage if hasattr(decoder, "line") else max(1, len(data))
         self.valid_share = (1 - decoder.garbage / whole) if decoder.frames else 0.0
+
+    def _feed(self, piece: Piece) -> None:
+        decoder = self.decoder
+        if piece.seconds is not None:
+            decoder.now = self._days.ticks(round(1000 * piece.seconds) % DAY_MS)
+            self._clocked = True
+        for at in range(0, len(piece.data), 256):
+            part = piece.data[at : at + 256]
+            decoder.feed(part, len(part))
+            if decoder.note and decoder.note not in self.notes:
+                self.notes.append(decoder.note)
+        if piece.whole and self.name in FRAMED:
+            decoder.finish()
 
     def take(self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int) -> None:
         self.take_course(name, size, time, speed, reach, bearing, -1)
@@ -74,6 +101,8 @@ class Tally:
         self.samples += 1
         self.courses += sample[-1] >= 0
         self.tracks.add(bytes(name[:size]))
+        if time < 0 and self._clocked:
+            time = self.decoder.now
         if time >= 0:
             self.times.setdefault(bytes(name[:size]), []).append(time)
 
@@ -81,19 +110,32 @@ class Tally:
         """A lost target changes no count."""
 
 
+def has_tracks(sensor: str, data: bytes) -> bool:
+    try:
+        return Tally(sensor, data).samples > 0
+    except SkysiftError:  # Its decoder needs an extra, which is named when it comes to be used.
+        return False
+
+
+# A line of JSON with a speed, and with nothing that an OPS24x or its logger would not write.
+_OPS_KEYS = rb"speed|DetectedObjectVelocity|range|distance|unit|magnitude|direction|tick"
+_OPS_KEYS += rb"|(?i:date|time|datetime|timestamp|ts)"
+_OPS_MEMBER = rb' *"(%s)" *: *("[^"\n]*"|\[[^][{\n]*\]|[-+.\w]+) *,?' % _OPS_KEYS
+_OPS_OBJECT = rb'\{(?=.*"(speed|DetectedObjectVelocity)")(%s)++ *\}' % _OPS_MEMBER
 # The first that matches names the sensor.
 _MARKS = {
     "ti-mmwave": rb"\x02\x01\x04\x03\x06\x05\x08\x07",
     "echodyne": rb"<tracktrack>",
     "kld7": rb"(TDAT|PDAT|DONE|RESP)[\0-\x60]\0\0\0",
     "ttm": rb"[$!][A-Z0-9]{2}(TTM|TTD|TLL),",
-    "nmea2000": rb', *\d, *1[23]\d{4}(, *\d{1,3}){3}(,[0-9A-Fa-f]{2}){3}|"pgn" *: *128520',
+    "nmea2000": gateways.MARK + rb'|"pgn" *: *128520',
     "sapient": rb'"(detection|status)(R|_r)eport"\s*:|"icd(V|_v)ersion"|\x12\$[0-9a-f]{8}-\w{4}-',
-    "fortem": rb'"trackData"\s*:',
-    "ops24x": rb'(?m)^(\{(?!.*"track").*"(speed|DetectedObjectVelocity)" *:|"(mps|mph|kmph)",)',
+    "fortem": rb'"trackData"\s*:\s*(null|\[\s*[]{])',
+    "ops24x": rb'(?m)^(%s|"(mps|mph|kmph)",)' % _OPS_OBJECT,
 }
 # The start of a block of tracks: its category, length and FSPEC, and the radar's own number.
 _ASTERIX = re.compile(rb"(?s)([\x0a\x30\x3e])[\0-\5].(?=([\x80-\xff].{6}))")
+_USUAL_BLOCK = 150  # Bytes.
 
 
 def recognise(data: bytes) -> str | None:
@@ -120,4 +162,15 @@ def _repeats_a_radar(data: bytes) -> bool:
     for category, rest in _ASTERIX.findall(data):
         last = next((i for i, byte in enumerate(rest) if not byte & 1), len(rest))
         radars[category + rest[last + 1 : last + 3]] += last + 3 <= len(rest)
-    return max(radars.values(), default=0) >= 3
+    repeats = max(radars.values(), default=0)
+    return repeats >= 3 and _holds_records(data, repeats)
+
+
+def _holds_records(data: bytes, repeats: int) -> bool:
+    """A radar's video repeats itself too, but does not parse."""
+    start = _ASTERIX.search(data)
+    try:
+        decoder: Any = Tally("asterix", data[start.start() if start else 0 :][:HEAD]).decoder
+    except SkysiftError:  # Without the parser, the blocks must at least lie close together.
+        return len(data) < _USUAL_BLOCK * repeats
+    return bool(decoder.records)

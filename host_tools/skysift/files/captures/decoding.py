@@ -16,7 +16,17 @@ from skynode.tracking.verdict import STALE
 from ...errors import log
 from ...models import DEFAULT, load_model
 from . import recordings
-from .decoders import FRAMED, asides, decoder_class, from_hex_dump, recognise
+from .decoders import (
+    EMPTY_FRAMES,
+    FRAMED,
+    asides,
+    decoder_class,
+    from_hex_dump,
+    recognise,
+    what_is_read,
+)
+from .flows import Sieve
+from .strangers import stranger
 
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix", "echodyne")
 _WRAP = TICKS_MASK + 1
@@ -35,6 +45,9 @@ class _Samples:
         self._follower.end_tracks_after(TIMEOUT_MS)
         self._uses: dict[bytes, int] = {}
         self._states: dict[bytes, Any] = {}
+        self._empty: dict[
+            bytes, int
+        ] = {}  # The decoder's empty frames at each track's last sample.
         self._measures: dict[str, float] = {}  # Of the next sample.
 
     def measure(self, name: Any, size: int, height: int | None, rcs: float | None) -> None:
@@ -54,6 +67,9 @@ class _Samples:
         key = bytes(name[:size])
         if time == NO_TIME and self.clocked:
             time = self.decoder.now
+        if time == NO_TIME and self.decoder.empty - self._empty.get(key, 0) >= EMPTY_FRAMES:
+            self.end(name, size)
+        self._empty[key] = self.decoder.empty
         state = self._states.get(key)
         if state is None or (time >= 0 and self._follower.follow(state, time, 0, -1) == STALE):
             self._states[key] = state = self._follower.new_state()
@@ -109,10 +125,12 @@ def decode(
     decoder.deliver_to(samples)
     if not measures:
         decoder.measure = decoder.gauge = None
-    head = b""
+    if frame_period:  # A count of frames does not say how soon one sentence has followed another.
+        decoder.arrival = lambda: 0  # type: ignore[method-assign]
+    head, sieve = b"", Sieve(sensor)
     notes: set[str] = set()
     step = 1 if frame_period else 256
-    for piece in chain(_pieces(stream, sensor), [recordings.Piece(b"", whole=True)]):
+    for piece in chain(sieve.sift(_pieces(stream, sensor)), [recordings.Piece(b"", whole=True)]):
         head += piece.data[: max(0, recordings.HEAD - len(head))]
         if piece.seconds is not None and not frame_period:
             samples.clocked, decoder.now = True, days.ticks(round(1000 * piece.seconds) % DAY_MS)
@@ -127,7 +145,7 @@ def decode(
             notes |= _mention(decoder.note, notes)
         yield from samples.ready
         samples.ready.clear()
-    _sum_up(decoder, sensor, head, samples.count, bool(notes))
+    _sum_up(decoder, sensor, head, samples.count, bool(notes) or sieve.found_nothing)
 
 
 def _pieces(stream: IO[bytes], sensor: str) -> Iterator[recordings.Piece]:
@@ -153,12 +171,16 @@ def _sum_up(decoder: Any, sensor: str, head: bytes, samples: int, explained: boo
     explained = explained or any(getattr(decoder, "left_out", {}).values())
     for aside in asides(decoder):
         log.info("%s", aside)
-    if not samples and other not in (None, sensor):
+    if not samples and (words := stranger(head)):
+        log.warning("this is %s", words)
+    elif not samples and other not in (None, sensor):
         log.warning(
             "no valid %s samples: this looks like %s. Give --sensor %s", sensor, other, other
         )
     elif not decoder.frames and not explained:
-        log.warning("no valid %s frames. Check --sensor, and the recording's baud rate", sensor)
+        log.warning(
+            "no valid %s frames, and the format is not recognised. %s", sensor, what_is_read()
+        )
     elif not samples and not explained:
         log.warning("%d valid frames, but no target in any. Was anything in view?", decoder.frames)
     if getattr(decoder, "skipped", 0):

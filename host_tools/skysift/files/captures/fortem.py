@@ -13,6 +13,7 @@ class Fortem(Documents):
         if not isinstance(tracks, list):
             return "trackData" in message
         sent = figure(params.get("globalTime")) if isinstance(params, dict) else None
+        self.empty += not tracks
         for track in tracks:
             if not (isinstance(track, dict) and self._track(track, sent)):
                 self.garbage += 1

@@ -1,4 +1,4 @@
-"""NMEA 2000's tracked targets, PGN 128520, from the text that canboat and Signal K write."""
+"""NMEA 2000's tracked targets, PGN 128520, from the text that gateways and loggers write."""
 
 import re
 import struct
@@ -8,15 +8,13 @@ from typing import Any
 from skynode.sensors import stamps
 from skynode.sensors.base import NO_TIME
 from skynode.sensors.clocks import Round
+from skynode.sensors.copies import Copies
 from skynode.sensors.lines import Lines
 
+from . import gateways
 from .targets import Targets
 
 _PGN = 128520
-# After the time: priority, PGN, source, destination, length, and the bytes.
-_MESSAGE = re.compile(
-    rb", *\d, *(\d{1,6}), *(\d{1,3}), *\d{1,3}, *(\d{1,4})((?:,[0-9A-Fa-f]{2})+)\s*$"
-)
 # Number, status, bearing, distance, course and speed. The time of the fix follows at _FIXED_AT.
 _TARGET, _FIXED_AT = struct.Struct("<xHBHiHH"), 22
 _CANCELLED, _ACQUIRING, _TRACKING, _LOST = range(4)
@@ -28,32 +26,34 @@ class Nmea2000(Targets, Lines):
 
     def __init__(self, take: Any, options: dict[str, Any]) -> None:
         super().__init__(take, options)
-        self._round = Round()
+        self._round, self._copies = Round(), Copies()
         self._first_source: int | None = None
         self._packets: dict[int, tuple[int, int, bytes]] = {}  # Next frame, size, and bytes so far.
 
     def parse(self, size: int) -> int:
         line = bytes(self.line[:size])
-        found = _MESSAGE.search(line)
+        found = gateways.message(line)
         if not found:
             if re.search(rb'"pgn" *: *\d', line):
                 self.remark("this is canboat's JSON: give the lines that go into its analyzer")
-            return line.startswith(b"#")
-        pgn, source, length = map(int, found.groups()[:3])
-        data = bytes.fromhex(found[4].replace(b",", b"").decode())
-        if pgn == _PGN and len(data) == length:
-            data = self._gathered(source, data) if length == 8 else data
+            return line.startswith((b"#", b"$PDGY,"))  # A comment, or a gateway's own status.
+        if found.pgn == _PGN:
+            data = self._gathered(found.source, found.data) if len(found.data) <= 8 else found.data
             if len(data) >= _TARGET.size:
-                self._target(source, data, line[: found.start()])
-        return len(found[4]) == 3 * length
+                self._target(found.source, data, found.beside)
+        return True
 
     def _gathered(self, source: int, frame: bytes) -> bytes:
         """Some gateways log each frame of a fast packet. Its first byte counts them."""
         expected, size, data = self._packets.pop(source, (None, 0, b""))
+        if len(frame) < 2:
+            return b""
         if frame[0] & 31 == 0:
             size, data = frame[1], frame[2:]
         elif frame[0] == expected:
             data += frame[1:]
+        elif frame[0] + 1 == expected:  # This frame has been logged twice.
+            pass
         else:
             return b""
         if len(data) >= size:
@@ -67,6 +67,8 @@ class Nmea2000(Targets, Lines):
         name = b"%d" % number if source == self._first_source else b"%d.%d" % (source, number)
         ms, fixed = stamps.of_day(logged), int.from_bytes(data[_FIXED_AT:][:4], "little")
         time = self.clock(ms / 1e3 if ms != NO_TIME else fixed / 1e4 if 0 < fixed < 864e6 else None)
+        if self._copies.is_copy(source << 16 | number, data, time, self.arrival()):
+            return
         self.expect(self._round.hear(source << 16 | number, self.now if time == NO_TIME else time))
         if flags >> 4 & 3 == 1:
             self.hints["bearings are magnetic: set position.heading to the variation"] = None

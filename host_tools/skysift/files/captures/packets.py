@@ -2,6 +2,8 @@
 
 import struct
 from collections.abc import Iterator
+from functools import lru_cache
+from ipaddress import ip_address
 from typing import IO, Any
 
 import dpkt
@@ -34,16 +36,21 @@ class _Bounded:
 
 def payloads(stream: IO[bytes], kind: str) -> Iterator[tuple[bytes, bool, float]]:
     """Each payload, whether it is a whole datagram, and its time."""
+    return (payload[:3] for payload in payloads_by_flow(stream, kind))
+
+
+def payloads_by_flow(stream: IO[bytes], kind: str) -> Iterator[tuple[bytes, bool, float, str]]:
+    """The same, with the name of each one's flow."""
     flows, count, useful = _Flows(), 0, False
     try:
         for seconds, packet in getattr(dpkt, kind).Reader(_Bounded(stream)):
             if not packet:
                 raise ValueError("a packet is empty")
             count += 1
-            data, whole = flows.payload(packet)
+            data, whole, flow = flows.payload(packet)
             if data:
                 useful = True
-                yield data, whole, float(seconds)
+                yield data, whole, float(seconds), flow
     except _DAMAGE as error:
         cause = str(error)[:60] or "cut short"
         if not useful:
@@ -61,24 +68,31 @@ def _ip(packet: bytes) -> Any:
     return None
 
 
+@lru_cache(1024)
+def _udp_flow(sender: bytes, port: int) -> str:
+    return f"UDP from {ip_address(sender)} to port {port}"
+
+
 class _Flows:
     def __init__(self) -> None:
         self._fragments: dict[object, dict[int, tuple[bytes, bool]]] = {}
         self._connections: dict[object, tuple[int, int]] = {}  # The next byte, and tries so far.
 
-    def payload(self, packet: bytes) -> tuple[bytes, bool]:
+    def payload(self, packet: bytes) -> tuple[bytes, bool, str]:
         try:
             ip = _ip(packet)
             if isinstance(ip, dpkt.ip.IP) and ip.p == dpkt.ip.IP_PROTO_UDP and (ip.mf or ip.offset):
-                return self._reassembled(ip), True
+                datagram = self._reassembled(ip)
+                return datagram[8:], True, _udp_flow(ip.src, int.from_bytes(datagram[2:4]))
         except (*_DAMAGE, RecursionError):
-            return b"", False
+            return b"", False, ""
         inner = None if ip is None else ip.data
         if isinstance(inner, dpkt.udp.UDP):
-            return bytes(inner.data), True
+            return bytes(inner.data), True, _udp_flow(ip.src, inner.dport)
         if isinstance(inner, dpkt.tcp.TCP) and inner.data:
-            return self._fresh((ip.src, ip.dst, inner.sport, inner.dport), inner), False
-        return b"", False
+            flow = f"TCP from {ip_address(ip.src)} port {inner.sport} to port {inner.dport}"
+            return self._fresh((ip.src, ip.dst, inner.sport, inner.dport), inner), False, flow
+        return b"", False, ""
 
     def _reassembled(self, ip: Any) -> bytes:
         key = ip.src, ip.dst, ip.id
@@ -88,7 +102,7 @@ class _Flows:
             part, more = parts[len(data)]
             data += part
             if not more:
-                return data[8:]
+                return data
         if len(parts) < _MOST_FRAGMENTS:
             remember(self._fragments, key, parts, _MOST_FRAGMENTS)
         return b""

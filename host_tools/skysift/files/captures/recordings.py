@@ -20,6 +20,7 @@ class Piece:
     data: bytes
     whole: bool = False  # No frame goes on beyond it, as with a datagram.
     seconds: float | None = None  # When it was recorded.
+    flow: str | None = None  # In a packet capture: the protocol, the sender and the port.
 
 
 def wrapping(head: bytes) -> str | None:
@@ -39,7 +40,7 @@ def pieces(read: Callable[[int], bytes], head: bytes) -> Iterator[Piece]:
     if kind:
         from . import packets
 
-        return starmap(Piece, packets.payloads(stream, kind))
+        return starmap(Piece, packets.payloads_by_flow(stream, kind))
     chunks = iter(lambda: stream.read1(65536), b"")
     if encoding := _wide_text(head):
         chunks = (text.encode() for text in codecs.iterdecode(chunks, encoding, "replace"))

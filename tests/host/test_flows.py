@@ -1,0 +1,80 @@
+"""A packet capture is searched for the flow that holds tracks."""
+
+import json
+import random
+
+import dpkt
+import pytest
+
+from skysift import classify_file
+from tests.host.test_asterix import capture, ethernet
+from tests.rigs.frames import nmea
+
+SPOKE = b"\x98\x09" + bytes(90) + b"\x30\x00\x30\x96" + b"\xff" * 7 + bytes(900)
+
+
+def udp(port, data):
+    datagram = dpkt.udp.UDP(dport=port, ulen=8 + len(data), data=data)
+    return ethernet(dpkt.ip.IP(p=17, data=datagram))
+
+
+def target(t):
+    return nmea(f"RATTM,07,0.{400 + t},12.5,T,40.0,90.0,T,,,K,,T,,,A")
+
+
+def video(seconds):
+    return [(t / 10, udp(6678, SPOKE)) for t in range(10 * seconds)]
+
+
+def write(tmp_path, packets):
+    (tmp_path / "raw").write_bytes(capture(sorted(packets, key=lambda packet: packet[0])))
+
+
+@pytest.mark.parametrize("ending", [b"\r\n", b""], ids=["lines", "bare datagrams"])
+def test_targets_that_start_late_are_found_among_video(cli, tmp_path, ending):
+    targets = [(t, udp(10110, target(t).strip() + ending)) for t in range(20, 40, 2)]
+    write(tmp_path, video(40) + targets)
+    assert [record["n"] for record in classify_file("raw")] == [10]
+    advice = cli("doctor", "--radar", "raw").out
+    assert "ttm, 10 samples of 1 tracks, each reported every 2 s" in advice
+    lines = cli("node", "--radar", "raw", "--sensor", "ttm", "--json").lines
+    health = [record for record in map(json.loads, lines) if record["type"] == "health"][-1]
+    assert (health["counters"]["frames"], health["counters"]["garbage"]) == (10, 0)
+
+
+def test_a_known_feed_without_tracks_gives_way_to_one_with_them(cli, tmp_path):
+    north_markers = [(t / 100, udp(8600, b"\x22\x00\x07\xc0\x01\x02\x01")) for t in range(1500)]
+    write(tmp_path, north_markers + [(t, udp(10110, target(t))) for t in range(20, 25)])
+    assert [record["n"] for record in classify_file("raw")] == [5]
+
+
+def test_the_time_may_come_in_one_flow_while_lines_are_split_in_another(cli, tmp_path):
+    packets, at = [], 0
+    for t in range(1, 9):
+        packets.append((t + 0.1, udp(10110, nmea(f"GPZDA,10000{t}.00,05,03,2026,,"))))
+        for delay, part in ((0, target(t)[:20]), (0.2, target(t)[20:])):
+            segment = dpkt.tcp.TCP(seq=at, data=part)
+            packets.append((t + delay, ethernet(dpkt.ip.IP(p=6, data=segment))))
+            at += len(part)
+    write(tmp_path, packets)
+    rows = map(json.loads, cli("decode", "raw", "--sensor", "ttm", "--json").lines)
+    assert [row["t"] for row in rows] == pytest.approx([36000.1 + t for t in range(1, 9)])
+
+
+@pytest.mark.parametrize("seed", [None, 0], ids=["video", "noise"])
+def test_a_capture_without_tracks_is_called_that(cli, tmp_path, seed):
+    noise = [(t, udp(6678, random.Random(t).randbytes(700))) for t in range(30)]
+    write(tmp_path, video(3) if seed is None else noise)
+    for words in (
+        cli("classify", "raw", ok=False).err,
+        cli("doctor", "--radar", "raw", ok=False).out,
+        cli("decode", "raw", "--sensor", "asterix").err,
+        cli("node", "--radar", "raw", "--sensor", "ttm").err,
+    ):
+        assert "30 packets" in words and "port 6678" in words and "baud" not in words
+
+
+def test_the_wrong_sensor_is_told_the_right_one(cli, tmp_path):
+    write(tmp_path, video(3) + [(t, udp(10110, target(t))) for t in range(3)])
+    assert "Give --sensor ttm" in cli("decode", "raw", "--sensor", "kld7").err
+    assert 'sensor = "ttm"' in cli("doctor", "--radar", "raw", "--sensor", "kld7", ok=False).out
