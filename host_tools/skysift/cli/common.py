@@ -149,6 +149,11 @@ def reads_tracks(command: Command) -> Command:
         click.option("--course-column", help="Or `none`, to judge by speed alone."),
         click.option("--height-column", help="Metres above the radar. Or `none`."),
         click.option("--rcs-column", help="Radar cross-section, in dB over 1 m². Or `none`."),
+        click.option("--latitude-column", help="The target's own, where a file has several."),
+        click.option("--longitude-column"),
+        click.option(
+            "--north-axis", type=click.Choice(["x", "y"]), help="Which of x and y points north."
+        ),
         click.option("--speed-from", type=click.Choice(list(SOURCES))),
         click.option("--speed-unit", type=click.Choice(list(SPEED_UNITS))),
         click.option("--time-unit", type=click.Choice(list(TIME_UNITS))),

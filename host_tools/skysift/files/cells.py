@@ -10,6 +10,9 @@ _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
 _DURATION = re.compile(r"(-?\d{1,9}) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
+_TWELVE_HOURS = re.compile(r"(?i)(?<!\d)(\d\d?)(:\d\d)(:\d\d(?:[.,]\d+)?)?\s*([ap])\.?\s?m\b\.?")
+_SHORT_HOUR = re.compile(r"^(\d{4}.\d\d.\d\d[ T])(?=\d:)")
+_YEAR_LAST = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?!\d),?")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
 # The minus sign, and the wide forms of ASCII.
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
@@ -77,14 +80,35 @@ def _with_month_name(cell: str) -> datetime:
         raise ValueError(cell) from None
 
 
-def date_parser(pattern: str | None) -> Parser:
+def _in_24_hours(clock: re.Match[str]) -> str:
+    hour, minutes, seconds, half = clock.groups()
+    if int(hour) > 12:
+        return f"{hour}{minutes}{seconds or ':00'}"
+    return f"{int(hour) % 12 + 12 * (half in 'pP'):02}{minutes}{seconds or ':00'}"
+
+
+def is_day_first(cells: list[str]) -> bool | None:
+    """For dates that end in the year. A number over 12 shows it, and without one it is None."""
+    dates = [date for cell in cells if (date := _YEAR_LAST.match(cell))]
+    first, second = (any(int(date[part]) > 12 for date in dates) for part in (1, 2))
+    return first if first != second else None
+
+
+def date_parser(pattern: str | None, day_first: bool | None = None) -> Parser:
     """ISO 8601, hh:mm:ss, a date with its month's name, or a strptime pattern, as seconds.
 
-    Times without a zone are UTC.
+    Times without a zone are UTC, and may have am or pm. A date that ends in the year is read
+    if `day_first` is known.
     """
 
     def parse(cell: str) -> float:
         cell = cell.strip()
+        if not pattern:
+            if day_first is not None and (date := _YEAR_LAST.match(cell)):
+                day, month = (date[1], date[2]) if day_first else (date[2], date[1])
+                cell = f"{date[3]}-{month:0>2}-{day:0>2}{cell[date.end() :]}"
+            if "m" in cell or "M" in cell:
+                cell = _TWELVE_HOURS.sub(_in_24_hours, cell)
         if pattern:
             moment = datetime.strptime(cell, pattern)
         elif clock := _CLOCK.fullmatch(cell):
@@ -102,7 +126,8 @@ def date_parser(pattern: str | None) -> Parser:
                 "Give --time-format, such as '%d/%m/%Y %H:%M:%S'"
             )
         else:
-            moment = datetime.fromisoformat(cell.replace("/", "-").removesuffix(" UTC"))
+            cell = _SHORT_HOUR.sub(r"\g<1>0", cell.replace("/", "-").removesuffix(" UTC"))
+            moment = datetime.fromisoformat(cell)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
     return parse

@@ -1,7 +1,6 @@
 """Choose the column that holds the time, and make its values into seconds that only go forward."""
 
 import re
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,10 +11,11 @@ import numpy as np
 
 from ..errors import SkysiftError, log
 from ..tracks import Floats
-from . import columns
-from .cells import Ambiguous, Parser, date_parser, is_number, number_parser
+from . import columns, owners
+from .cells import Ambiguous, Parser, date_parser, is_day_first, is_number, number_parser
 from .columns import Column
 from .options import TIME_UNITS, ReadOptions
+from .sample import Sample
 
 DAY = 86400.0
 _PACKED_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d[0-2]\d[0-5]\d[0-5]\d")
@@ -30,45 +30,72 @@ class Clock:
     date: Column | None = None  # Beside a time of day.
 
 
-def choose_clock(
-    header: list[str],
-    cells: Callable[[Column], list[str]],
-    numbers: list[str],
-    options: ReadOptions,
-    source: str,
-) -> Clock | None:
+def choose_clock(sample: Sample, numbers: list[str], options: ReadOptions) -> Clock | None:
     """The best-named column that reads as seconds, unless another is much finer."""
     if options.time_column:
-        claims = [[columns.named(header, "time", options.time_column, source)]]
+        claims = [[columns.named(sample.header, "time", options.time_column, sample.source)]]
     else:
-        claims = columns.ranked(header, "time")
-    best, refusal, ticks = None, None, 0
+        claims = _running(columns.ranked(sample.header, "time"), sample)
+    best, refusal, refused = None, None, 0
     for claim in claims:
-        filled = [column for column in claim if cells(column)]
-        readable = [c for c in filled if _values(cells(c), _parser(cells(c), numbers, options))]
-        with_units = [column for column in readable if columns.unit_named(column.unit, "time")]
+        filled = [column for column in claim if sample.cells(column)]
+        readable = {c: times for c in filled if (times := _times(c, sample, numbers, options))}
         if not filled or (len(claims) > 1 and not readable):
             continue
+        rivals = _rivals(readable) or filled
         try:
-            column = columns.only_one(with_units or readable or filled, "time", source)
-            clock = _clock(column, cells(column), numbers, options, source)
+            column = columns.only_one(rivals, "time", sample.source)
+            clock = _clock(column, sample, numbers, options)
         except SkysiftError as error:
-            if best is None and "could be" in str(error):
+            if best is None and len(rivals) > 1:
                 raise
-            refusal = refusal or error
+            refusal, refused = refusal or error, refused or sample.ticks(rivals[0])
             continue
-        if best is None or len(set(cells(column))) > 3 * ticks > 0:
-            best, ticks = clock, len(set(cells(column)))
-    if best is None and refusal:
+        if best is None or _is_finer(column, best.column, sample):
+            best = clock
+    # A column that only notes an event or two cannot stand in for a clock that was refused.
+    if refusal and (best is None or sample.ticks(best.column) <= min(3, refused / 10)):
         raise refusal
-    if best is None and claims and cells(first := claims[0][0]):
-        best = _clock(first, cells(first), numbers, options, source)
-    if best and not options.time_format:
-        dates = [c for c in columns.candidates(header, "date") if c.index != best.column.index]
-        times = _values(cells(best.column), best.parse)
-        of_day = best.numeric or (times and max(times) < DAY)
-        best.date = dates[0] if dates and of_day and not best.unit else None
+    if best is None and claims and sample.cells(claims[0][0]):
+        best = _clock(claims[0][0], sample, numbers, options)
+    if best and not options.time_format and not best.unit:
+        times = _values(sample.cells(best.column), best.parse)
+        if best.numeric or (times and max(times) < DAY):
+            best.date = _date_beside(best.column, sample.header)
     return best
+
+
+def _running(claims: list[list[Column]], sample: Sample) -> list[list[Column]]:
+    """A column that never changes is no clock. The plain track file's `t` always is one."""
+    kept = ([c for c in claim if c.title == "t" or not sample.never_changes(c)] for claim in claims)
+    return [claim for claim in kept if claim]
+
+
+def _rivals(readable: dict[Column, list[float]]) -> list[Column]:
+    """Among equal titles, those with units. Of one clock in several zones, only UTC is kept."""
+    found = [c for c in readable if columns.unit_named(c.unit, "time")] or list(readable)
+    if len(found) < 2 or len({len(readable[column]) for column in found}) > 1:
+        return found
+    steps = np.diff(np.nan_to_num([readable[column] for column in found]).clip(-1e19, 1e19)) % DAY
+    if np.ptp(steps, axis=0).max(initial=0) > 1e-3:
+        return found
+    return [max(found, key=lambda column: _zone(column) == "utc")]
+
+
+def _is_finer(column: Column, other: Column, sample: Sample) -> bool:
+    values, others = (len(set(sample.cells(each))) for each in (column, other))
+    return values > 3 * others or sample.ticks(column) > 1.5 * sample.ticks(other)
+
+
+def _zone(column: Column) -> str:
+    return next((zone for zone in ("utc", "local") if zone in column.title.lower()), "")
+
+
+def _date_beside(time: Column, header: list[str]) -> Column | None:
+    """A date in another zone changes at another hour, so it is not used."""
+    dates = [c for claim in columns.ranked(header, "date") for c in claim if c.index != time.index]
+    fitting = [c for c in dates if {_zone(c), _zone(time)} != {"utc", "local"}]
+    return max(fitting, key=lambda date: _zone(date) == _zone(time), default=None)
 
 
 def _is_numeric(cells: list[str], options: ReadOptions) -> bool:
@@ -76,11 +103,17 @@ def _is_numeric(cells: list[str], options: ReadOptions) -> bool:
     return not (options.time_format or packed) and sum(map(is_number, cells)) * 2 >= len(cells)
 
 
-def _parser(cells: list[str], numbers: list[str], options: ReadOptions) -> Parser:
+def _parser(column: Column, sample: Sample, numbers: list[str], options: ReadOptions) -> Parser:
+    cells = sample.cells(column)
     if _is_numeric(cells, options):
         return number_parser(numbers + cells, options.decimal)
     packed = all(_PACKED_DATE.fullmatch(cell) for cell in cells)
-    return date_parser(options.time_format or ("%Y%m%d%H%M%S" if packed else None))
+    pattern = options.time_format or ("%Y%m%d%H%M%S" if packed else None)
+    return date_parser(pattern, is_day_first(sample.all_cells(column)))
+
+
+def _times(column: Column, sample: Sample, numbers: list[str], options: ReadOptions) -> list[float]:
+    return _values(sample.cells(column), _parser(column, sample, numbers, options))
 
 
 def _values(cells: list[str], parse: Parser) -> list[float]:
@@ -91,15 +124,23 @@ def _values(cells: list[str], parse: Parser) -> list[float]:
     return found
 
 
-def _clock(
-    column: Column, cells: list[str], numbers: list[str], options: ReadOptions, source: str
-) -> Clock:
-    clock = Clock(column, _is_numeric(cells, options), _parser(cells, numbers, options))
+def _clock(column: Column, sample: Sample, numbers: list[str], options: ReadOptions) -> Clock:
+    cells = sample.cells(column)
+    clock = Clock(column, _is_numeric(cells, options), _parser(column, sample, numbers, options))
     if clock.numeric:
-        clock.unit = columns.stated_unit(column, "time", options.time_unit, source)
+        clock.unit = columns.stated_unit(column, "time", options.time_unit, sample.source)
+        values = _values(cells, clock.parse)
+        if not clock.unit and owners.is_px4(sample.header) and _are_microseconds(values):
+            clock.unit = "us"
         if not clock.unit:
-            _check_seconds(column, _values(cells, clock.parse), source)
+            _check_seconds(column, values, sample.source)
     return clock
+
+
+def _are_microseconds(values: list[float]) -> bool:
+    """PX4 writes them, but someone may have converted its column since."""
+    steps = np.diff(np.unique([value for value in values if value.is_integer()]))
+    return bool(len(steps) and 1e3 <= np.median(steps) <= 1e7)
 
 
 def _check_seconds(time: Column, values: list[float], source: str) -> None:

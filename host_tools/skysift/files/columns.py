@@ -7,6 +7,7 @@ from itertools import pairwise
 from unicodedata import normalize
 
 from ..errors import SkysiftError, suggestion
+from . import owners
 from .cells import is_number
 from .options import ANGLE_UNITS, LENGTH_UNITS, RCS_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 
@@ -27,10 +28,14 @@ _NAMES = {
     "bearing": "bearing azimuth theta",
     "height": "height",  # Not `altitude`, which is seldom measured from the radar.
     "rcs": "rcs",
-    "vx": "vx velx velocityx xspeed speedx xvelocity veast ve vele",
-    "vy": "vy vely velocityy yspeed speedy yvelocity vnorth vn veln",
+    "vx": "vx velx velocityx xspeed speedx xvelocity xvel veast ve vele veleast velocityeast "
+    "eastvelocity eastvel speedeast eastspeed",
+    "vy": "vy vely velocityy yspeed speedy yvelocity yvel vnorth vn veln velnorth velocitynorth "
+    "northvelocity northvel speednorth northspeed",
     "x": "x posx positionx east easting",
     "y": "y posy positiony north northing",
+    "z": "z posz positionz",  # This and the next only show which way the axes point.
+    "vz": "vz velz velocityz zspeed speedz zvelocity",
     "latitude": "latitude lat locationlat",
     "longitude": "longitude lon lng long locationlong",
     "fix": "gps",  # Latitude and longitude in one cell.
@@ -71,58 +76,28 @@ _SPELLINGS = {
 }
 UNITS = (
     {"time": TIME_UNITS, "rcs": RCS_UNITS}
-    | dict.fromkeys(("x", "y", "range", "height"), LENGTH_UNITS)
-    | dict.fromkeys(("speed", "vx", "vy"), SPEED_UNITS)
+    | dict.fromkeys(("x", "y", "z", "range", "height"), LENGTH_UNITS)
+    | dict.fromkeys(("speed", "vx", "vy", "vz"), SPEED_UNITS)
     | dict.fromkeys(("course", "heading", "bearing", "latitude", "longitude"), ANGLE_UNITS)
 )
 # A longer title may end in a role's name, as `OSD.hSpeed` does, unless it has one of these words.
-_OTHER_THINGS = set(
-    [
-        "vertical",
-        "vert",
-        "air",
-        "wind",
-        "max",
-        "min",
-        "avg",
-        "average",
-        "mean",
-        "home",
-        "climb",
-        "z",
-        "v",
-        "ascent",
-        "descent",
-        "error",
-        "err",
-        "acc",
-        "accuracy",
-        "std",
-        "sigma",
-        "var",
-        "gimbal",
-        "target",
-        "desired",
-        "setpoint",
-        "rc",
-        "remote",
-        "app",
-        "limit",
-        "motor",
-        "rotor",
-        "shutter",
-        "battery",
-        "start",
-        "end",
-        "total",
-        "mag",
-        "accel",
-        "gyro",
-    ]
+_OTHER_THINGS = re.compile(
+    "vertical|vert|air|wind|max|min|avg|average|mean|home|climb|z|v|ascent|descent|error|err|acc|"
+    "accuracy|std|sigma|var|gimbal|target|desired|setpoint|rc|remote|app|limit|motor|rotor|"
+    "shutter|battery|start|end|total|mag|accel|gyro"
 )
 _DATUM = re.compile(r"\d{4}-\d\d-\d\d|-?\d+\.\d+$")  # No title looks like this.
 _LONGEST_TITLE = 200
-_ONLY_WHOLE = {"id", "name", "t", "v", "x", "y", "target", "flight", "track", "gps", "seconds"}
+_ONLY_WHOLE = {"id", "name", "t", "v", "x", "y", "z", "target", "flight", "track", "gps", "seconds"}
+_OF_PLACE = ("latitude", "longitude", "x", "y", "fix")
+_OF_MOTION = (*_OF_PLACE, "speed", "vx", "vy", "course", "heading")
+# How good a title's claim is, the best first.
+_OWN_PLACE = 0  # drone_lat
+_WHOLE = 1  # lat
+_OWN = 2  # drone_speed
+_ENDING = 3  # OSD.lat
+_TARGETS = 4  # target_lat
+_DOUBTFUL = 5  # device_lat
 
 
 @dataclass(frozen=True)
@@ -161,10 +136,10 @@ def _endings(title: str, role: str) -> list[tuple[str, str]]:
     """The names and units that `title` has once some of its first words are dropped."""
     title = normalize("NFC", title)
     bare = re.split(r"[(\[]", title)[0]
-    words = list(re.finditer(r"[A-Z]?[a-z]+\d*|[A-Z]+(?![a-z])\d*", bare[:120]))
+    words = list(owners.WORD.finditer(bare[:120]))
     found = []
     for before, word in pairwise(words):
-        if before[0].lower() in _OTHER_THINGS:
+        if _OTHER_THINGS.fullmatch(before[0].lower()):
             break
         name, unit = _split(title[word.start() :], role)
         if name not in _ONLY_WHOLE and key(title[word.start() :]) != unit:
@@ -174,18 +149,41 @@ def _endings(title: str, role: str) -> list[tuple[str, str]]:
 
 def ranked(header: list[str], role: str) -> list[list[Column]]:
     """The columns that could fill `role`, in sets of equal claim, the best first."""
-    whole = [[_split(title, role)] for title in header]
-    found = []
-    for readings in (whole, [_endings(title, role) for title in header]):
-        for name in NAMES[role]:
-            columns = [
-                Column(i, header[i].strip(), unit)
-                for i, parts in enumerate(readings)
-                for part, unit in parts
-                if part == name
-            ]
-            found += [columns] if columns else []
-    return found
+    claims: dict[tuple[int, int], list[Column]] = {}
+    for index, title in enumerate(header):
+        for standing, name, unit in _readings(title, role):
+            claim = claims.setdefault((standing, NAMES[role].index(name)), [])
+            claim.append(Column(index, title.strip(), unit))
+    return [claims[rank] for rank in sorted(claims)]
+
+
+@lru_cache(4096)
+def _readings(title: str, role: str) -> list[tuple[int, str, str]]:
+    """Each way in which a title names `role`: its standing, where less is better, name and unit."""
+    if len(title) > _LONGEST_TITLE:
+        return []
+    found = [(_WHOLE, *_split(title, role)), *((_ENDING, *end) for end in _endings(title, role))]
+    place = role in _OF_PLACE
+    if role in _OF_MOTION:
+        if owners.is_anothers(title, place) or (role == "speed" and _is_component(title)):
+            return []
+        if owners.may_be_anothers(title, place):
+            found = [(_DOUBTFUL, name, unit) for _, name, unit in found]
+        elif rest := owners.without_aircraft(title):
+            found += _owned(rest, role, _OWN_PLACE if place else _OWN)
+        elif place and (rest := owners.without_target(title)):
+            found += _owned(rest, role, _TARGETS)
+    return [reading for reading in found if reading[1] in NAMES[role]]
+
+
+def _owned(rest: str, role: str, standing: int) -> list[tuple[int, str, str]]:
+    found = _split(rest, role), *_endings(rest, role)
+    return [(standing, name, unit) for name, unit in found if name not in _ONLY_WHOLE]
+
+
+def _is_component(title: str) -> bool:
+    """`xSpeed` ends as a speed does, but is only a part of it."""
+    return bool(_readings(title, "vx") or _readings(title, "vy")) or owners.is_vertical(title)
 
 
 def candidates(header: list[str], role: str) -> list[Column]:
@@ -193,8 +191,11 @@ def candidates(header: list[str], role: str) -> list[Column]:
 
 
 def is_header(cells: list[str], options: ReadOptions) -> bool:
+    for chosen in (options.speed_column, options.latitude_column, options.longitude_column):
+        if chosen and not chosen.isdigit() and key(chosen) in map(key, cells):
+            return True
     if options.speed_column and key(options.speed_column) in map(key, cells):
-        return not options.speed_column.isdigit()
+        return False  # A column's number, which a row of data happens to hold.
     wanted = (*SOURCES.values(), ("fix",))
     short = [cell for cell in cells if len(cell.split()) < 5]  # The others are sentences.
     if 2 * sum(map(is_number, cells)) >= len(cells) or any(_DATUM.match(c) for c in cells):
@@ -222,7 +223,7 @@ def named(header: list[str], role: str, chosen: str, source: str) -> Column:
 def only_one(found: list[Column], role: str, source: str) -> Column:
     if len({column.index for column in found}) > 1:
         titles = " and ".join(f"{c.index + 1} ({c.title!r})" for c in found[:8])
-        flag = role if role in ("track", "time") else "speed"
+        flag = role if role in ("track", "time", "latitude", "longitude") else "speed"
         raise SkysiftError(
             f"{source}: columns {titles} could be the {role}. Choose with --{flag}-column."
         )

@@ -52,6 +52,7 @@ def find_header(lines: list[str], options: ReadOptions, source: str) -> tuple[st
             return (delimiter if len(cells) > 1 else options.delimiter or ";"), i + 1, cells
 
     first, line = filled[0]
+    chosen = options.speed_column or options.latitude_column or options.longitude_column
     if all(is_number(text) and " " not in text.strip() for _, text in filled[:5]):
         if "," in line and not (options.decimal or options.delimiter or options.speed_column):
             raise SkysiftError(
@@ -62,10 +63,11 @@ def find_header(lines: list[str], options: ReadOptions, source: str) -> tuple[st
             return ";", first, [""]
     delimiter = max(delimiters, key=lambda mark: (mark != " " and mark in line, line.count(mark)))
     cells = split(line, delimiter)
-    if options.speed_column is None and not columns.is_header(cells, options):
+    if chosen is None and not columns.is_header(cells, options):
         raise SkysiftError(
             f"{source}, line {first + 1}: no speed column in {line[:300]!r}. "
-            "Start the file with track,t,speed, or give --speed-column with a name or number."
+            "Start the file with track,t,speed, or give --speed-column with a name or number. "
+            "For a target's own positions, give --latitude-column and --longitude-column."
         )
     if any(map(is_number, cells)):
         return delimiter, first, [""] * len(cells)

@@ -1,16 +1,19 @@
 """From the first lines of a track file: which columns to read, and how to read each."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 from ..errors import SkysiftError, log
-from . import columns
+from . import columns, owners
 from .cells import Parser, is_number, number_parser
 from .clocks import Clock, choose_clock
 from .columns import Column
-from .header import find_header, split
+from .coordinates import choose_coordinates, stays
+from .header import find_header
 from .options import ANGLE_UNITS, ReadOptions
+from .sample import Sample
 
 _IDENTITIES = ("icao24", "icao", "mmsi", "callsign", "flightid", "trackid", "targetid")
 
@@ -35,31 +38,26 @@ class Layout:
     fields: dict[str, Field]  # By role.
     sources: list[str]  # Where speed can come from, the best first.
     plain_numbers: bool  # `float` reads them.
+    north_first: bool = False  # The titles are those of a log whose x is north.
+    z_is_down: bool | None = None  # None without a z or vz.
 
 
-class _Sample:
-    """The first rows, for telling columns apart by what they hold."""
+def discover(
+    lines: list[str],
+    options: ReadOptions,
+    source: str,
+    measures: bool = False,
+    later: Iterable[str] = (),
+) -> Layout:
+    """With `measures`, any height and cross-section are read too.
 
-    def __init__(self, header: list[str], rows: list[list[str]], source: str) -> None:
-        self.header, self.source = header, source
-        self.rows = [row for row in rows if "".join(row).strip() and row != header]
-
-    def cells(self, column: Column) -> list[str]:
-        found = (row[column.index].strip() for row in self.rows if len(row) > column.index)
-        return [cell for cell in found if cell and cell != column.title]
-
-    def numeric(self, column: Column) -> bool:
-        return any(map(is_number, self.cells(column)))
-
-
-def discover(lines: list[str], options: ReadOptions, source: str, measures: bool = False) -> Layout:
-    """With `measures`, any height and cross-section are read too."""
+    `later` are some lines from the rest of the file.
+    """
     delimiter, skip, header = find_header(lines, options, source)
-    rows = [split(line, delimiter)[: len(header)] for line in lines[skip:] if line[:1] != "#"]
-    sample = _Sample(header, rows, source)
+    sample = Sample(header, delimiter, lines[skip:], later, source)
     found, sources = _motion_columns(sample, options, skip)
     numbers = [cell for column in found.values() for cell in sample.cells(column)]
-    clock = choose_clock(header, sample.cells, numbers, options, source)
+    clock = choose_clock(sample, numbers, options)
     times = sample.cells(clock.column) if clock and clock.numeric else []
     vital = columns.SOURCES[sources[0]]
     # The speed's and the time's own decimal mark counts, whatever other columns use.
@@ -106,7 +104,18 @@ def discover(lines: list[str], options: ReadOptions, source: str, measures: bool
         sources=[name for name in sources if set(columns.SOURCES[name]) <= set(fields)],
         plain_numbers=options.decimal == "."
         or (options.decimal is None and "." in "".join(numbers)),
+        north_first=owners.is_north_first(header),
+        z_is_down=_z_is_down(sample),
     )
+
+
+def _z_is_down(sample: Sample) -> bool | None:
+    """A target flies above the origin, so a z that stays below zero must point down."""
+    heights = [c for c in columns.candidates(sample.header, "z") if sample.numeric(c)]
+    if not heights:
+        return False if columns.candidates(sample.header, "vz") else None
+    values = [number_parser([], None)(c) for c in sample.all_cells(heights[0]) if is_number(c)]
+    return max(values) < 1 and min(values) < -5
 
 
 def _measure_column(header: list[str], role: str, chosen: str | None, source: str) -> Column | None:
@@ -134,7 +143,7 @@ def _part_of_fix(part: int) -> Parser:
 
 
 def _motion_columns(
-    sample: _Sample, options: ReadOptions, skip: int
+    sample: Sample, options: ReadOptions, skip: int
 ) -> tuple[dict[str, Column], list[str]]:
     """Every column that tells of motion, and the sources of speed among them."""
     header, source = sample.header, sample.source
@@ -144,23 +153,49 @@ def _motion_columns(
     claims = {r: columns.candidates(header, r) for roles in columns.SOURCES.values() for r in roles}
     if chosen:
         claims["speed"] = [columns.named(header, "speed", chosen, source)]
-    if not claims["latitude"]:
-        fixes = columns.candidates(header, "fix")
-        claims["latitude"] = claims["longitude"] = [c for c in fixes if not sample.numeric(c)]
+    claims["latitude"], claims["longitude"] = choose_coordinates(sample, options)
     present = [name for name, roles in columns.SOURCES.items() if all(claims[r] for r in roles)]
+    if options.latitude_column or options.longitude_column:
+        present = [name for name in present if name != "position" or options.speed_from == name]
+    elif options.speed_from is None:
+        present = _moving(present, claims, sample)
     sources = [name for name in present if options.speed_from in (None, name)]
     if not sources:
         wanted = " and ".join(columns.SOURCES.get(options.speed_from or "", ("speed",)))
-        raise SkysiftError(f"{source}, line {skip}: no {wanted} column. Check --speed-from.")
+        cure = "Check --speed-from" if options.speed_from else "Give --speed-column"
+        raise SkysiftError(f"{source}, line {skip}: no {wanted} column. {cure}.")
     for role in columns.SOURCES[sources[0]]:
         columns.only_one(claims[role], role, source)
+    if "coordinates" in present and len({column.index for column in claims["latitude"]}) > 1:
+        log.warning(
+            "%s: several columns could be the latitude, and %r is used. "
+            "--latitude-column changes that",
+            *(source, claims["latitude"][0].title),
+        )
     roles = [role for name in present for role in columns.SOURCES[name]] + ["range", "bearing"]
     found = {role: claims[role][0] for role in roles if claims[role]}
     return found, sources[:1] if chosen and sources[0] == "speed" else sources
 
 
+def _moving(present: list[str], claims: dict[str, list[Column]], sample: Sample) -> list[str]:
+    """Without any position that never changes, unless the file has nothing else."""
+    places = {
+        name: [claims[role][0] for role in columns.SOURCES[name]]
+        for name in present
+        if name in ("position", "coordinates")
+    }
+    moving = [name for name in present if name not in places or not stays(sample, *places[name])]
+    if present and not moving:
+        log.warning(
+            "%s: columns %r and %r never change, so every speed is 0. If others hold the "
+            "target's position, give --latitude-column and --longitude-column",
+            *(sample.source, *(column.title for column in places[present[0]])),
+        )
+    return moving or present
+
+
 def _track_column(
-    sample: _Sample, options: ReadOptions, clock: Clock | None, used: dict[str, Column]
+    sample: Sample, options: ReadOptions, clock: Clock | None, used: dict[str, Column]
 ) -> tuple[Column | None, Column | None]:
     """The column that names tracks, and any that is called `track` but holds a course."""
     header, source = sample.header, sample.source
@@ -183,7 +218,7 @@ def _track_column(
     return _separator(sample, clock, used) if clock else None, course
 
 
-def _is_course(column: Column, cells: list[str], sample: _Sample, clock: Clock | None) -> bool:
+def _is_course(column: Column, cells: list[str], sample: Sample, clock: Clock | None) -> bool:
     if not re.fullmatch(r"(track|trk)\W*(deg\w*)?\W*", column.title.lower()):
         return False
     if not cells or not all(is_number(c) and 0 <= number_parser([], None)(c) <= 360 for c in cells):
@@ -205,7 +240,7 @@ def _is_course(column: Column, cells: list[str], sample: _Sample, clock: Clock |
     return min(changes) < 0 < max(changes) and small > max(0.8 * len(changes), len(values) / 5)
 
 
-def _separator(sample: _Sample, clock: Clock, used: dict[str, Column]) -> Column | None:
+def _separator(sample: Sample, clock: Clock, used: dict[str, Column]) -> Column | None:
     """Where rows share times, a spare column that tells them apart must name the targets."""
     times = sample.cells(clock.column)
     if len(set(times)) > 0.8 * len(times):
@@ -233,7 +268,9 @@ def _mention_unused(header: list[str], source: str, **found: Column | None) -> N
     spare = [title.strip() for i, title in enumerate(header) if i not in known and title.strip()]
     for role, column in found.items():
         naming = [
-            title for title in spare if re.search(r"(?i:id|name|track|target|tag)\b|_id", title)
+            title
+            for title in spare
+            if re.search(r"(?i:(?<!val)id|name|track|target|tag)\b|_id", title)
         ]
         if column is None and spare and (role == "time" or naming or len(spare) <= 2):
             log.warning(

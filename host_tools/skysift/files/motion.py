@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import log
 from ..tracks import Floats, Vectors, as_track, with_measures
-from . import clocks, columns, geometry
+from . import axes, clocks, columns, geometry
 from .options import ANGLE_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from .table import Raw, Table
 
@@ -22,6 +22,7 @@ class Motion:
         self.table, self.source, self._options = table, table.source, options
         self.layout, self.fields, self._period = table.layout, table.layout.fields, period
         self.packed = self.xy_in_degrees = self.north_first = False
+        self.xy_north_first = False  # As `north_first` is for vx and vy.
         self.course_from: str | None = None
         self.speed_from: dict[str, int] = {}  # How many tracks took their speed from each source.
         self._coordinate_scale: float | None = 1.0  # None for degrees and minutes, ddmm.mmmm.
@@ -90,7 +91,8 @@ class Motion:
             return np.asarray(one * np.exp(1j * np.radians(two)), complex)
         if self.xy_in_degrees and source == "position":
             return geometry.path_on_earth(two, one)
-        north, east = (one, two) if source == "velocity" and self.north_first else (two, one)
+        north_first = self.north_first if source == "velocity" else self.xy_north_first
+        north, east = (one, two) if north_first else (two, one)
         return np.asarray(north + 1j * east, complex)
 
     def _has(self, source: str) -> bool:
@@ -169,15 +171,32 @@ class Motion:
             {r: c[np.argsort(raw["time"], kind="stable")] for r, c in raw.items()} for raw in raws
         ]
         self._settle_places(raws)
+        self._settle_axes(raws)
         places = next((s for s in ("coordinates", "position") if self._has(s)), None)
-        truth = np.concatenate(
-            [geometry.velocities(r["time"], self._path(r, places)) for r in raws]
-            if places
-            else [np.full(len(r["time"]), np.nan, complex) for r in raws]
-        )
+        truth = self._velocities(raws, places)
         joined = {role: np.concatenate([raw[role] for raw in raws]) for role in raws[0]}
         agree = self._settle_speeds(joined, truth)
         self._settle_course(joined, truth if agree else truth * np.nan, places if agree else None)
+
+    def _velocities(self, raws: list[Raw], source: str | None) -> Vectors:
+        if source is None:
+            return np.full(sum(len(raw["time"]) for raw in raws), np.nan, complex)
+        if source == "velocity":
+            return np.concatenate([self._path(raw, source) for raw in raws])
+        return np.concatenate([geometry.velocities(r["time"], self._path(r, source)) for r in raws])
+
+    def _settle_axes(self, raws: list[Raw]) -> None:
+        sources = filter(self._has, ("coordinates", "position", "velocity"))
+        velocities = {source: self._velocities(raws, source) for source in sources}
+        if self.xy_in_degrees:
+            velocities.setdefault("coordinates", velocities.pop("position"))
+        angles: Raw = {
+            role: np.concatenate([raw[role] for raw in raws])
+            for role in ("course", "heading")
+            if role in self.fields
+        }
+        found = axes.north_first(velocities, angles, self.layout, self._options, self.source)
+        self.north_first, self.xy_north_first = "velocity" in found, "position" in found
 
     def _assume(self, column: columns.Column, role: str, unit: str) -> None:
         if columns.key(column.title) not in _PLAIN_TITLES:
@@ -273,11 +292,11 @@ class Motion:
             turns = turns[np.abs(turns) > 2]
             return float(np.median(abs(np.angle(turns, deg=True)))) if len(turns) >= _ENOUGH else 0
 
-        found = []
+        found, others = [], places or self._has("velocity")
         for role in ("course", "heading"):
             field = self.fields.get(role)
             values = rows[role][np.isfinite(rows[role])] if field else np.empty(0)
-            if field is None or not len(values) or (places and not np.ptp(values)):
+            if field is None or not len(values) or (others and not np.ptp(values)):
                 continue
             if not field.unit:
                 most, errors = np.quantile(np.abs(values), 0.9), {}
@@ -292,8 +311,6 @@ class Motion:
                     field.unit = "rad"
             found += [role] if error(role) < (15 if role == "heading" else 181) else []
         if self._has("velocity"):
-            east_first, self.north_first = error("velocity"), True
-            self.north_first = error("velocity") + 10 < east_first
             found.insert("course" in found, "velocity")
         if self._options.course_column != "none":
             self.course_from = next(iter(found), places)

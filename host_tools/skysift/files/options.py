@@ -38,3 +38,6 @@ class ReadOptions:
     split_gap: float | None = None  # Seconds of silence after which a name is another target's.
     height_column: str | None = None  # Or "none", as the next may be.
     rcs_column: str | None = None
+    latitude_column: str | None = None
+    longitude_column: str | None = None
+    north_axis: str | None = None  # "x" or "y".

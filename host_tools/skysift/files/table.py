@@ -26,6 +26,7 @@ from .clocks import day_parser
 from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
+from .sample import spread_lines
 
 _BLOCK = 2000  # Rows that are sorted at a time.
 _SAMPLE = 250
@@ -46,7 +47,8 @@ class Table:
         self._text = io.TextIOWrapper(stream, self.encoding)
         self._text.seek(0)
         sample = list(islice(bounded_lines(self._text, source), _SAMPLE))
-        self.layout = layout = discover(sample, options, source, measures)
+        later = spread_lines(self._text, os.fstat(stream.fileno()).st_size)
+        self.layout = layout = discover(sample, options, source, measures, later)
         self._parsers = {role: (f.column.index, f.parse) for role, f in layout.fields.items()}
         if layout.clock:
             self._parsers["time"] = layout.clock.column.index, layout.clock.parse

@@ -85,10 +85,13 @@ def open_tracks(
     """
     if not isinstance(options, ReadOptions | None):
         raise SkysiftError("options must be a ReadOptions, such as ReadOptions(speed_unit='mph').")
+    if options and options.north_axis not in (None, "x", "y"):
+        raise SkysiftError("--north-axis takes x or y.")
     source = source_name(path)
     with ExitStack() as stack:
         stream, options = opened(path, options or ReadOptions(), stack)
-        by_column = bool(options.track_column or options.time_column or options.speed_column)
+        named = options.track_column, options.time_column, options.speed_column
+        by_column = any((*named, options.latitude_column, options.longitude_column))
         stream, kind = as_table(stream, source, stack, by_column)
         if not kind.endswith(("text", "xlsx")) and stream.read(6) == b"track,":
             options = replace(options, track_column=options.track_column or "track")
