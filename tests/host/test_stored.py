@@ -4,14 +4,21 @@ import json
 import shutil
 from hashlib import sha256
 
-from skysift import classify_file
+import pytest
+
+from skynode.simple import Detector
+from skynode.upkeep import switch
+from skysift import classify_file, classify_speeds
 from skysift.dashboard.history import History
 from skysift.dashboard.sightings import Sightings
 from skysift.outputs import passed_on
+from skysift.settings.config import load_config
+from skysift.settings.description import Description
 from skysift.watching.fleet import Fleet
 from tests.rigs.network import until
 from tests.rigs.programs import service
 from tests.rigs.shared import ROOT
+from tests.rigs.virtual import VirtualBoard
 
 DATA = ROOT / "tests/data"
 
@@ -56,3 +63,32 @@ def test_saved_incidents_notes_and_allowed_flights_open_whole(tmp_path, cli):
     assert (summary["note"], summary["ours"], summary["hover_seconds"]) == ("Seen by Ö", True, 40)
     assert cli("incidents", "last", "--state", tmp_path).out.count(",position,") > 100
     assert "in zone yard by guard (roof)" in cli("allow", "--list", "--state", tmp_path).out
+
+
+def test_a_change_that_waits_on_a_board_is_put_in_place_and_can_be_taken_back(tmp_path):
+    board = VirtualBoard(tmp_path, name="before")
+    (tmp_path / "tuned.json").write_text('{"confidence": 0.9}')
+    shutil.copytree(DATA / "format-1-change", tmp_path, dirs_exist_ok=True)
+    assert switch.boot(switch.Folder(board.folder)) and not (tmp_path / "tuned.json").exists()
+    health = board.start().health()
+    assert (health["node"], health["mode"], health["sensor"]) == ("roof", "run", "ttm")
+    assert [zone["name"] for zone in health["zones"]] == ["yard", "road"]
+    assert not switch.boot(switch.Folder(board.folder)) and (tmp_path / "tuned.json").exists()
+    assert board.start().health()["node"] == "before"
+
+
+def test_a_sites_file_and_the_boards_description_of_it_still_agree():
+    config = load_config(DATA / "format-1-site.toml")
+    stored = Description.from_node((DATA / "format-1-change/sky_change/2").read_bytes())
+    assert config.description().changes(stored) == [] and stored.values["alerts.aloft"] == 12
+    assert [flight.name for flight in config.allowed] == ["morning patrol"]
+
+
+def test_an_exported_model_judges_as_the_model_that_it_came_from():
+    detector = Detector.load(str(DATA / "format-1-exported.json"))
+    speeds = [12 + t % 3 / 10 for t in range(40)]
+    courses = [90 + t % 4 / 5 for t in range(40)]
+    for t, (speed, course) in enumerate(zip(speeds, courses, strict=True)):
+        detector.add(speed, t, course)
+    record = classify_speeds(speeds, "radar2", times=list(range(40)), courses=courses)
+    assert detector.margin == pytest.approx(record["margin"], abs=1e-5) != 0
