@@ -4,7 +4,7 @@ To judge tracks in a program of your own, use `skynode.simple`, which takes m/s 
 every other module, speeds are integers in 0.1 mm/s, and times are ms ticks that wrap at 2**30.
 """
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
 SPEED_SCALE = 10000  # Integer speed units in 1 m/s.
 MAX_SPEED = 2000000  # 200 m/s.
 
