@@ -290,10 +290,12 @@ def test_the_code_for_it_all_leaves_the_heap_again(roof):
         mast.run("restart")
 
         def settled():
-            return until(lambda: (h := mast.health())["uptime"] > 70 and h)["free_heap"]
+            """Records on their way to the broker take up to 2 kB from any one reading."""
+            until(lambda: mast.health()["uptime"] > 70)
+            return max(mast.health()["free_heap"] for _ in range(10))
 
         untouched = settled()
         mast.write(interval=4)
         mast.run("configure")
         print(untouched, changed := settled())
-        assert untouched - changed < 3000  # MicroPython keeps each name that it has ever read.
+        assert untouched - changed < 2000  # MicroPython keeps each name that it has ever read.
