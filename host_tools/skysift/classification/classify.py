@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
 from ..files.tracks import open_tracks
 from ..models import Model, ModelLike, chosen_model, load_model
-from ..tracks import RANGE, SPEED, TIME, Floats, as_track, places_of
-from . import engine
+from ..tracks import BEARING, RANGE, SPEED, TIME, Floats, as_track
+from . import finishing
+from .batch import Batch, in_batches
 from .told import Stage, Warnings
+from .twin.lookout import Lookout
 
 Record = dict[str, Any]
 _WITNESSES = 5  # Tracks that show the rate of a file.
@@ -128,6 +130,11 @@ def _told(told: Warnings, placed: list[Record]) -> Record:
     return facts | {key: value for key, value in more.items() if value is not None}
 
 
+def _facts(name: str, track: Floats) -> Record:
+    last = zip(_LATEST, track[-1, RANGE:].tolist(), strict=False)
+    return {"track": name} | {key: round(value, 2) for key, value in last if value == value}
+
+
 def _classify(
     model: Model,
     tracks: Iterable[tuple[str, Floats]],
@@ -137,24 +144,30 @@ def _classify(
 ) -> list[Record]:
     known: list[Record] = []
     placed: list[Record] = []  # Only these can stay or be joined, so only these need the table.
+    lookout = Lookout() if finishing.has_twin(model, runtime) else None
 
-    def noted(stage: Stage) -> Iterator[Floats]:
+    def noted() -> Iterator[Floats]:
         for name, track in tracks:
-            last = zip(_LATEST, track[-1, RANGE:].tolist(), strict=False)
-            known.append({"track": name} | {key: round(v, 2) for key, v in last if v == v})
-            if np.isfinite(places_of(track)).any():
-                stage.add(track)
-                placed.append(known[-1])
+            known.append(_facts(name, track))
             yield track
 
+    def staged(stage: Stage) -> Iterator[Batch]:
+        for batch in in_batches(noted()):
+            has_place = np.isfinite(batch.rows[:, RANGE]) & np.isfinite(batch.rows[:, BEARING])
+            if any(flags := batch.any(has_place).tolist()):
+                some = batch if all(flags) else Batch(list(compress(batch.tracks, flags)))
+                placed.extend(compress(known[-len(flags) :], flags))
+                words = stage.add_batch(some)
+                if lookout:
+                    lookout.add(some, words)
+            yield batch
+
     with Stage() as stage:
-        records, counts = engine.finals(
-            model, noted(stage), confidence=confidence, deviations=deviations, runtime=runtime
-        )
-        for facts, told in zip(
-            placed, stage.play(model, confidence, deviations, runtime), strict=True
-        ):
-            facts |= _told(told, placed)
+        records, counts = finishing.finals(model, staged(stage), confidence, deviations, runtime)
+        scenes = lookout.to_play(stage.scenes()) if lookout else stage.scenes()
+        told = stage.play(model, confidence, deviations, runtime, scenes)
+        for number in chain.from_iterable(scenes):
+            placed[number] |= _told(told[number], placed)
     model.warn_if_unreachable(confidence)
     for record in records:
         record |= known[int(record["track"])]

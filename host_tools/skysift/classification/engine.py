@@ -74,14 +74,24 @@ class Looks:
         return Looks(self.track[rows], self.sample[rows], self.stage[rows], self.features[rows])
 
 
-def _words(track: Floats) -> bytes:
+def words_of(track: Floats) -> NDArray[np.int32]:
+    """A row for each sample, as `replay` describes it."""
     words = np.zeros((len(track), replay.WIDTH), np.int32)
     words[:, 0] = (track[:, TIME] * 1000).round().astype(np.int64) & TICKS_MASK
     words[:, 1] = (track[:, SPEED].clip(-200, 200) * SPEED_SCALE).round() + replay.ZERO
     words[:, 2] = np.nan_to_num((track[:, COURSE] % 360 * 100).round() + 1)
     if track.shape[1] > BEARING:
         words[:, 3] = np.nan_to_num((track[:, BEARING] % 360 * 100).round() - NO_BEARING)
-    return np.int32(len(track)).tobytes() + words.tobytes()
+    return words
+
+
+def _words(track: Floats) -> bytes:
+    return np.int32(len(track)).tobytes() + words_of(track).tobytes()
+
+
+def check_confidence(confidence: float) -> None:
+    if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
+        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
 
 
 def has_room(size: int) -> bool:
@@ -116,8 +126,7 @@ def _answers(
     deviations: bool = False,
     runtime: str | None = None,
 ) -> AbstractContextManager[list[Path]]:
-    if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
-        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+    check_confidence(confidence)
     order = {"job": job, "confidence": confidence, "deviations": bool(deviations)}
     order["model"] = model.for_node()
     return answers_of(replay, model, lambda root: _batches(order, tracks, root), runtime)
@@ -140,10 +149,10 @@ def answers_of(
         pool = ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_PROCESSES))
         try:
             for folder, size in batches(Path(name)):
-                large = not runtime and size > worth and runtimes.has_viper()
+                large = not runtime and size > worth
                 if large and isinstance(model, Radar2Model):
                     (folder / "layer.py").write_text(layer_source(model), encoding="utf-8")
-                if large or runtime == "micropython":
+                if (large and runtimes.has_viper()) or runtime == "micropython":
                     source = Path(str(script.__file__))
                     runs.append(pool.submit(runtimes.run_from_source, source, folder))
                 else:

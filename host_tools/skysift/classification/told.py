@@ -18,6 +18,7 @@ from ..models import Model
 from ..settings.config import NodeConfig
 from ..tracks import BEARING, COURSE, HEIGHT, RANGE, RCS, SPEED, TIME, Floats, widened
 from . import engine, kin, replay_table
+from .batch import Batch, in_batches
 from .replay_table import SAMPLE_ZEROS, WIDTH
 
 Words = NDArray[np.int32]
@@ -56,7 +57,10 @@ def _words(track: Floats) -> Words:
         track[:, HEIGHT].clip(-_HIGHEST, _HIGHEST) * 100,
         track[:, RCS].clip(-_LARGEST, _LARGEST) * 100,
     )
-    return np.asarray(np.nan_to_num(np.column_stack(columns).round() + SAMPLE_ZEROS), np.int32)
+    words = np.empty((len(track), WIDTH), np.int32)
+    for at, (column, zero) in enumerate(zip(columns, SAMPLE_ZEROS, strict=True)):
+        words[:, at] = np.fmax(column.round() + zero, 0)  # What is not known is 0.
+    return words
 
 
 class Stage:
@@ -66,7 +70,7 @@ class Stage:
         self._node = node or NodeConfig()
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         self._offsets, self._starts = [0], list[float]()
-        self._edges: list[tuple[Floats, Floats]] = []
+        self._edges: list[tuple[Floats, Floats]] = []  # Of each batch.
 
     def __enter__(self) -> Self:
         return self
@@ -75,9 +79,24 @@ class Stage:
         self._file.close()
 
     def add(self, track: Floats) -> None:
-        self._offsets.append(self._offsets[-1] + self._file.write(_words(track).tobytes()))
-        self._starts.append(float(track[0, TIME]))
-        self._edges.append(kin.edges(track, self._node.timeout))
+        self.add_batch(Batch([track]))
+
+    def add_batch(self, batch: Batch) -> Words:
+        """Return its samples, as the table will be given them."""
+        words = _words(batch.rows)
+        self._file.write(words.tobytes())
+        self._edges.append(kin.numbered_edges(batch, self._node.timeout, len(self._starts)))
+        self._offsets += (self._offsets[-1] + (batch.lasts + 1) * words[0].nbytes).tolist()
+        self._starts += batch.rows[batch.firsts, TIME].tolist()
+        return words
+
+    def scenes(self) -> list[list[int]]:
+        """The numbers of the tracks, in groups that a node would never join to each other."""
+        if not self._edges:
+            return []
+        starts, ends = map(np.concatenate, zip(*self._edges, strict=True))
+        gap = self._node.path_settings().get("gap_ms", GAP_MS) / 1000
+        return kin.scenes_of(starts, ends, len(self._starts), gap)
 
     def play(
         self,
@@ -90,7 +109,7 @@ class Stage:
         """For each track, in the order in which they were added. `scenes` groups their numbers."""
         node, paths = self._node, self._node.path_settings()
         if scenes is None:
-            scenes = kin.scenes(self._edges, paths.get("gap_ms", GAP_MS) / 1000)
+            scenes = self.scenes()
         if not scenes:
             return []
         job = {"model": model.for_node(), "confidence": confidence, "deviations": bool(deviations)}
@@ -154,8 +173,8 @@ def warnings(
 ) -> list[Warnings]:
     """For each of some tracks that are on one clock."""
     with Stage(node) as stage:
-        for track in tracks:
-            stage.add(track)
+        for batch in in_batches(tracks):
+            stage.add_batch(batch)
         return stage.play(model, confidence)
 
 

@@ -1,4 +1,4 @@
-"""A recurrent model's layers as straight viper code, for the 64-bit unix port.
+"""A recurrent model's layers as straight viper code, for the 64-bit unix port and for CPython.
 
 Each multiplication serves two rows, one in each half of a word. A board has neither such words
 nor room for the code. A property-based test holds it to the firmware's loop, exactly.
