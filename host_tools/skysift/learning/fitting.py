@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +23,9 @@ from .flights import Labelled, Pieces, Source
 from .paper import fitting as routes
 from .radar import fitting as recurrent
 from .radar.examples import SHORTEST, VARIED, Examples
+from .radar.examples import folds as radar_folds
 from .radar1 import fitting as on_sums
+from .scoring.folds import fold_rows
 
 METHODS = ("field", "ar1", "boundary")
 FOLDS = 3
@@ -47,6 +49,18 @@ class Learned:
     pieces: Pieces
     margins: Floats | None = None  # Held out, for the radar method.
     sources: Sequence[Source] = ()  # The tracks as they were read.
+    folds: list[dict[str, Any]] = field(default_factory=list)  # A row for each method and fold.
+
+
+class Trial(NamedTuple):
+    """One method, cross-validated."""
+
+    gain: float
+    bias: float
+    score: Score
+    pieces: Pieces  # Those that were scored.
+    margins: Floats  # For each of them, held out and calibrated.
+    fold: Any  # For each of them, the fold that held it out.
 
 
 class _Cutting(NamedTuple):
@@ -89,6 +103,9 @@ class Trainer:
 
     def calibrate(self, method: str, rows: Any) -> tuple[float, float, Score]:
         """The gain and bias that make out-of-fold margins honest, and how they then score."""
+        return self.trial(method, rows)[:3]
+
+    def trial(self, method: str, rows: Any) -> Trial:
         rows = np.arange(len(self.pieces))[rows]
         fold = folds(self.pieces[rows])
         scored, found = [], []
@@ -110,7 +127,9 @@ class Trainer:
             if not 1e-4 < gain < 1.5:
                 gain, shift = np.clip(gain, 1e-4, 1.5), 0.0
         wrong = np.bincount(labels, 2 * weights * ((gain * odds + shift > 0) != labels))
-        return float(gain), 2 * float(shift), Score((wrong[0], wrong[1]), loss(gain, shift))
+        score, margins = Score((wrong[0], wrong[1]), loss(gain, shift)), 2 * (gain * odds + shift)
+        held_by = np.repeat(np.unique(fold), [len(part) for part in scored])
+        return Trial(float(gain), 2 * float(shift), score, pieces, margins, held_by)
 
 
 def folds(pieces: Pieces) -> Any:
@@ -147,7 +166,7 @@ def learn(
     keep_order: bool = False,
     **keys: Any,
 ) -> Learned:
-    """Fit a model to two classes of track files. `keys` are model keys such as `name`, `prior`.
+    """Fit a model to two classes of tracks. `keys` are model keys such as `name`, `prior`.
 
     The method is `radar`, unless a `period` is asked for or the tracks do not suit it. For tracks
     without a course it is `auto` if `seconds` are asked for, or if that would keep `ar1`.
@@ -166,6 +185,7 @@ def learn(
     rng = np.random.default_rng(seed)
     cutting = _Cutting(period, seconds, group, min_speed, noise, widened, seed)
     others: dict[str, Score] = {}
+    other_folds: list[dict[str, Any]] = []
     if method is None:
         method = "auto" if period is not None or not _suit_radar(sources) else "radar"
         if method == "radar" and not (radars or from_scratch or _have_courses(sources)):
@@ -176,7 +196,7 @@ def learn(
                 if trial.model.kind == "ar1":
                     say()
                     return trial
-                others = trial.scores
+                others, other_folds = trial.scores, trial.folds
     if method == "radar":
         if period or seconds:
             log.warning(
@@ -192,7 +212,8 @@ def learn(
         kind = Radar2Model if way is recurrent else Radar1Model
         model: Model = validated(kind, {"classes": classes} | keys | fitted, "learn")
         learned = _scored(model, examples, margins, sources)
-        return replace(learned, scores=learned.scores | others, sources=given)
+        scores, rows = learned.scores | others, learned.folds + other_folds
+        return replace(learned, scores=scores, sources=given, folds=rows)
     if len(radars) > 1 or VARIED in radars:
         raise SkysiftError("only the radar method takes several radars. Give one --radar.")
     if radars:
@@ -222,17 +243,22 @@ def _with_a_period(
     common = {"classes": classes, "period": period}
     trainer = Trainer(pieces, common, widened, seed)
     methods = [m for m in METHODS if method in (m, "auto") and (m != "field" or 10 <= length < 40)]
-    trials = {name: trainer.calibrate(name, slice(None)) for name in counted(methods, "Fitting")}
-    best = min(trials, key=lambda name: trials[name][2].log_loss)
+    trials = {name: trainer.trial(name, slice(None)) for name in counted(methods, "Fitting")}
+    scores = {name: trial.score for name, trial in trials.items()}
+    best = min(scores, key=lambda name: scores[name].log_loss)
     # Where the paper's own model does about as well, it is simpler and has exact error rates.
-    if "ar1" in trials and trials["ar1"][2].log_loss <= 1.1 * trials[best][2].log_loss + 0.005:
+    if "ar1" in scores and scores["ar1"].log_loss <= 1.1 * scores[best].log_loss + 0.005:
         best = "ar1"
-    gain, bias, score = trials[best]
-    _check_overlap(score)
+    _check_overlap(scores[best])
     trainer.common |= keys
-    model = trainer.fit(best, slice(None), gain, bias)
+    model = trainer.fit(best, slice(None), trials[best].gain, trials[best].bias)
     model.for_node()
-    return Learned(model, {name: trial[2] for name, trial in trials.items()}, pieces, None, sources)
+    rows = [
+        row
+        for name, trial in trials.items()
+        for row in fold_rows(name, trial.pieces, trial.margins, trial.fold, sources)
+    ]
+    return Learned(model, scores, pieces, None, sources, rows)
 
 
 def _suit_radar(sources: list[Source]) -> bool:
@@ -262,7 +288,9 @@ def _scored(model: Model, examples: Examples, margins: Floats, sources: list[Sou
     score = Score((wrong[0], wrong[1]), loss)
     _check_overlap(score)
     model.for_node()
-    return Learned(model, {"radar": score}, pieces, margins)
+    fold = radar_folds(examples, examples.has_sources_to_spare())[real]
+    rows = fold_rows("radar", pieces, margins, fold, sources)
+    return Learned(model, {"radar": score}, pieces, margins, folds=rows)
 
 
 def _check_overlap(score: Score) -> None:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,22 +15,24 @@ from skynode.tracking.follower import Follower, new_state
 from ..classification.engine import feed as feed
 from ..errors import SkysiftError, log
 from ..files.options import ReadOptions
-from ..files.tracks import open_tracks
+from ..files.tracks import TrackSource, is_source
 from ..models import load_model, revised
 from ..progress import counted
 from ..simulation.radars import Radar
 from ..tracks import SPEED, Floats
 from .cuts import group_numbers
+from .inputs import Given, Reader, listed
 
-Labelled = Mapping[str, Sequence[str | Path]]  # Class name to files, class 1 first.
+Labelled = Mapping[str, Given]  # Class name to files or tables, class 1 first.
 DEFAULT_GROUP = r"^[^#]*"
+Origin = tuple[str, float]  # A piece's track, and the time at which it starts.
 _LONGEST_GAP = 60  # Periods. A longer gap is shortened to this.
 _FEW_ROWS, _FAR_APART = 20, 4.0  # Seconds, for the second.
 
 
 @dataclass(frozen=True)
 class Source:
-    """One file."""
+    """One file or table."""
 
     name: str
     label: int  # 0 or 1.
@@ -70,36 +70,29 @@ class Pieces:
         return replace(self, speeds=self.speeds + rng.normal(0, sigma, self.speeds.shape))
 
 
-def checked(labelled: Labelled, keep_order: bool = False) -> dict[str, Sequence[str | Path]]:
-    """A lone path stands for a list of one. Without `keep_order`, `bird` leads and `drone` ends."""
-    try:
-        listed = {
-            name: [files] if isinstance(files, str | PathLike) else list(files)
-            for name, files in labelled.items()
-        }
-    except (AttributeError, TypeError):
+def checked(labelled: Labelled, keep_order: bool = False) -> dict[str, list[TrackSource]]:
+    """With a list for each class. Without `keep_order`, `bird` leads and `drone` ends."""
+    is_a_map = isinstance(labelled, Mapping)
+    lists = {name: listed(given) for name, given in labelled.items()} if is_a_map else {}
+    if not is_a_map or not all(is_source(each) for own in lists.values() for each in own):
         raise SkysiftError(
-            'labelled maps each class to its files: {"bird": ["b.csv"], "drone": ["d.csv"]}.'
-        ) from None
-    order = sorted(listed, key=lambda name: {"bird": -1, "drone": 1}.get(name, 0))
-    return {name: listed[name] for name in (listed if keep_order else order)}
+            'labelled maps each class to its files: {"bird": ["b.csv"], "drone": ["d.csv"]}. '
+            "An open file, a data frame or a dict of columns may stand for any file."
+        )
+    order = sorted(lists, key=lambda name: {"bird": -1, "drone": 1}.get(name, 0))
+    return {name: lists[name] for name in (lists if keep_order else order)}
 
 
 def load(labelled: Labelled, options: ReadOptions | None, period: float | None) -> list[Source]:
-    def gather(path: str | Path) -> dict[str, Floats]:
-        with open_tracks(path, options, period) as tracks:
-            kept = {name: track.copy() for name, track in tracks}
-        _warn_if_coarse(path, list(kept.values()))
-        return dict(sorted(kept.items()))
-
-    return [
-        Source(str(path), label, gather(path))
-        for label, paths in enumerate(labelled.values())
-        for path in paths
-    ]
+    reader, sources = Reader(options, period), []
+    for label, (role, given) in enumerate(labelled.items()):
+        for name, tracks in reader.each(listed(given), role):
+            _warn_if_coarse(name, list(tracks.values()))
+            sources.append(Source(name, label, dict(sorted(tracks.items()))))
+    return sources
 
 
-def _warn_if_coarse(path: str | Path, tracks: list[Floats]) -> None:
+def _warn_if_coarse(name: str, tracks: list[Floats]) -> None:
     """As the dashboard's trails are, of a node that sends it no samples."""
     steps = [step for track in tracks for step in np.diff(track[:_FEW_ROWS, 0])]
     is_short = tracks and np.median([len(track) for track in tracks]) < _FEW_ROWS
@@ -107,7 +100,7 @@ def _warn_if_coarse(path: str | Path, tracks: list[Floats]) -> None:
         log.warning(
             "%s: its tracks have few rows, far apart, and are too coarse to judge. A drone among "
             "them may count as missed, although a node would alert",
-            path,
+            name,
         )
 
 
@@ -156,6 +149,11 @@ class _Sieve:
 
 def resample(tracks: Iterable[Floats], period: float) -> Iterator[Floats]:
     """Each track's speeds at `period`, with NaN for each period missed."""
+    return (speeds for _, speeds in _timed_samples(tracks, period))
+
+
+def _timed_samples(tracks: Iterable[Floats], period: float) -> Iterator[tuple[Floats, Floats]]:
+    """The times of those speeds, and the speeds."""
     form = revised(load_model("paper"), period=period).for_node()
     follower = Follower(form, 0.99, deviations=True, watch=False)
     follower.detector = sieve = _Sieve()
@@ -165,11 +163,13 @@ def resample(tracks: Iterable[Floats], period: float) -> Iterator[Floats]:
             sieve.taken = sieve.gap = False
             follower.advance(state, round(t * 1000) & TICKS_MASK, round(speed * SPEED_SCALE))
             if sieve.gap:
-                series += [np.nan] * min(_LONGEST_GAP, max(1, round((t - last) / period) - 1))
+                missed = min(_LONGEST_GAP, max(1, round((t - last) / period) - 1))
+                series += [(np.nan, np.nan)] * missed
             if sieve.taken:
-                series.append(speed)
+                series.append((t, speed))
                 last = t
-        yield np.array(series)
+        times, speeds = np.reshape(series, (-1, 2)).T.copy()
+        yield times, speeds
 
 
 def cut(
@@ -185,11 +185,23 @@ def cut(
     A piece starts on a sample and has at least two thirds of them. Tracks whose names give the
     same match for `group` (its first parenthesis, if it has one) are never split between folds.
     """
-    parts = []
+    return cut_with_origins(sources, period, length, most, group, min_speed)[0]
+
+
+def cut_with_origins(
+    sources: Sequence[Source],
+    period: float,
+    length: int,
+    most: int,
+    group: str,
+    min_speed: float | None,
+) -> tuple[Pieces, list[Origin]]:
+    """What `cut` gives, and where each piece is from."""
+    parts, origins = [], []
     for index, source in enumerate(counted(sources, "Cutting")):
         usable, names = [], []
-        for name, series in zip(
-            source.tracks, resample(source.tracks.values(), period), strict=True
+        for name, (times, series) in zip(
+            source.tracks, _timed_samples(source.tracks.values(), period), strict=True
         ):
             if len(series) < length:
                 continue
@@ -201,7 +213,7 @@ def cut(
                 fast = [np.nanmedian(windows[block], axis=1) > min_speed for block in blocks]
                 starts = starts[np.concatenate(fast)]
             if len(starts):
-                usable.append((windows, starts))
+                usable.append((windows, starts, times))
                 names.append(name)
         numbers = group_numbers(names, group)
         if not numbers:
@@ -210,15 +222,17 @@ def cut(
                 f"(its rows are {source.interval:g} s apart). Give a shorter --seconds, "
                 "a lower --min-speed, or longer tracks."
             )
-        edges = np.cumsum([0, *(len(starts) for _, starts in usable)])
+        edges = np.cumsum([0, *(len(starts) for _, starts, _ in usable)])
         keep = np.linspace(0, edges[-1] - 1, min(most, edges[-1])).astype(int)
         track = np.searchsorted(edges, keep, "right") - 1
-        speeds = [
-            usable[i][0][usable[i][1][at]] for i, at in zip(track, keep - edges[track], strict=True)
-        ]
+        speeds = []
+        for number, at in zip(track, keep - edges[track], strict=True):
+            windows, starts, times = usable[number]
+            speeds.append(windows[starts[at]])
+            origins.append((names[number], float(times[starts[at]])))
         labels = np.full(len(keep), source.label), np.full(len(keep), index)
         parts.append((np.array(speeds), *labels, np.array(numbers)[track]))
-    return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+    return Pieces(*(np.concatenate(column) for column in zip(*parts, strict=True))), origins
 
 
 def margins(form: dict[str, Any], speeds: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Score a model on labelled tracks, through the firmware's own code."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from math import log, sqrt
 from typing import Any
 
@@ -18,7 +18,7 @@ from ...progress import counted
 from ...simulation.radars import Radar, load_radar
 from ...tracks import TIME, Floats
 from .. import cuts, flights
-from ..flights import Labelled, Pieces, Source
+from ..flights import Labelled, Origin, Pieces, Source
 from .levels import Told
 
 PIECES_A_SOURCE = 3000
@@ -34,6 +34,7 @@ class Evaluation:
     waits: tuple[list[float], list[float]]  # Seconds to each first decision, by true class.
     told: tuple[Told, ...] = ()  # Of whole tracks, by true class.
     sources: Sequence[Source] = ()  # Those tracks, as the model saw them.
+    rows: list[dict[str, Any]] = field(default_factory=list)  # One for each of `margins`.
 
 
 def evaluate(
@@ -66,11 +67,13 @@ def evaluate(
     period, form = loaded.period, loaded.for_node()
     length = max(2, round(seconds / period) if seconds else flights.usual_length(sources, period))
     if isinstance(loaded, KnottedModel):
-        pieces, margins = _score_stretches(
+        pieces, margins, origins = _score_stretches(
             loaded, flown, length, group, min_speed, noise, seer or None, rng
         )
     else:
-        pieces = flights.cut(sources, period, length, PIECES_A_SOURCE, group, min_speed)
+        pieces, origins = flights.cut_with_origins(
+            sources, period, length, PIECES_A_SOURCE, group, min_speed
+        )
         margins = flights.margins(form, pieces.with_noise(noise, rng).speeds)
 
     files, waits = [], ([], [])  # type: list[dict[str, Any]], tuple[list[float], list[float]]
@@ -111,7 +114,27 @@ def evaluate(
         summary["roc"] = list(
             zip(grid, np.interp(grid, false_alarms, detections).tolist(), strict=True)
         )
-    return Evaluation(loaded, summary, pieces, margins, waits, (birds, drones), seen)
+    rows = _rows(loaded, sources, pieces, margins, origins)
+    return Evaluation(loaded, summary, pieces, margins, waits, (birds, drones), seen, rows)
+
+
+def _rows(
+    model: Model, sources: list[Source], pieces: Pieces, margins: Floats, origins: list[Origin]
+) -> list[dict[str, Any]]:
+    """`class` is what a piece truly is, and `label` is what the model calls it."""
+    return [
+        {
+            "file": sources[index].name,
+            "track": track,
+            "class": model.classes[sources[index].label],
+            "t": start,
+            "margin": margin,
+            "label": model.classes[1 if margin > 0 else 0],
+        }
+        for index, (track, start), margin in zip(
+            pieces.source.tolist(), origins, margins.tolist(), strict=True
+        )
+    ]
 
 
 def _score_stretches(
@@ -123,17 +146,19 @@ def _score_stretches(
     noise: float,
     radar: Radar | None,
     rng: np.random.Generator,
-) -> tuple[Pieces, Floats]:
-    origins: list[tuple[int, int, int]] = []
+) -> tuple[Pieces, Floats, list[Origin]]:
+    numbers: list[tuple[int, int, int]] = []  # Each piece's class, source and group.
+    origins: list[Origin] = []
 
     def tracks() -> Iterator[Floats]:
         for index, source in enumerate(counted(sources, "Cutting")):
-            groups, before = cuts.group_numbers(list(source.tracks), group), len(origins)
-            flown = list(source.tracks.values())
+            names, flown = list(source.tracks), list(source.tracks.values())
+            groups, before = cuts.group_numbers(names, group), len(origins)
             for number, piece in cuts.pieces(
                 flown, seconds, PIECES_A_SOURCE, rng, min_speed, radar
             ):
-                origins.append((source.label, index, groups[number]))
+                numbers.append((source.label, index, groups[number]))
+                origins.append((names[number], float(piece[0, TIME])))
                 yield flights.with_noise(piece, noise, rng)
             if len(origins) == before:
                 raise SkysiftError(
@@ -142,7 +167,7 @@ def _score_stretches(
                 )
 
     margins = np.array([outcome.margin for outcome in engine.outcomes(model, tracks())])
-    return flights.unsampled(seconds, *np.array(origins).T), margins
+    return flights.unsampled(seconds, *np.array(numbers).T), margins, origins
 
 
 def _levels(birds: Told, drones: Told) -> dict[str, Any]:

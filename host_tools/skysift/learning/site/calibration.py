@@ -19,13 +19,13 @@ from ...classification import engine
 from ...classification.told import Warnings, warnings
 from ...errors import SkysiftError, log
 from ...files.options import ReadOptions
-from ...files.tracks import read_file
 from ...models import KnottedModel, Model, ModelLike, load_model, revised
 from ...progress import counted
 from ...settings.config import NodeConfig, load_config
 from ...settings.site import MAX_CORNERS, MAX_ECHOES, MAX_ZONES, AlertSettings
 from ...tracks import BEARING, HEIGHT, RANGE, RCS, SPEED, Floats, widened
 from .. import cuts
+from ..inputs import Given, Reader, distinct, listed
 from ..scoring.levels import Told
 from . import echoes, lanes, limits
 from .matching import on_one_clock
@@ -158,13 +158,13 @@ def _margin(confidence: float) -> float:
 
 
 def calibrate(
-    recordings: Sequence[str | Path],
+    recordings: Given,
     model: ModelLike = "radar",
     *,
     per_day: float = 1.0,
     confidence: float = 0.99,
     hours: float | None = None,
-    drones: Sequence[str | Path] = (),
+    drones: Given = (),
     options: ReadOptions | None = None,
     suspects_per_day: float | None = None,
     config: str | Path | None = None,
@@ -174,6 +174,7 @@ def calibrate(
     `suspects_per_day` counts the alerts too. By default it is 24 times `per_day`. `config` is
     a node's file: a track that its rules never allow is no warning, and no drone found.
     """
+    recordings = [] if recordings is None else distinct(listed(recordings))
     rates = per_day, per_day if suspects_per_day is None else suspects_per_day
     if not all(isinstance(rate, int | float) and rate > 0 for rate in rates) or not recordings:
         raise SkysiftError("give at least one recording, and rates a day that are above 0.")
@@ -183,11 +184,11 @@ def calibrate(
             "every alert is a suspect too, so allow at least as many suspects a day."
         )
     loaded = load_model(model)
-    recordings, drones = ([x] if isinstance(x, str | Path) else x for x in (recordings, drones))
-    files = {str(path): read_file(path, options, loaded.period, True) for path in recordings}
-    hours = hours or sum(_hours(tracks, name) for name, tracks in files.items())
-    site = [list(file.values()) for file in files.values()]
-    passes = [list(read_file(path, options, loaded.period, True).values()) for path in drones]
+    reader = Reader(options, loaded.period, measures=True)
+    files = list(reader.each(recordings, "recording"))
+    hours = hours or sum(_hours(tracks, name) for name, tracks in files)
+    site = [list(file.values()) for _, file in files]
+    passes = [list(file.values()) for _, file in reader.each(listed(drones), "drone")]
     tracks, flown = ([track for file in each for track in file] for each in (site, passes))
     recorded, drones_flown = len(tracks), len(flown)
     node = load_config(Path(config) if config else None)
