@@ -14,6 +14,8 @@ from .moved import MOVED
 if TYPE_CHECKING:
     from .analysis.error import error_rates
     from .classification import classify_file, classify_speeds
+    from .classification.classify import classify
+    from .classification.trace import trace
     from .errors import SkysiftError
     from .files.options import ReadOptions
     from .learning.fitting import learn
@@ -28,6 +30,7 @@ _HOMES = {
     "ReadOptions": "files.options",
     "SkysiftError": "errors",
     "calibrate": "learning.site.calibration",
+    "classify": "classification.classify",
     "classify_file": "classification",
     "classify_speeds": "classification",
     "constants": "models",
@@ -37,12 +40,14 @@ _HOMES = {
     "load_model": "models",
     "save_model": "models",
     "simulate": "simulation",
+    "trace": "classification.trace",
 }
 __all__ = [
     "ReadOptions",
     "SkysiftError",
     "__version__",
     "calibrate",
+    "classify",
     "classify_file",
     "classify_speeds",
     "constants",
@@ -52,6 +57,7 @@ __all__ = [
     "load_model",
     "save_model",
     "simulate",
+    "trace",
 ]
 
 

@@ -1,16 +1,17 @@
 """Commands that read recorded data: classify, decode, learn and evaluate."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import click
 
-from ..errors import log
+from ..errors import held_messages, log
 from ..files.captures.decoders import names
 from ..files.export import CLASSIFIED, MEASURES, MORE_CLASSIFIED, RecordWriter
 from ..text import printable
-from . import common
+from . import common, why
 from .common import FILE, POSITIVE, percent, print_json, print_table
 
 _cuts_pieces = common.stacked(
@@ -38,14 +39,62 @@ _cuts_pieces = common.stacked(
 @common.as_json
 @common.as_csv
 @common.all_columns
+@click.option("--track", "named", metavar="NAME", multiple=True, help="Only this one. Repeatable.")
+@click.option(
+    "--plot",
+    metavar="PATH",
+    help=f"Draw why: a .png, .svg or .pdf of the {why.IN_A_PICTURE} tracks most like drones, "
+    "or a FOLDER/ with a picture for each track.",
+)
+@click.option("--trace", is_flag=True, help="Print the margin at each step, as CSV or with --json.")
 @common.reads_tracks
 def classify(
-    file: str, as_json: bool, as_csv: bool, all_columns: bool = False, **settings: Any
+    file: str,
+    as_json: bool,
+    as_csv: bool,
+    all_columns: bool = False,
+    named: Sequence[str] = (),
+    plot: str | None = None,
+    trace: bool = False,
+    **settings: Any,
 ) -> None:
     """Give a verdict on each track in FILE, or in standard input for `-`."""
-    from ..classification.classify import classify_file
+    from ..classification import trace as tracing
+    from ..classification.classify import classify as classify_tracks
+    from ..files.tracks import source_name
 
-    records = classify_file(file, **settings)
+    named = list(tracing.as_names(named))
+    if plot is not None:
+        why.check(plot, named)
+    source = why.Rereadable(file).source if plot or trace else lambda: file
+    records = classify_tracks(source(), **settings)
+    if named:
+        tracing.check_names(named, [record["track"] for record in records], source_name(file))
+        records = [record for record in records if record["track"] in named]
+    if plot:
+        why.draw(source(), why.chosen(records, named, plot), plot, settings)
+    if trace:
+        with held_messages():  # The first reading has said it all.
+            rows = tracing.trace(source(), only=named or None, **settings)
+        _print_rows(rows, as_json)
+    else:
+        _print_verdicts(records, as_json, as_csv, all_columns)
+
+
+def _print_rows(rows: list[dict[str, Any]], as_json: bool = False) -> None:
+    """As CSV, with an empty cell for what is not known, or as JSON lines."""
+    if as_json:
+        for row in rows:
+            print_json(row)
+        return
+    writer = RecordWriter(sys.stdout, list(rows[0]))
+    for row in rows:
+        writer.write({key: value for key, value in row.items() if value is not None})
+
+
+def _print_verdicts(
+    records: list[dict[str, Any]], as_json: bool, as_csv: bool, all_columns: bool
+) -> None:
     if as_json or as_csv:
         columns = CLASSIFIED + MORE_CLASSIFIED if all_columns else CLASSIFIED
         write = print_json if as_json else RecordWriter(sys.stdout, columns).write
@@ -139,15 +188,22 @@ def decode(
 @common.hours
 @_cuts_pieces
 @common.as_json
+@click.option("--csv", "as_csv", is_flag=True, help="Print each fold's scores, as CSV.")
 @common.reads_tracks
 def learn(
-    output: Path, plot: Path | None, as_json: bool, hours: float | None = None, **settings: Any
+    output: Path,
+    plot: Path | None,
+    as_json: bool,
+    hours: float | None = None,
+    as_csv: bool = False,
+    **settings: Any,
 ) -> None:
     """Fit a model to labelled tracks."""
     from ..learning import fitting
     from ..models import save_model
     from . import endings
 
+    _check_one_format(as_json, as_csv)
     learned = fitting.learn(**settings)
     model, scores = learned.model, learned.scores
     save_model(model, output)
@@ -161,7 +217,10 @@ def learn(
         else:
             save(figures.separation(model, learned.pieces, learned.margins), plot)
     if as_json:
-        print_json({"method": model.kind, "scores": {k: vars(s) for k, s in scores.items()}})
+        overall = {name: vars(score) for name, score in scores.items()}
+        print_json({"method": model.kind, "scores": overall, "folds": learned.folds})
+    elif as_csv:
+        _print_rows(learned.folds)
     else:
         print_table(
             ("held out", *(f"{name} wrong" for name in model.classes), "log loss"),
@@ -180,12 +239,14 @@ def learn(
 @common.hours
 @_cuts_pieces
 @common.as_json
+@click.option("--csv", "as_csv", is_flag=True, help="Print each piece's margin, as CSV.")
 @common.reads_tracks
 def evaluate(
     plot: Path | None,
     as_json: bool,
     against: str | None = None,
     hours: float | None = None,
+    as_csv: bool = False,
     **settings: Any,
 ) -> None:
     """Score a model on labelled tracks."""
@@ -193,6 +254,7 @@ def evaluate(
     from ..models import load_model
     from . import endings
 
+    _check_one_format(as_json, as_csv)
     if against:
         load_model(against)  # A wrong name is refused before the long part.
     scored = evaluation.evaluate(**settings)
@@ -203,9 +265,16 @@ def evaluate(
         save(figures.evaluation(scored), plot)
     if as_json:
         print_json(scored.summary)
+    elif as_csv:
+        _print_rows(scored.rows)
     else:
         _print_scores(scored.summary, *scored.model.classes)
         endings.after_evaluate(scored, settings, hours, against)
+
+
+def _check_one_format(as_json: bool, as_csv: bool) -> None:
+    if as_json and as_csv:
+        raise click.UsageError("choose one of --json and --csv.")
 
 
 def _print_scores(summary: dict[str, Any], one: str, two: str) -> None:

@@ -2,12 +2,16 @@
 
 import io
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
+
+from ..text import printable
 
 COLOURS = ("#0072b2", "#d55e00")  # Class 1 and class 2, apart for colour-blind readers too.
 AMBER = "#e69f00"  # A suspect.
@@ -27,10 +31,34 @@ _STYLE: Any = {
 PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
 
-def panels(columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
+def sheet(width: float, height: float) -> Figure:
+    """In inches."""
     matplotlib.rcParams.update(_STYLE)
-    figure = Figure((8 if columns == 1 else 5.2 * columns, 4.2 * rows), 110, layout="constrained")
+    return Figure((width, height), 110, layout="constrained")
+
+
+def panels(columns: int = 1, rows: int = 1) -> tuple[Figure, Any]:
+    figure = sheet(8 if columns == 1 else 5.2 * columns, 4.2 * rows)
     return figure, figure.subplots(rows, columns)
+
+
+def shortened(text: str, most: int) -> str:
+    """A user's text on one line. Its middle goes, because similar names differ at their ends."""
+    text = printable(text)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def fonts_for(text: str) -> list[str]:
+    """The usual font, and then any installed ones that have the characters which it lacks."""
+    families, missing = ["DejaVu Sans"], set(map(ord, text)) - set(range(128))
+    fonts = (font for font in font_manager.fontManager.ttflist if "Last Resort" not in font.name)
+    for font in sorted(fonts, key=lambda font: (font.name != families[0], font.name)):
+        if not missing:
+            break
+        with suppress(OSError, RuntimeError):  # The font may have gone since it was listed.
+            if found := missing & font_manager.get_font(font.fname).get_charmap().keys():
+                families, missing = [*families, font.name], missing - found
+    return families
 
 
 def log_axis(axes: Any, which: str, formatter: FuncFormatter = PLAIN) -> None:
@@ -54,3 +82,11 @@ def png(figure: Figure) -> bytes:
 
 def save(figure: Figure, path: Path) -> None:
     path.write_bytes(png(figure))
+
+
+def save_as_named(figure: Figure, path: Path) -> None:
+    """In the format that the name's ending asks for."""
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):
+        figure.savefig(buffer, format=path.suffix[1:].lower())
+    path.write_bytes(buffer.getvalue())
