@@ -11,6 +11,7 @@ from skysift import load_model
 from skysift.classification import engine
 from skysift.classification.batch import Batch
 from skysift.classification.twin.finals import Twin
+from skysift.classification.twin.runs import leaky
 from skysift.desktop import runtimes
 from skysift.models import revised
 from skysift.tracks import as_track
@@ -100,6 +101,17 @@ def test_long_tracks_get_the_firmwares_records():
     rng = np.random.default_rng(0)
     flights = (rng.normal((15, 90), (s, 4 * s), (3000, 2)).T for s in (0.1, 0.5, 1.5))
     assert_same_finals(MODEL, [as_track(np.arange(3000), *f, 500, 30) for f in flights])
+
+
+@pytest.mark.parametrize("noise", [0, 1, 900])
+def test_a_leaky_average_is_exact_even_where_it_never_forgets(noise):
+    """Under steady values it stops short of them, by an amount that depends on its past."""
+    values = np.random.default_rng(0).integers(1000, 1001 + noise, 3000)
+    firsts, expected = np.isin(range(3000), (0, 1, 1200)), []
+    for value, first in zip(values, firsts, strict=True):
+        mean = 2000 if first else expected[-1]
+        expected.append(mean + ((value - mean) >> 2))
+    assert leaky(values, 2000, firsts).tolist() == expected
 
 
 def test_a_small_step_back_in_time_is_left_to_the_firmware():

@@ -10,7 +10,7 @@ import numpy as np
 
 from skynode.ticks import HALF_TICKS, TICKS_MASK
 from skynode.tracking.averager import _REVISIT_MS
-from skynode.tracking.path import YOUNG
+from skynode.tracking.path import HOVER_MS, YOUNG
 from skynode.tracking.slots import _FIX_MS
 from skynode.tracking.staying import _BATTERY_MS
 from skynode.tracking.table import GAP_MS, TIMEOUT_MS
@@ -18,7 +18,7 @@ from skynode.tracking.table import GAP_MS, TIMEOUT_MS
 from ...tracks import TIME
 from .. import kin
 from ..batch import Batch, Flags, Ints
-from ..replay_table import _MOST_SLOTS
+from ..replay_table import _HEIGHT, _MOST_SLOTS
 from . import joining, path
 from .averager import rhythm
 from .path import Fixes
@@ -47,13 +47,17 @@ class Lookout:
         silence = np.diff(times, prepend=0)
         silence[batch.firsts] = 1
         fixes = path.fixes_of(words, batch.owners, times)
-        stays = np.isin(every, list(path.stayers(fixes)))
+        # Without a height a wide stay is nothing, unless it outlasts a battery.
+        enduring = ends - starts >= _BATTERY_MS
+        may_linger = enduring | batch.any(words[:, _HEIGHT] != 0)
+        stays = np.isin(every, list(path.stayers(fixes, may_linger)))
         tangled = _broken(batch, silence) | np.isin(every, fixes.owner[path.astray(fixes)])
         # A table takes no fix just after this tick, which stands for "never".
         tangled |= batch.any((times - HALF_TICKS) & TICKS_MASK < _FIX_MS)
         # A very long stay becomes a fixed echo. A young track's is told only after another's.
-        young = np.bincount(fixes.owner, minlength=len(every)) <= YOUNG
-        tangled |= stays & (young | (ends - starts >= _BATTERY_MS))
+        born = latest(firsts_of(fixes.owner))
+        late = (np.arange(len(born)) - born < YOUNG) & (fixes.at - fixes.at[born] >= HOVER_MS)
+        tangled |= stays & (enduring | np.isin(every, fixes.owner[late]))
         self._stayers.update((first + every[stays]).tolist())
         self._tangled.update((first + every[tangled]).tolist())
         self._spans += zip(starts.tolist(), ends.tolist(), strict=True)

@@ -57,10 +57,10 @@ def inputs_of(steps: Steps) -> Ints:
     sizes = _logs_of_squares(sight._HISS, 4 * sight._MAX_STEP)
     inputs[:, : sight.PACE] = sizes[0]
     for axis, change in enumerate(changes):
-        step: Ints = change.clip(-sight._MAX_STEP, sight._MAX_STEP)
+        step = change.clip(-sight._MAX_STEP, sight._MAX_STEP)
         bend, gap = np.where(firsts, step, step - np.roll(step, 1)), leaky(3 * step + 2, 0, firsts)
         for kind, signal in enumerate((step, bend, gap)):
-            inputs[:, kind * AXES + axis] = sizes[abs(signal)]
+            inputs[:, kind * AXES + axis] = sizes.take(np.abs(signal))
     inputs[:, sight.PACE] = _logs_of_squares(0, _GAP_MS + _STEP_MS)[steps.ms]
     inputs[:, sight.SPEED] = np.minimum(speed, sight._BRISK)
     inputs[:, sight.STEERED], inputs[:, sight.SIGHTED] = ONE * steered, ONE * sighted

@@ -59,21 +59,27 @@ def astray(fixes: Fixes) -> Flags:
     return ~firsts_of(fixes.owner) & (moved > path._JUMP + 2 * flown + (fixes.reach >> 4))
 
 
-def stayers(fixes: Fixes) -> set[int]:
-    """The tracks that ever stay at either anchor for long enough to be judged for it."""
+def stayers(fixes: Fixes, may_linger: Flags) -> set[int]:
+    """The tracks that ever stay at an anchor for long enough to be judged for it.
+
+    The wide anchor is followed only for the tracks that `may_linger`.
+    """
     firsts, clock = firsts_of(fixes.owner), _steps(fixes).cumsum()
     brisk = np.minimum(leaky(fixes.speed, 0, firsts), fixes.speed) > path.HOVER_SPEED
     near = np.where(brisk, 0, np.minimum(path.NEAR_RADIUS + fixes.reach // 50, path.NEAR_AT_MOST))
     wide = np.full(len(firsts), path._WIDE_RADIUS)
     # A track has left its near anchor at one of any three brisk fixes in a row.
     left = latest(streak(brisk & ~firsts, firsts) >= path._TO_LEAVE) + 1 - path._TO_LEAVE
-    born, found = latest(firsts), set()
-    for radii, earliest, enough in (
-        (near, np.maximum(left, born), path.HOVER_MS),
-        (wide, born, path.LINGER_MS),
+    born = latest(firsts)
+    may_hover = clock - clock[np.maximum(left, born)] >= path.HOVER_MS
+    long_enough = clock - clock[born] >= path.LINGER_MS
+    found = set()
+    for radii, doubtful, enough in (
+        (near, may_hover, path.HOVER_MS),
+        (wide, long_enough & may_linger[fixes.owner], path.LINGER_MS),
     ):
-        doubtful = np.isin(fixes.owner, fixes.owner[clock - clock[earliest] >= enough])
-        found |= _anchored(fixes[doubtful], radii[doubtful], enough)
+        rows = np.isin(fixes.owner, fixes.owner[doubtful])
+        found |= _anchored(fixes[rows], radii[rows], enough)
     return found
 
 

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from ..batch import Flags, Ints
 
+_LANE, _TRIES = 100, 4
+
 
 class Columns:
     """A dataclass of arrays of one length, which is indexed as they are."""
@@ -62,11 +64,23 @@ def chain(following: Ints) -> Ints:
 def leaky(values: Ints, starts: Ints | int, firsts: Flags) -> Ints:
     """An average that goes a quarter of the way to each value, rounded down.
 
-    Before a track's first row it is that row's `starts`. The rounding leaves numpy no short cut.
+    Before a track's first row it is that row's `starts`.
+
+    The rows are cut into lanes, which are averaged side by side. Each lane starts from where the
+    one before it ended at the last try, and once that changes nothing, all are right. Averages
+    forget, so two tries nearly always do. If a few do not, the rows are taken one by one.
     """
-    weights, terms = np.where(firsts, 0, 3).tolist(), (values + 3 * starts * firsts).tolist()
-    mean = 0
-    means = [
-        mean := (weight * mean + term) >> 2 for weight, term in zip(weights, terms, strict=True)
-    ]
-    return np.fromiter(means, np.int32, len(means))
+    weights, terms = np.where(firsts, 0, 3), values + 3 * starts * firsts
+    lanes = np.zeros((2, len(values) // _LANE + 1, _LANE), np.int32)
+    lanes.reshape(2, -1)[:, : len(values)] = weights, terms
+    lanes = lanes.transpose(2, 0, 1).copy()
+    ends, means = np.zeros(lanes.shape[-1], np.int32), np.empty_like(lanes[:, 0])
+    for _ in range(_TRIES):
+        mean = np.roll(ends, 1)
+        for row, (weight, term) in enumerate(lanes):
+            means[row] = mean = (weight * mean + term) >> 2
+        if np.array_equal(mean, ends):
+            return means.T.ravel()[: len(values)]
+        ends = mean
+    last, pairs = 0, zip(weights.tolist(), terms.tolist(), strict=True)
+    return np.array([last := (weight * last + term) >> 2 for weight, term in pairs], np.int32)
