@@ -18,7 +18,7 @@ HASS_PYTHON ?= python3.14
 HASS_VERSION := 2026.12.2
 
 .PHONY: install demo dashboard test test-slow test-amqtt test-manual test-releases test-services test-home-assistant test-rp2040 soak soak-watch soak-upkeep coverage lint \
-  bench bench-flash bench-memory bench-host bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
+  bench bench-flash bench-memory bench-host bench-classify bench-levels bench-flights bench-site bench-field bench-incidents end-to-end radar field lock names
 
 install: $(READY)
 
@@ -120,6 +120,9 @@ bench-memory: $(READY)
 
 bench-host: $(READY)
 	$(BIN)/python -m tests.benchmarks.host
+
+bench-classify: $(READY)
+	$(BIN)/python -m tests.benchmarks.classify
 
 bench-levels: $(MODELS)/radar.json
 	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.targets $(MODELS)

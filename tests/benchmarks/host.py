@@ -72,11 +72,6 @@ def tracks_file(path, tracks, samples, spread):
 
 def long_files(folder):
     birds, drones = (tracks_file(folder / f"{s}.csv", 1000, 1000, s) for s in (1.5, 0.2))
-    plain = measure(
-        "pandas", sys.executable, "-c", f"import pandas; pandas.read_csv({str(birds)!r})", runs=5
-    )
-    ours = command("classify, 1,000,000 rows", "classify", birds, "--json", runs=3)
-    print(f"That is {ours / plain:.1f} times what pandas takes.")
     command("classify, 1,000,000 rows, field", "classify", birds, "--json", "--model", "field")
     both = "--bird", birds, "--drone", drones
     command("evaluate, 2,000,000 rows", "evaluate", *both)
