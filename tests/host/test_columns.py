@@ -170,3 +170,14 @@ def test_two_clocks_that_disagree_are_left_to_the_user(read):
 def test_any_moment_in_12_hours_is_what_iso_gives(moment, day_first):
     written = format(moment, f"{'%d/%m' if day_first else '%m/%d'}/%Y {TWELVE}")
     assert date_parser(None, day_first)(written) == date_parser(None)(moment.isoformat())
+
+
+def test_grouped_digits_and_an_accountants_minus_are_read(read):
+    log = {"time (us)": [f"{t:,}" for t in MICROSECONDS], "ve": VE}
+    check(read(log | {"vn": [f"({-v})" for v in VN]}))
+    check(read(log | {"vn": [f"{-v}-" for v in VN]}))
+
+
+def test_a_slip_in_a_name_is_mentioned(read, caplog):
+    assert list(read({"track": ["Kite", *["kite"] * 79], "t": T} | FIX)) == ["kite"]
+    assert "'Kite' and 'kite'" in caplog.text and "track's only position" in caplog.text

@@ -1,19 +1,32 @@
 """Turn cells into numbers and times. ValueError skips a row; Ambiguous stops the file."""
 
 import re
+import struct
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
+
+import msgspec
+import numpy as np
+
+from ..tracks import Floats
 
 Parser = Callable[[str], float]
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
 _DOT = re.compile(r"[-+]?(\d{1,3}(,\d{3})+|\d*)\.\d+([eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([.,])\d{3}(\1\d{3})+")  # Two marks cannot both be decimal.
+_ACCOUNTANTS_MINUS = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d+(?:[.,]\d+)?)")
 _DURATION = re.compile(r"(-?\d{1,9}) days?,? \+?(\d\d?):(\d\d):(\d\d(?:\.\d+)?)")
 _TWELVE_HOURS = re.compile(r"(?i)(?<!\d)(\d\d?)(:\d\d)(:\d\d(?:[.,]\d+)?)?\s*([ap])\.?\s?m\b\.?")
 _SHORT_HOUR = re.compile(r"^(\d{4}.\d\d.\d\d[ T])(?=\d:)")
 _YEAR_LAST = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?!\d),?")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_JSON_NUMBERS = msgspec.json.Decoder(list[float])
+_JSON_WITH_BLANKS = msgspec.json.Decoder(list[float | None])
 # The minus sign, and the wide forms of ASCII.
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
@@ -23,32 +36,38 @@ class Ambiguous(Exception):
 
 
 def _tidy(cell: str) -> str:
-    return re.sub(r"[\s'’]", "", cell).translate(_PLAIN)
+    cell = re.sub(r"[\s'’]", "", cell).translate(_PLAIN)
+    negative = _ACCOUNTANTS_MINUS.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
-def number_parser(cells: list[str], decimal: str | None) -> Parser:
+class NumberParser:
     """Judge the decimal mark from `cells` if it is not given, or from the first that shows one."""
-    given = decimal is not None
-    if not given:
-        tidied = [_tidy(cell) for cell in cells]
-        if any(_COMMA.fullmatch(cell) for cell in tidied):
-            decimal = ","
-        if any(_DOT.fullmatch(cell) for cell in tidied):
-            decimal = "."
 
-    def parse(cell: str) -> float:
-        nonlocal decimal
-        if decimal == ".":
+    def __init__(self, cells: list[str], decimal: str | None) -> None:
+        self._decimal, self._given = decimal, decimal is not None
+        if not self._given:
+            tidied = [_tidy(cell) for cell in cells]
+            if any(_COMMA.fullmatch(cell) for cell in tidied):
+                self._decimal = ","
+            if any(_DOT.fullmatch(cell) for cell in tidied):
+                self._decimal = "."
+
+    def __call__(self, cell: str) -> float:
+        if self._decimal == ".":
             try:
                 return float(cell)
             except ValueError:
                 pass
         cell = _tidy(cell)
+        if (whole := _GROUPED.fullmatch(cell)) and whole[1] != self._decimal:
+            self._decimal = "." if whole[1] == "," else ","
+            return float(cell.replace(whole[1], ""))
         mark = "," if _COMMA.fullmatch(cell) else "." if _DOT.fullmatch(cell) else None
-        decimal = decimal or mark
+        self._decimal = decimal = self._decimal or mark
         if mark and mark != decimal:
             grouped = re.fullmatch(rf"[-+]?\d{{1,3}}(\{mark}\d{{3}})+", cell)
-            if not (given and grouped):
+            if not (self._given and grouped):
                 raise Ambiguous(
                     f"{cell!r} does not use the decimal mark {decimal!r} of the rest. "
                     "Correct it, or give --decimal if that is a thousands separator"
@@ -57,8 +76,25 @@ def number_parser(cells: list[str], decimal: str | None) -> Parser:
             cell = cell.replace("." if decimal == "," else ",", "").replace(",", ".")
         return float(cell)
 
-    parse.reads_numbers = True  # type: ignore[attr-defined]
-    return parse
+    def at_once(self, lines: str) -> Floats:
+        """Cells, one to a line, with NaN for a blank. ValueError unless all are plain numbers."""
+        if any(mark in lines and mark != self._decimal for mark in ".,"):
+            raise ValueError("another decimal mark")
+        lines = lines.replace(",", ".")
+        # Most numbers are valid JSON, which msgspec reads four times as fast as `float` does.
+        items = lines.replace("\n", ",")
+        with suppress(msgspec.DecodeError):
+            values = _JSON_NUMBERS.decode(f"[{items}]")
+            return np.frombuffer(struct.pack(f"{len(values)}d", *values))
+        try:
+            filled = f",{items},".replace(",,", ",null,").replace(",,", ",null,")
+            return np.array(_JSON_WITH_BLANKS.decode(f"[{filled[1:-1]}]"), float)
+        except msgspec.DecodeError:
+            return np.array([float(cell) if cell else np.nan for cell in lines.split("\n")])
+
+
+def number_parser(cells: list[str], decimal: str | None) -> Parser:
+    return NumberParser(cells, decimal)
 
 
 def is_number(cell: str) -> bool:
@@ -94,15 +130,19 @@ def is_day_first(cells: list[str]) -> bool | None:
     return first if first != second else None
 
 
-def date_parser(pattern: str | None, day_first: bool | None = None) -> Parser:
+@dataclass(frozen=True)
+class DateParser:
     """ISO 8601, hh:mm:ss, a date with its month's name, or a strptime pattern, as seconds.
 
     Times without a zone are UTC, and may have am or pm. A date that ends in the year is read
     if `day_first` is known.
     """
 
-    def parse(cell: str) -> float:
-        cell = cell.strip()
+    pattern: str | None
+    day_first: bool | None
+
+    def __call__(self, cell: str) -> float:
+        cell, pattern, day_first = cell.strip(), self.pattern, self.day_first
         if not pattern:
             if day_first is not None and (date := _YEAR_LAST.match(cell)):
                 day, month = (date[1], date[2]) if day_first else (date[2], date[1])
@@ -130,4 +170,17 @@ def date_parser(pattern: str | None, day_first: bool | None = None) -> Parser:
             moment = datetime.fromisoformat(cell)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
-    return parse
+    def at_once(self, lines: str) -> Floats:
+        """Cells, one to a line. ValueError unless all are ISO 8601, with zones or without."""
+        if self.pattern or not _ISO.match(lines):
+            raise ValueError("not ISO 8601")
+        moments = list(map(datetime.fromisoformat, lines.split("\n")))
+        epoch = datetime(1970, 1, 1, tzinfo=UTC if moments[0].tzinfo else None)
+        try:
+            return np.array([(moment - epoch).total_seconds() for moment in moments])
+        except TypeError:
+            raise ValueError("only some have a zone") from None
+
+
+def date_parser(pattern: str | None, day_first: bool | None = None) -> Parser:
+    return DateParser(pattern, day_first)

@@ -1,9 +1,10 @@
 """Choose the column that holds the time, and make its values into seconds that only go forward."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from math import isfinite
 from statistics import median
 
@@ -30,7 +31,20 @@ class Clock:
     date: Column | None = None  # Beside a time of day.
 
 
-def choose_clock(sample: Sample, numbers: list[str], options: ReadOptions) -> Clock | None:
+def choose_clock(
+    header: list[str],
+    cells: Callable[[Column], list[str]],
+    numbers: list[str],
+    options: ReadOptions,
+    source: str,
+) -> Clock | None:
+    """As `clock_of`, for a caller that has each column's cells in place of a sample."""
+    table = [cells(Column(index, title.strip(), "")) for index, title in enumerate(header)]
+    rows = map(list, zip_longest(*table, fillvalue=""))
+    return clock_of(Sample(header, rows, source), numbers, options)
+
+
+def clock_of(sample: Sample, numbers: list[str], options: ReadOptions) -> Clock | None:
     """The best-named column that reads as seconds, unless another is much finer."""
     if options.time_column:
         claims = [[columns.named(sample.header, "time", options.time_column, sample.source)]]
@@ -178,7 +192,7 @@ def unpacked(times: Floats) -> Floats:
 
 def past_midnight(times: Floats) -> Floats:
     """Times of day that run on, in the order given, from one day into the next."""
-    if times.max() >= DAY or times.min() < 0:
+    if not DAY - 3600 < times.max() < DAY or times.min() < 0:
         return times
     midnights = (times[:-1] > DAY - 3600) & (times[1:] < 3600)
     if midnights.sum() > 1 + len(times) // 100:  # Shuffled rows.

@@ -8,12 +8,12 @@ from itertools import pairwise
 from ..errors import SkysiftError, log
 from . import columns, owners
 from .cells import Parser, is_number, number_parser
-from .clocks import Clock, choose_clock
+from .clocks import Clock, clock_of
 from .columns import Column
 from .coordinates import choose_coordinates, stays
-from .header import find_header
+from .header import find_header, split
 from .options import ANGLE_UNITS, ReadOptions
-from .sample import Sample
+from .sample import Sample, spread_rows
 
 _IDENTITIES = ("icao24", "icao", "mmsi", "callsign", "flightid", "trackid", "targetid")
 
@@ -54,10 +54,11 @@ def discover(
     `later` are some lines from the rest of the file.
     """
     delimiter, skip, header = find_header(lines, options, source)
-    sample = Sample(header, delimiter, lines[skip:], later, source)
+    rows = [split(line, delimiter)[: len(header)] for line in lines[skip:] if line[:1] != "#"]
+    sample = Sample(header, rows, source, spread_rows(later, delimiter))
     found, sources = _motion_columns(sample, options, skip)
     numbers = [cell for column in found.values() for cell in sample.cells(column)]
-    clock = choose_clock(sample, numbers, options)
+    clock = clock_of(sample, numbers, options)
     times = sample.cells(clock.column) if clock and clock.numeric else []
     vital = columns.SOURCES[sources[0]]
     # The speed's and the time's own decimal mark counts, whatever other columns use.

@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..errors import log
-from ..tracks import Floats, Vectors, as_track, with_measures
+from ..tracks import BEARING, COURSE, HEIGHT, RANGE, RCS, SPEED, TIME, Floats, Vectors
 from . import axes, clocks, columns, geometry
 from .options import ANGLE_UNITS, SPEED_UNITS, TIME_UNITS, ReadOptions
 from .table import Raw, Table
@@ -15,6 +15,10 @@ MAX_SPEED = 200.0
 _WITNESSES, _WITNESS_ROWS = 30, 20_000  # Tracks, and rows of each, on which guesses are checked.
 _PLAIN_TITLES = {"t", "speed", "x", "y"}  # The plain track file: seconds, m/s and metres.
 _ENOUGH = 8
+
+
+def _scaled(values: Floats, factor: float) -> Floats:
+    return values if factor == 1 else values * factor
 
 
 class Motion:
@@ -42,7 +46,7 @@ class Motion:
                 "time": np.arange(len(raw["line"]), dtype=np.float64) * (self._period or 0)
             }
         times = clocks.unpacked(raw["time"]) if self.packed else raw["time"]
-        times = times * TIME_UNITS[clock.unit or "s"]
+        times = _scaled(times, TIME_UNITS[clock.unit or "s"])
         if "day" in raw and (self.packed or not clock.numeric):
             return raw | {"time": times + np.nan_to_num(raw["day"])}
         return raw | {"time": clocks.past_midnight(times)}
@@ -50,8 +54,12 @@ class Motion:
     def _flights(self, name: str, raw: Raw) -> Iterator[Raw]:
         """In time order. Long runs that go over the same times again are different targets."""
         times = raw["time"]
+        steps, longest = times[1:] - times[:-1], self._options.split_gap or np.inf
+        if not np.count_nonzero((steps < 0) | (steps > longest)):
+            yield raw
+            return
         parts = [np.arange(len(times))]
-        restarts = np.flatnonzero(np.diff(times) < 0) + 1
+        restarts = np.flatnonzero(steps < 0) + 1
         if len(restarts):
             runs, order = np.split(parts[0], restarts), np.argsort(times, kind="stable")
             values = raw[next(iter(self.fields))]
@@ -65,23 +73,22 @@ class Motion:
                     *(self.source, name, len(parts)),
                 )
         for rows in parts:
-            gaps = np.flatnonzero(np.diff(times[rows]) > (self._options.split_gap or np.inf))
+            gaps = np.flatnonzero(np.diff(times[rows]) > longest)
             for piece in np.split(rows, gaps + 1):
-                whole = len(piece) == len(times) and not len(restarts)
-                yield raw if whole else {role: column[piece] for role, column in raw.items()}
+                yield {role: column[piece] for role, column in raw.items()}
 
     @staticmethod
     def _clash(times: Floats, values: Floats) -> bool:
         return bool(np.mean((np.diff(times) == 0) & (np.diff(values) != 0)) > 0.2)
 
     def _value(self, raw: Raw, role: str) -> Floats:
-        return raw[role] * columns.UNITS[role].get(self.fields[role].unit or "", 1.0)
+        return _scaled(raw[role], columns.UNITS[role].get(self.fields[role].unit or "", 1.0))
 
     def _degrees(self, raw: Raw, role: str) -> Floats:
         values = self._value(raw, role)
         if self._coordinate_scale is None:
             return np.trunc(values / 100) + np.fmod(values, 100) / 60
-        return values * self._coordinate_scale
+        return _scaled(values, self._coordinate_scale)
 
     def _path(self, raw: Raw, source: str) -> Vectors:
         if source == "coordinates":
@@ -108,34 +115,53 @@ class Motion:
         if source is None:
             return np.full(len(raw["time"]), np.nan)
         if source in ("course", "heading"):
-            return self._value(raw, source) % 360
+            return geometry.in_one_turn(self._value(raw, source))
         path = self._path(raw, source)
         return geometry.courses(
             path if source == "velocity" else geometry.velocities(raw["time"], path)
         )
 
     def _track(self, raw: Raw) -> Floats:
+        fixes = None
         for source in self.layout.sources:
-            speed = self._speed(raw, source)
-            if np.isfinite(speed).any():
+            if source in ("speed", "velocity"):
+                fixes, speed = None, self._speed(raw, source)
+            else:
+                fixes = geometry.Fixes(raw["time"], self._path(raw, source))
+                speed = fixes.speeds()
+            usable = np.abs(speed) <= MAX_SPEED
+            if np.count_nonzero(usable) or np.isfinite(speed).any():
                 self.speed_from[source] = self.speed_from.get(source, 0) + 1
                 break
-        unread = np.isnan(speed)
-        if source not in ("speed", "velocity"):
-            unread = np.isnan(self._path(raw, source))
-            repeats = np.diff(raw["time"], prepend=-np.inf) == 0
-            self.table.skip("that repeat a time", raw["line"][repeats & ~unread])
-        self.table.skip("without a readable time and speed", raw["line"][unread])
-        self.table.skip("with a speed over 200 m/s", raw["line"][np.abs(speed) > MAX_SPEED])
-        course = self._course(raw, self.course_from)
-        if np.isnan(course).all() and source != "speed" and self._options.course_column != "none":
+        whole = np.count_nonzero(usable) == len(speed)
+        if not whole:
+            self._count_skipped(raw, speed, fixes)
+        if fixes and self.course_from == source:  # The fixes need not be found again.
+            course = geometry.courses(fixes.velocities())
+        else:
+            course = self._course(raw, self.course_from)
+        if source != "speed" and self._options.course_column != "none" and np.isnan(course).all():
             course = self._course(raw, source)
-        places = (self._value(raw, r) if r in raw else np.nan for r in ("range", "bearing"))
-        track = as_track(raw["time"], speed, course, *places)
-        if "height" in raw or "rcs" in raw:
-            height = self._value(raw, "height") if "height" in raw else np.nan
-            track = with_measures(track, height, self._decibels(raw) if "rcs" in raw else np.nan)
-        return track[np.abs(speed) <= MAX_SPEED]
+        measured = "height" in raw or "rcs" in raw
+        track = np.full((len(speed), RCS + 1 if measured else HEIGHT), np.nan)
+        track[:, TIME], track[:, SPEED], track[:, COURSE] = raw["time"], speed, course
+        for role, place in (("range", RANGE), ("bearing", BEARING), ("height", HEIGHT)):
+            if role in raw:
+                track[:, place] = self._value(raw, role)
+        if "rcs" in raw:
+            track[:, RCS] = self._decibels(raw)
+        return track if whole else track.compress(usable, axis=0)
+
+    def _count_skipped(self, raw: Raw, speed: Floats, fixes: geometry.Fixes | None) -> None:
+        lines, times = raw["line"], raw["time"]
+        unread = np.isnan(fixes.path if fixes else speed)
+        if fixes and np.count_nonzero(unread) == len(unread) - 1:
+            self.table.skip("with their track's only position", lines[~unread])
+        if fixes:
+            repeats = (times[1:] == times[:-1]) & ~unread[1:]
+            self.table.skip("that repeat a time", lines[1:][repeats])
+        self.table.skip("without a readable time and speed", lines[unread])
+        self.table.skip("with a speed over 200 m/s", lines[np.abs(speed) > MAX_SPEED])
 
     def _decibels(self, raw: Raw) -> Floats:
         if self.fields["rcs"].unit != "m2":

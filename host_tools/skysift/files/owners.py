@@ -14,10 +14,7 @@ _NO_PLACES = "dist|distance|speed|vel|velocity|delta|offset|sd|stddev|error|err|
 # A phone or a tag may be the pilot's, or may be what flies.
 _DEVICES = "device|phone|mobile|tablet|user|op|(?<!flight )controller|transmitter|tx"
 _SITES = "radar|sensor|receiver|rx|station|base|site|antenna|own|ownship|ship"
-_PX4 = re.compile(
-    "timestamp_sample|ref_timestamp|ref_lat|(v_)?xy_valid|xy_global|vel_ned_valid|time_utc_usec|"
-    "xy_reset_counter"
-)
+_PX4 = "timestamp sample|ref timestamp|xy valid|xy global|xy reset counter|vel ned|time utc usec"
 
 
 def _says(title: str, *words: str) -> bool:
@@ -56,7 +53,7 @@ def _without(names: str, title: str) -> str:
 
 def is_px4(header: list[str]) -> bool:
     """Whether it is a topic of a PX4 log, as ulog2csv writes it."""
-    return any(_PX4.fullmatch(title.strip().lower()) for title in header)
+    return any(_says(title[:200], _PX4) for title in header)
 
 
 def is_north_first(header: list[str]) -> bool:

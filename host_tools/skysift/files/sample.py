@@ -12,6 +12,7 @@ from .cells import is_number
 from .columns import Column
 from .header import split
 
+Rows = Iterable[list[str]]
 _LATER_LINES = 200
 _ROWS_A_TRACK = 4  # Fewer do not show that a column stays the same.
 
@@ -28,15 +29,17 @@ def spread_lines(text: IO[str], size: int) -> Iterator[str]:
         yield line
 
 
+def spread_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    for line in lines:
+        with suppress(csv.Error):  # The line's turn will come, with its number.
+            yield split(line, delimiter)
+
+
 class Sample:
     """The first rows. Later ones are read only if needed, as for a drone that is yet to start."""
 
-    def __init__(
-        self, header: list[str], delimiter: str, first: list[str], later: Iterable[str], source: str
-    ) -> None:
-        self.header, self.source = header, source
-        self._delimiter, self._later_lines = delimiter, later
-        rows = (split(line, delimiter)[: len(header)] for line in first if line[:1] != "#")
+    def __init__(self, header: list[str], rows: Rows, source: str, later: Rows = ()) -> None:
+        self.header, self.source, self._unread = header, source, later
         self.rows = [row for row in rows if "".join(row).strip() and row != header]
         self._track = next(iter(columns.candidates(header, "track")), None)
 
@@ -84,8 +87,4 @@ class Sample:
 
     @cached_property
     def _later(self) -> list[list[str]]:
-        rows = []
-        for line in self._later_lines:
-            with suppress(csv.Error):  # The line's turn will come, with its number.
-                rows.append(split(line, self._delimiter))
-        return [row for row in rows if len(row) == len(self.header) and row != self.header]
+        return [row for row in self._unread if len(row) == len(self.header) and row != self.header]

@@ -4,11 +4,9 @@ import csv
 import io
 import os
 import re
-import tempfile
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
-from itertools import count, islice
+from contextlib import ExitStack, suppress
+from itertools import compress, islice
 from typing import IO
 from unicodedata import normalize
 
@@ -20,18 +18,30 @@ from ..errors import SkysiftError, log
 from ..text import MAX_LINE as MAX_LINE
 from ..text import bounded_lines, detect_encoding
 from ..tracks import Floats
-from .blocks import blocks
-from .cells import Ambiguous
+from .blocks import as_lines, blocks
+from .cells import Ambiguous, DateParser, NumberParser
 from .clocks import day_parser
 from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
 from .sample import spread_lines
+from .sorting import Numbers, SortedRows
 
-_BLOCK = 2000  # Rows that are sorted at a time.
 _SAMPLE = 250
 _BLANKS = "\0 \t\r\n\u00a0\u2007\u202f\u200b\u2060\ufeff"
 Raw = dict[str, Floats]  # One track's columns by role, with `line`, `time` and perhaps `day`.
+
+
+class _Numbering(dict[str, int]):
+    """A track's number by its cell as it stands, or -1 for a cell without a name."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, int] = {}
+
+    def __missing__(self, cell: str) -> int:
+        name = normalize("NFC", cell.strip(_BLANKS).strip().replace("\u00a0", " "))
+        self[cell] = self.names.setdefault(name, len(self.names)) if name else -1
+        return self[cell]
 
 
 class Table:
@@ -56,9 +66,9 @@ class Table:
                 self._parsers["day"] = layout.clock.date.index, day_parser()
         self._roles = ["line", *self._parsers]
         self.skipped: dict[str, list[int]] = {}  # By reason: how many rows, and the first's line.
-        self.names: dict[str, int] = defaultdict(count().__next__)
+        self._numbers = _Numbering()
+        self.names = self._numbers.names
         self._doubted: set[str] = set()
-        self._numbers: dict[str, int] = {}  # By the cell as it stands.
 
     def skip(self, reason: str, lines: Floats) -> None:
         if len(lines):
@@ -66,8 +76,7 @@ class Table:
             entry[:] = entry[0] + len(lines), min(entry[1], int(lines.min()))
 
     def load(self, stack: ExitStack, most_tracks: int) -> None:
-        unsorted = stack.enter_context(tempfile.TemporaryFile())
-        sizes, width = np.zeros(0, int), len(self._roles)
+        self._rows = SortedRows(len(self._roles), stack)
         size = os.fstat(self._stream.fileno()).st_size
         with progress.bar("Reading", size, self._options.progress) as advance:
             for numbers, values in self._blocks():
@@ -76,46 +85,39 @@ class Table:
                         f"{self.source}: over {most_tracks:,} tracks. "
                         "Check --track-column, or split the file."
                     )
-                sizes = np.r_[sizes, np.zeros(len(self.names) - len(sizes), int)]
-                np.add.at(sizes, numbers, 1)
-                unsorted.write(np.c_[numbers, values].tobytes())
+                self._rows.add(numbers, values)
                 advance(self._stream.tell())
-        self._edges = np.r_[0, sizes.cumsum()]
-        self._sorted = stack.enter_context(tempfile.TemporaryFile())
-        if not self._edges[-1]:
-            return
-        rows = np.memmap(self._sorted, float, "w+", shape=(int(self._edges[-1]), width))
-        free = self._edges[:-1].copy()
-        unsorted.seek(0)
-        while data := unsorted.read(8 * (width + 1) * _BLOCK):
-            block = np.frombuffer(data).reshape(-1, width + 1)
-            block = block[np.argsort(block[:, 0], kind="stable")]
-            numbers = block[:, 0].astype(int)
-            rank = np.arange(len(block)) - np.searchsorted(numbers, numbers)
-            rows[free[numbers] + rank] = block[:, 1:]
-            np.add.at(free, numbers, 1)
-        del rows  # Unmapped, so that the file's pages do not count as ours.
+        self._rows.sort()
+        self._mention_like_names()
+
+    def _mention_like_names(self) -> None:
+        """Names are kept as they are, but a slip in typing one would split a track."""
+        firsts: dict[str, str] = {}
+        for name in self.names:
+            first = firsts.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+            if first != name:
+                log.warning(
+                    "%s: %r and %r are read as two tracks. If they are one, spell them alike",
+                    *(self.source, first, name),
+                )
+                return
 
     def tracks(self) -> Iterator[tuple[str, Raw]]:
-        row = 8 * len(self._roles)
-        for name, number in self.names.items():
-            start, end = self._edges[number : number + 2].tolist()
-            if end > start:
-                self._sorted.seek(start * row)
-                values = np.frombuffer(self._sorted.read((end - start) * row))
-                yield name, dict(zip(self._roles, values.reshape(end - start, -1).T, strict=True))
+        for name, rows in zip(self.names, self._rows, strict=True):
+            yield name, dict(zip(self._roles, rows.T, strict=True))
 
-    def _blocks(self) -> Iterator[tuple[NDArray[np.int64], Floats]]:
+    def _blocks(self) -> Iterator[tuple[Numbers, Floats]]:
         layout = self.layout
         for cells, at, spans, kept in blocks(self._text, layout, self.source):
-            values = np.c_[(at, *(self._column(cells, role, at) for role in self._parsers))]
-            unread = np.isnan(values[:, 1 : 1 + len(layout.fields)]).all(axis=1)
+            values = np.array([at, *(self._column(cells, role, at) for role in self._parsers)])
+            values[~(np.abs(values) < 1e19)] = np.nan
+            unread = np.isnan(values[1 : 1 + len(layout.fields)]).all(axis=0)
             if layout.clock:
-                unread |= np.isnan(values[:, self._roles.index("time")])
+                unread |= np.isnan(values[self._roles.index("time")])
             if (broken := unread & (spans > 1)).any():
                 raise csv.Error(f"the row at line {at[broken][0]:.0f} runs over several lines")
             for i in np.flatnonzero(unread).tolist():
-                kept[i] &= bool("".join(column[i] for column in cells).strip())
+                kept[i] &= any(column[i].strip() for column in cells)
             if layout.clock:
                 self.skip("without a readable time and speed", at[kept & unread])
                 kept &= ~unread
@@ -123,31 +125,33 @@ class Table:
                 hidden = np.array([cell.lower() == "false" for cell in cells[layout.visible.index]])
                 self.skip("marked as not visible", at[kept & hidden])
                 kept &= ~hidden
-            names = cells[layout.track.index] if layout.track else ("0",) * len(at)
-            numbers = self._number(names if kept.all() else np.array(names, object)[kept].tolist())
-            self.skip("without a track name", at[kept][numbers < 0])
-            del cells, names  # Before the next block is read.
-            yield numbers[numbers >= 0], values[kept][numbers >= 0]
+            numbers = self._number(cells[layout.track.index] if layout.track else None, kept)
+            del cells  # Before the next block is read.
+            self.skip("without a track name", at[kept & (numbers < 0)])
+            named = numbers >= 0
+            yield (numbers, values.T) if named.all() else (numbers[named], values.T[named])
 
     def _column(self, columns: Sequence[Sequence[str]], role: str, at: Floats) -> Floats:
         index, parse = self._parsers[role]
         cells = columns[index]
-        values = np.full(len(cells), np.nan)
-        try:
-            if not (self.layout.plain_numbers and getattr(parse, "reads_numbers", False)):
-                raise ValueError
-            values = np.fromiter(map(float, cells), float, len(cells))
-        except ValueError:
-            for i, cell in enumerate(cells):
-                try:
-                    values[i] = parse(cell) if cell else np.nan
-                except (ValueError, IndexError):
-                    if role in ("height", "rcs") and re.search(r"\d", cell):  # Others stay unknown.
-                        place = f"{self.source}, line {at[i]:.0f}"
-                        self._doubt(role, f"{place}: {cell[:20]!r} is not a plain number. Mend it")
-                except Ambiguous as error:
-                    self._doubt(role, f"{self.source}, line {at[i]:.0f}: {error}")
-        return np.where(np.abs(values) < 1e19, values, np.nan)
+        if isinstance(parse, NumberParser | DateParser):
+            with suppress(ValueError):
+                if len(values := parse.at_once(as_lines(cells))) == len(cells):
+                    return values
+        read: dict[str, float] = {"": np.nan}
+        for i, cell in enumerate(cells):
+            if cell in read:
+                continue
+            read[cell] = np.nan
+            try:
+                read[cell] = parse(cell)
+            except (ValueError, IndexError):
+                if role in ("height", "rcs") and re.search(r"\d", cell):  # Others stay unknown.
+                    place = f"{self.source}, line {at[i]:.0f}"
+                    self._doubt(role, f"{place}: {cell[:20]!r} is not a plain number. Mend it")
+            except Ambiguous as error:
+                self._doubt(role, f"{self.source}, line {at[i]:.0f}: {error}")
+        return np.fromiter(map(read.__getitem__, cells), float, len(cells))
 
     def _doubt(self, role: str, words: str) -> None:
         """A track needs its time and speed. Any other cell may be left unknown."""
@@ -157,9 +161,12 @@ class Table:
             self._doubted.add(role)
             log.warning("%s. Until then, the %s of such rows is not used", words, role)
 
-    def _number(self, cells: Sequence[str]) -> NDArray[np.int64]:
-        for cell in dict.fromkeys(cells):
-            if cell not in self._numbers:
-                name = normalize("NFC", cell.strip(_BLANKS).strip().replace("\u00a0", " "))
-                self._numbers[cell] = self.names[name] if name else -1
-        return np.fromiter(map(self._numbers.__getitem__, cells), np.int64, len(cells))
+    def _number(self, names: Sequence[str] | None, kept: NDArray[np.bool_]) -> Numbers:
+        """Each row's track, or -1. Without `names`, all are in one track."""
+        numbers = np.full(len(kept), -1, np.int64)
+        if names is not None:
+            wanted = names if kept.all() else compress(names, kept.tolist())
+            numbers[kept] = np.fromiter(map(self._numbers.__getitem__, wanted), np.int64)
+        elif kept.any():
+            numbers[kept] = self._numbers["0"]
+        return numbers

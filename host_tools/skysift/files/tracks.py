@@ -37,10 +37,13 @@ class Reading:
     def __iter__(self) -> Iterator[tuple[str, Floats]]:
         source, rows, clashes, resumed = self.table.source, 0, 0, 0
         for name, track in self.motion.tracks():
-            steps = np.diff(track[:, TIME])
+            times, speeds = track[:, TIME], track[:, SPEED]
+            steps = times[1:] - times[:-1]
             rows += len(track)
-            clashes += int(np.sum((steps == 0) & (np.diff(track[:, SPEED]) != 0)))
-            if name.isdigit() and self.table.layout.track and (steps > _LONG_SILENCE).any():
+            if np.count_nonzero(steps) < len(steps):
+                clashes += int(np.count_nonzero((steps == 0) & (speeds[1:] != speeds[:-1])))
+            numbered = name.isdigit() and self.table.layout.track
+            if numbered and np.count_nonzero(steps > _LONG_SILENCE):
                 resumed += bool(np.median(steps) < 6)
             yield name, track
         skipped = self.table.skipped.items()
