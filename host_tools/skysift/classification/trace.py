@@ -104,8 +104,7 @@ def traced(
     options: ReadOptions | None = None,
 ) -> list[Traced]:
     """The same, track by track."""
-    if not isinstance(confidence, int | float) or not 0.501 <= confidence <= 0.999999:
-        raise SkysiftError("confidence must be from 0.501 to 0.999999.")
+    engine.check_confidence(confidence)
     asked, loaded = None if only is None else as_names(only), chosen_model(model, deviations)
     every: list[str] = []
     first: list[Floats] = []

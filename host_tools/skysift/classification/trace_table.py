@@ -7,6 +7,7 @@ a wanted track, which has its number, the number of its sample, and then the val
 A layer.py there stands in for the network's loop.
 """
 
+import gc
 import json
 import os
 import sys
@@ -187,4 +188,6 @@ def main(folder: str) -> None:
 
 
 if __name__ == "__main__":
+    # As its own program this runs on MicroPython, which searches a littered heap at each line.
+    gc.threshold(1 << 16)  # type: ignore[attr-defined]
     main(sys.argv[1])
