@@ -14,7 +14,7 @@ from skysift.classification.classify import _classify
 from skysift.classification.twin import finals
 from skysift.classification.twin.lookout import Lookout
 from skysift.desktop import runtimes
-from skysift.tracks import TIME, as_track, with_measures
+from skysift.tracks import RANGE, TIME, as_track, with_measures
 
 MODEL = load_model("radar")
 QUICKEST = "micropython" if runtimes.has_viper() else "cpython"
@@ -138,3 +138,11 @@ def test_pairs_come_in_order_however_they_are_parted(monkeypatch):
     firsts, lasts = np.array([0, 4, 2, 9, 1]), np.array([2, 4, 9, 10, 3])
     found = [pair for part in kin.pairs(firsts, lasts) for pair in zip(*part, strict=True)]
     assert found == [(i, j) for i in range(5) for j in range(firsts[i], lasts[i])]
+
+
+@pytest.mark.parametrize("reach", [-5, 2e5])
+def test_ranges_that_a_node_takes_no_fix_from(reach):
+    tracks = [straight(0, 500, 300), straight(302, 4100, 300)]
+    for track in tracks:
+        track[:, RANGE] = reach
+    assert not any("continues" in record for record in assert_same_records(tracks))
