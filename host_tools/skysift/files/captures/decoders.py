@@ -12,7 +12,7 @@ from skynode.sensors.clocks import DAY_MS, Days
 
 from ...errors import SkysiftError, suggestion
 from . import gateways
-from .recordings import HEAD, Piece
+from .piece import HEAD, Piece
 
 HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
 # A datagram holds whole frames of these. A serial bridge may split the others' anywhere.

@@ -9,7 +9,7 @@ from skynode.sensors.lines import Lines
 
 from ...errors import log
 from .decoders import Tally, decoder_class, has_tracks, recognise
-from .recordings import HEAD, Piece
+from .piece import HEAD, Piece
 from .targets import remember
 
 _TRIES = 20  # A flow's first packets are tried with the decoder. Later ones need a sensor's mark.

@@ -3,24 +3,16 @@
 import codecs
 import io
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import starmap
 from typing import IO
 
 from ...text import detect_encoding
+from .piece import HEAD as HEAD
+from .piece import Piece as Piece
 
-HEAD = 8192
 _FINAL_PAD, _FINAL_HEADER = b"\xa5" * 4, 8
 _PCAP = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\xa1\xb2\x3c\x4d")
 _PCAPNG = b"\x0a\x0d\x0d\x0a"
-
-
-@dataclass(frozen=True, slots=True)
-class Piece:
-    data: bytes
-    whole: bool = False  # No frame goes on beyond it, as with a datagram.
-    seconds: float | None = None  # When it was recorded.
-    flow: str | None = None  # In a packet capture: the protocol, the sender and the port.
 
 
 def wrapping(head: bytes) -> str | None:
