@@ -1,8 +1,8 @@
 """Bring up Wi-Fi, then time, then MQTT, a step at a time."""
 
 from ..compat import TYPE_CHECKING
-from .lookup import Clock, Name
 from .mqtt import Mqtt
+from .sockets import is_address
 
 if TYPE_CHECKING:
     from typing import Any
@@ -10,6 +10,29 @@ if TYPE_CHECKING:
     from ..hardware import Hardware, Wifi
     from ..reporting.alarm import Alarm
     from ..reporting.records import Recorder
+
+
+class _Address:
+    """Stands for a `lookup.Name` where there is nothing to look up, to spare the heap its code."""
+
+    def __init__(self, host: str) -> None:
+        self.host = self.address = host
+
+    def doubt(self) -> None:
+        pass
+
+    def poll(self, now: int) -> None:
+        pass
+
+
+def _host(name: str, wifi: "Any") -> "Any":
+    if hasattr(wifi, "resolver"):
+        return wifi.resolver(name, wifi)
+    if is_address(name):
+        return _Address(name)
+    from .lookup import Name
+
+    return Name(name, wifi)
 
 
 class Network:
@@ -23,9 +46,11 @@ class Network:
         ballast: "list[bytearray] | None" = None,
     ) -> None:
         self._wifi, self._tls = wifi, settings["tls"]
-        self._broker: Name = getattr(wifi, "resolver", Name)(settings["host"], wifi)
+        self._broker = _host(settings["host"], wifi)
         self._clock = None
         if settings["time_server"]:
+            from .lookup import Clock, Name
+
             self._clock = Clock(Name(settings["time_server"], wifi), settings["time_port"], board)
             recorder.utc = self._clock.utc
         self.mqtt = Mqtt(board, settings, self._broker, recorder, alarm, ballast)

@@ -23,6 +23,7 @@ _SETTLED = {
         "socket is None and transport_factory is None": False,
         "when_disconnected not in ('queue', 'raise')": False,
         "ticks is None": False,
+        "send_timeout_seconds is None": True,
     },
     "connect": {"self._socket is None": False, _FAILED: False},
     "handle": {_FAILED: False, _NO_SOCKET: False},
@@ -33,6 +34,10 @@ _SETTLED = {
         "self.state != ProtocolState.CONNECTED": False,
     },
     "_do_publish": {"qos == 0": False, "packet_id in self._in_flight": False},
+    # A node has few messages in flight, and gives the client a queue of over twice as many.
+    "_enqueue_user_tx": {"len(self._tx_queue) + len(items) > self._max_tx_queue_size": False},
+    "_enqueue_internal_tx": {"len(self._tx_queue) >= self._tx_queue_hard_cap": False},
+    "_check_keepalive": {"not self._keepalive_enabled": False},
     "subscribe": {"self.state == ProtocolState.CONNECTED": False},
     "_handle_inbound_publish": {"self._inbound_queue is not None": False},
     "_handle_oversized": {
