@@ -70,6 +70,11 @@ LOGS = {
         "A.newTime [UTC]": clock(TWELVE),
     }
     | FIX,
+    "two zones, one with gaps": {
+        "A.UPDATETIME [LOCAL]": ["n/a", *clock(TWELVE, "2031-05-17 01:59:45")[1:]],
+        "A.UPDATETIME [UTC]": clock(TWELVE),
+    }
+    | FIX,
     "a date in another zone": {
         "date (local)": clock("%Y-%m-%d"),
         "time (UTC)": clock(TWELVE, "2031-05-16 21:59:45"),

@@ -88,12 +88,18 @@ def _running(claims: list[list[Column]], sample: Sample) -> list[list[Column]]:
 def _rivals(readable: dict[Column, list[float]]) -> list[Column]:
     """Among equal titles, those with units. Of one clock in several zones, only UTC is kept."""
     found = [c for c in readable if columns.unit_named(c.unit, "time")] or list(readable)
-    if len(found) < 2 or len({len(readable[column]) for column in found}) > 1:
-        return found
-    steps = np.diff(np.nan_to_num([readable[column] for column in found]).clip(-1e19, 1e19)) % DAY
-    if np.ptp(steps, axis=0).max(initial=0) > 1e-3:
-        return found
-    return [max(found, key=lambda column: _zone(column) == "utc")]
+    titles = {re.sub("utc|local", "", columns.key(column.title)) for column in found}
+    in_zones = len(titles) == 1 and len(set(map(_zone, found))) == len(found)
+    if len(found) > 1 and (in_zones or _keep_step([readable[column] for column in found])):
+        return [max(found, key=lambda column: _zone(column) == "utc")]
+    return found
+
+
+def _keep_step(clocks: list[list[float]]) -> bool:
+    if len(set(map(len, clocks))) > 1:
+        return False
+    steps = np.diff(np.nan_to_num(clocks).clip(-1e19, 1e19)) % DAY
+    return bool(np.ptp(steps, axis=0).max(initial=0) <= 1e-3)
 
 
 def _is_finer(column: Column, other: Column, sample: Sample) -> bool:

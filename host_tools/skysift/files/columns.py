@@ -17,7 +17,7 @@ _NAMES = {
     "targetnumber individuallocalidentifier taglocalidentifier flightid flight tid objectid "
     "icao24 icao mmsi callsign birdid animalid individualid deviceid tagid id name",
     "time": "t time timestamp elapsed elapsedtime flighttime flytime seconds datetime utc "
-    "timeboot timeutc utctime gpstime epoch date",
+    "timeboot timeutc utctime gpstime epoch updatetime date",
     "date": "date utcdate localdate",
     "speed": "speed groundspeed horizontalspeed hspeed gpsspeed sog speedoverground velocity "
     "radialspeed radialvelocity vel spd gspd gs speed2d v",

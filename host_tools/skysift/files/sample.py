@@ -63,12 +63,15 @@ class Sample:
 
         A blank cell is no value, and nor is one that has only the characters in `unknown`.
         """
-        if self._changes(self._whole, group, unknown):
+        if self._changes(self._whole, group, unknown) or not self._tracks_recur:
             return False
+        return not self._changes(self._whole + self._later, group, unknown)
+
+    @cached_property
+    def _tracks_recur(self) -> bool:
         rows = self._whole + self._later
         tracks = max(1, len(set(map(self._name, rows))))
-        enough = len(set(map(tuple, rows))) >= _ROWS_A_TRACK * tracks
-        return enough and not self._changes(rows, group, unknown)
+        return len(set(map(tuple, rows))) >= _ROWS_A_TRACK * tracks
 
     def _changes(self, rows: list[list[str]], group: tuple[Column, ...], unknown: str) -> bool:
         firsts: dict[str, list[str]] = {}
