@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skysift import ReadOptions, SkysiftError
-from skysift.files import blocks, sorting
+from skysift.files import blocks, sorting, table
 from skysift.files.cells import DateParser, NumberParser
+from skysift.files.quick import at_once
 from skysift.files.tracks import read_file
 
 ODD = ["", " ", "nan", "+1.5", "007", ".5", "1,5", "1.234,5", "null", "true", "[1]", "1e999", "x"]
@@ -45,14 +46,14 @@ def test_any_cells_give_the_same_tracks_or_the_same_error(rows, mark, told):
         patch.setattr(blocks, "_CHARACTERS", 30)
         quick = outcome(text, mark if told else None)
         patch.setattr(blocks, "_split", lambda *_: [])
-        patch.setattr(NumberParser, "at_once", refuse)
+        patch.setattr(table, "at_once", refuse)
         assert quick == outcome(text, mark if told else None)
 
 
 @settings(derandomize=True)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_no_digit_is_lost(values):
-    assert NumberParser([], ".").at_once("\n".join(map(repr, values))).tolist() == values
+    assert at_once(NumberParser([], "."), "\n".join(map(repr, values))).tolist() == values
 
 
 @settings(derandomize=True)
@@ -62,7 +63,7 @@ def test_no_digit_is_lost(values):
 )
 def test_iso_times_at_once_are_exact(moments, zone):
     cells, parse = [m.replace(tzinfo=zone).isoformat() for m in moments], DateParser(None, None)
-    assert parse.at_once("\n".join(cells)).tolist() == list(map(parse, cells))
+    assert at_once(parse, "\n".join(cells)).tolist() == list(map(parse, cells))
 
 
 @settings(derandomize=True, max_examples=40)

@@ -1,17 +1,10 @@
 """Turn cells into numbers and times. ValueError skips a row; Ambiguous stops the file."""
 
 import re
-import struct
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
-
-import msgspec
-import numpy as np
-
-from ..tracks import Floats
 
 Parser = Callable[[str], float]
 _COMMA = re.compile(r"[-+]?(\d{1,3}(\.\d{3})+|\d*),\d+([eE][-+]?\d+)?")
@@ -24,9 +17,6 @@ _TWELVE_HOURS = re.compile(r"(?i)(?<!\d)(\d\d?)(:\d\d)(:\d\d(?:[.,]\d+)?)?\s*([a
 _SHORT_HOUR = re.compile(r"^(\d{4}.\d\d.\d\d[ T])(?=\d:)")
 _YEAR_LAST = re.compile(r"(\d\d?)[/.-](\d\d?)[/.-](\d{4})(?!\d),?")
 _MONTH = re.compile(r"(?i)(?<![a-z])(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d")
-_JSON_NUMBERS = msgspec.json.Decoder(list[float])
-_JSON_WITH_BLANKS = msgspec.json.Decoder(list[float | None])
 # The minus sign, and the wide forms of ASCII.
 _PLAIN = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 
@@ -35,36 +25,39 @@ class Ambiguous(Exception):
     pass
 
 
-def _tidy(cell: str) -> str:
+def _tidy(cell: str, accounting: bool = True) -> str:
     cell = re.sub(r"[\s'’]", "", cell).translate(_PLAIN)
-    negative = _ACCOUNTANTS_MINUS.fullmatch(cell)
+    negative = _ACCOUNTANTS_MINUS.fullmatch(cell) if accounting else None
     return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 class NumberParser:
-    """Judge the decimal mark from `cells` if it is not given, or from the first that shows one."""
+    """Judge the decimal mark from `cells` if it is not given, or from the first that shows one.
 
-    def __init__(self, cells: list[str], decimal: str | None) -> None:
-        self._decimal, self._given = decimal, decimal is not None
+    With `accounting`, (5) and 5- are read as -5.
+    """
+
+    def __init__(self, cells: list[str], decimal: str | None, accounting: bool = True) -> None:
+        self.decimal, self._given, self._accounting = decimal, decimal is not None, accounting
         if not self._given:
             tidied = [_tidy(cell) for cell in cells]
             if any(_COMMA.fullmatch(cell) for cell in tidied):
-                self._decimal = ","
+                self.decimal = ","
             if any(_DOT.fullmatch(cell) for cell in tidied):
-                self._decimal = "."
+                self.decimal = "."
 
     def __call__(self, cell: str) -> float:
-        if self._decimal == ".":
+        if self.decimal == ".":
             try:
                 return float(cell)
             except ValueError:
                 pass
-        cell = _tidy(cell)
-        if (whole := _GROUPED.fullmatch(cell)) and whole[1] != self._decimal:
-            self._decimal = "." if whole[1] == "," else ","
+        cell = _tidy(cell, self._accounting)
+        if (whole := _GROUPED.fullmatch(cell)) and whole[1] != self.decimal:
+            self.decimal = "." if whole[1] == "," else ","
             return float(cell.replace(whole[1], ""))
         mark = "," if _COMMA.fullmatch(cell) else "." if _DOT.fullmatch(cell) else None
-        self._decimal = decimal = self._decimal or mark
+        self.decimal = decimal = self.decimal or mark
         if mark and mark != decimal:
             grouped = re.fullmatch(rf"[-+]?\d{{1,3}}(\{mark}\d{{3}})+", cell)
             if not (self._given and grouped):
@@ -75,22 +68,6 @@ class NumberParser:
         if mark:
             cell = cell.replace("." if decimal == "," else ",", "").replace(",", ".")
         return float(cell)
-
-    def at_once(self, lines: str) -> Floats:
-        """Cells, one to a line, with NaN for a blank. ValueError unless all are plain numbers."""
-        if any(mark in lines and mark != self._decimal for mark in ".,"):
-            raise ValueError("another decimal mark")
-        lines = lines.replace(",", ".")
-        # Most numbers are valid JSON, which msgspec reads four times as fast as `float` does.
-        items = lines.replace("\n", ",")
-        with suppress(msgspec.DecodeError):
-            values = _JSON_NUMBERS.decode(f"[{items}]")
-            return np.frombuffer(struct.pack(f"{len(values)}d", *values))
-        try:
-            filled = f",{items},".replace(",,", ",null,").replace(",,", ",null,")
-            return np.array(_JSON_WITH_BLANKS.decode(f"[{filled[1:-1]}]"), float)
-        except msgspec.DecodeError:
-            return np.array([float(cell) if cell else np.nan for cell in lines.split("\n")])
 
 
 def number_parser(cells: list[str], decimal: str | None) -> Parser:
@@ -169,17 +146,6 @@ class DateParser:
             cell = _SHORT_HOUR.sub(r"\g<1>0", cell.replace("/", "-").removesuffix(" UTC"))
             moment = datetime.fromisoformat(cell)
         return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
-
-    def at_once(self, lines: str) -> Floats:
-        """Cells, one to a line. ValueError unless all are ISO 8601, with zones or without."""
-        if self.pattern or not _ISO.match(lines):
-            raise ValueError("not ISO 8601")
-        moments = list(map(datetime.fromisoformat, lines.split("\n")))
-        epoch = datetime(1970, 1, 1, tzinfo=UTC if moments[0].tzinfo else None)
-        try:
-            return np.array([(moment - epoch).total_seconds() for moment in moments])
-        except TypeError:
-            raise ValueError("only some have a zone") from None
 
 
 def date_parser(pattern: str | None, day_first: bool | None = None) -> Parser:

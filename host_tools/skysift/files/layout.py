@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from ..errors import SkysiftError, log
 from . import columns, owners
-from .cells import Parser, is_number, number_parser
+from .cells import NumberParser, Parser, is_number, number_parser
 from .clocks import Clock, clock_of
 from .columns import Column
 from .coordinates import choose_coordinates, stays
@@ -89,7 +89,9 @@ def discover(
     for role, chosen in (("height", options.height_column), ("rcs", options.rcs_column)):
         if measures and (measure := _measure_column(header, role, chosen, source)):
             unit = columns.unit_named(measure.unit, role)
-            fields[role] = Field(measure, unit, number_parser(numbers, options.decimal))
+            # Brackets round a measure may mark an estimate, so they are not taken for a minus.
+            parse_measure = NumberParser(numbers, options.decimal, accounting=False)
+            fields[role] = Field(measure, unit, parse_measure)
     if "latitude" in found and found["latitude"] == found["longitude"]:
         for part, role in enumerate(columns.SOURCES["coordinates"]):
             fields[role].parse = _part_of_fix(part)

@@ -19,11 +19,12 @@ from ..text import MAX_LINE as MAX_LINE
 from ..text import bounded_lines, detect_encoding
 from ..tracks import Floats
 from .blocks import as_lines, blocks
-from .cells import Ambiguous, DateParser, NumberParser
+from .cells import Ambiguous
 from .clocks import day_parser
 from .columns import SOURCES
 from .layout import discover
 from .options import ReadOptions
+from .quick import at_once
 from .sample import spread_lines
 from .sorting import Numbers, SortedRows
 
@@ -134,10 +135,9 @@ class Table:
     def _column(self, columns: Sequence[Sequence[str]], role: str, at: Floats) -> Floats:
         index, parse = self._parsers[role]
         cells = columns[index]
-        if isinstance(parse, NumberParser | DateParser):
-            with suppress(ValueError):
-                if len(values := parse.at_once(as_lines(cells))) == len(cells):
-                    return values
+        with suppress(ValueError):
+            if len(values := at_once(parse, as_lines(cells))) == len(cells):
+                return values
         read: dict[str, float] = {"": np.nan}
         for i, cell in enumerate(cells):
             if cell in read:
