@@ -27,7 +27,7 @@ port = board.%s()
 write = port.write
 port.write = lambda data, at: at if machine.mem32[{_SCRATCH}] else write(data, at)
 board.%s = lambda: port
-board.collect = lambda: gc.collect() or print("heap", gc.mem_alloc() - empty)
+board.collect = lambda: gc.collect() or print("heap", gc.mem_alloc() - empty, gc.mem_free())
 supervise(board)
 """
 
@@ -110,12 +110,12 @@ def stall(board, stalled=True):
 
 
 def heap_in_an_outage(broker, host):
-    """The most heap in use at each stage, by its name."""
+    """The most heap in use at each stage, and what is then free, by the stage's name."""
 
     def most():
-        found = re.findall(rb"heap (\d+)\s", b"".join(data for _, data in board.output))
+        found = re.findall(rb"heap (\d+) (\d+)\s", b"".join(data for _, data in board.output))
         board.output.clear()
-        return max(map(int, found))
+        return max((int(used), int(free)) for used, free in found)
 
     def settled():
         board.output.clear()
