@@ -10,10 +10,11 @@ import json
 import os
 import tempfile
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -97,6 +98,27 @@ def check_confidence(confidence: float) -> None:
 def has_room(size: int) -> bool:
     """Whether a batch with so many samples takes more."""
     return size < _BATCH
+
+
+def scene_batches(
+    job: dict[str, Any], scenes: Iterable[tuple[Sequence[int], NDArray[np.int32]]], root: Path
+) -> Iterator[tuple[Path, int]]:
+    """Write a folder with each batch of scenes. Yield it, and how many samples it holds.
+
+    A scene is the numbers that head it, and its samples.
+    """
+    waiting = iter(scenes)
+    for number, first in enumerate(waiting):
+        folder, size = root / str(number), 0
+        folder.mkdir()
+        (folder / "job.json").write_text(json.dumps(job, ensure_ascii=False), encoding="utf-8")
+        with (folder / "scenes.bin").open("wb") as file:
+            for head, samples in chain([first], waiting):
+                file.write(np.array(head, np.int32).tobytes() + samples.tobytes())
+                size += len(samples)
+                if not has_room(size):
+                    break
+        yield folder, size
 
 
 def _batches(

@@ -2,9 +2,9 @@
 
 import json
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -116,30 +116,18 @@ class Stage:
         job |= {"timeout_ms": round(1000 * node.timeout), "paths": paths}
         job["alerts"] = node.alerts and node.alerts.for_node(node.position)
         found = [Warnings()] * len(self._starts)
-        with engine.answers_of(
-            replay_table, model, lambda root: self._batches(job, scenes, root), runtime
-        ) as files:
+        batches = partial(engine.scene_batches, job, map(self._headed, scenes))
+        with engine.answers_of(replay_table, model, batches, runtime) as files:
             lines = engine.lines_of(files)
             for scene in scenes:
                 for number, line in zip(scene, lines, strict=False):
                     found[number] = self._warnings(number, json.loads(line), scene)
         return found
 
-    def _batches(
-        self, job: dict[str, Any], scenes: list[list[int]], root: Path
-    ) -> Iterator[tuple[Path, int]]:
-        done = 0
-        while done < len(scenes):
-            folder, size = root / str(done), 0
-            folder.mkdir()
-            (folder / "job.json").write_text(json.dumps(job, ensure_ascii=False), encoding="utf-8")
-            with (folder / "scenes.bin").open("wb") as file:
-                while engine.has_room(size) and done < len(scenes):
-                    samples = self._samples(scenes[done])
-                    file.write(np.array((len(scenes[done]), len(samples)), np.int32).tobytes())
-                    file.write(samples.tobytes())
-                    done, size = done + 1, size + len(samples)
-            yield folder, size
+    def _headed(self, scene: list[int]) -> tuple[list[int], Words]:
+        """The scene as `replay_table` reads it."""
+        samples = self._samples(scene)
+        return [len(scene), len(samples)], samples
 
     def _samples(self, scene: list[int]) -> Words:
         """In time order."""

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
+from functools import partial
 from typing import Any, NamedTuple
 from unicodedata import normalize
 
@@ -122,9 +122,8 @@ def traced(
 
     rows: dict[int, list[Row]] = {n: [] for n in kept if asked is None or every[n] in asked}
     job = {"model": loaded.for_node(), "confidence": confidence, "deviations": bool(deviations)}
-    with engine.answers_of(
-        trace_table, loaded, lambda root: _batches(job, kept, set(rows), root), runtime
-    ) as files:
+    batches = partial(engine.scene_batches, job, _headed(kept, set(rows)))
+    with engine.answers_of(trace_table, loaded, batches, runtime) as files:
         for line in engine.lines_of(files):
             number, sample, *values = json.loads(line)
             rows[number].append(_row(every, number, kept[number][sample], values))
@@ -156,23 +155,14 @@ def _scenes(tracks: dict[int, Floats]) -> list[list[int]]:
     return shared + [[number] for number in sorted(tracks.keys() - set(placed))]
 
 
-def _batches(
-    job: dict[str, Any], tracks: dict[int, Floats], wanted: set[int], root: Path
-) -> Iterator[tuple[Path, int]]:
-    """Write a folder for `trace_table` with each batch. Yield it, and its count of samples."""
-    scenes, done = [scene for scene in _scenes(tracks) if not wanted.isdisjoint(scene)], 0
-    while done < len(scenes):
-        folder, size = root / str(done), 0
-        folder.mkdir()
-        (folder / "job.json").write_text(json.dumps(job, ensure_ascii=False), encoding="utf-8")
-        with (folder / "scenes.bin").open("wb") as file:
-            while engine.has_room(size) and done < len(scenes):
-                scene = scenes[done]
-                samples = _samples([tracks[number] for number in scene])
-                head = len(scene), len(samples), *scene, *(number in wanted for number in scene)
-                file.write(np.array(head, np.int32).tobytes() + samples.tobytes())
-                done, size = done + 1, size + len(samples)
-        yield folder, size
+def _headed(
+    tracks: dict[int, Floats], wanted: set[int]
+) -> Iterator[tuple[list[int], NDArray[np.int32]]]:
+    """Each scene that has a wanted track, as `trace_table` reads it."""
+    for scene in _scenes(tracks):
+        if not wanted.isdisjoint(scene):
+            samples = _samples([tracks[number] for number in scene])
+            yield [len(scene), len(samples), *scene, *(n in wanted for n in scene)], samples
 
 
 def _samples(scene: list[Floats]) -> NDArray[np.int32]:
