@@ -206,3 +206,9 @@ def test_an_echo_hides_neither_a_short_flight_to_it_nor_a_fast_one_past_it(tmp_p
     tracks = {"visit": visit, "past": straight(14, 10 - 40j, 6j)}
     board = fly(node(tmp_path, alerts={"fixed": fixed}), tracks)
     assert suspects(board) == set(tracks) and "visit" in {r["track"] for r in alerts(board)}
+
+
+def test_a_flight_that_is_seldom_reported_is_no_hover(tmp_path):
+    board = fly(node(tmp_path), {"a": straight(120)[::10]})
+    records = board.records("detection")
+    assert records[-1]["n"] > 9 and not any("doing" in record for record in records)

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from itertools import pairwise
 
 import pytest
 
@@ -64,6 +65,56 @@ def test_a_live_node_keeps_time_between_rare_or_stopped_gps_sentences(tmp_path):
         board.run(2)
     assert not any(record["conditions"] for record in board.records("health")[1:])
     assert [record["n"] for record in board.finals()] == [20]
+
+
+def test_a_live_node_is_not_misled_by_two_receivers_of_one_kind(tmp_path):
+    board = VirtualBoard(tmp_path, model="radar", sensor="ttm").start()
+    for t in range(30):
+        board.send(clock(36000 + t) + clock(36018 + t) * (t % 7 == 3) + target(t))
+        board.run(1)
+    board.run(20)
+    assert [record["n"] for record in board.finals()] == [30]
+
+
+def test_a_recording_keeps_to_the_later_of_two_receivers_of_one_kind():
+    seconds = range(36000, 36020, 2)
+    data = b"".join(clock(t + 18) + clock(t) + target(t) for t in seconds)
+    assert [sample["t"] - 18 for sample in decoded("ttm", data)] == list(seconds)
+
+
+def test_the_gps_is_not_mixed_with_a_radars_own_clock():
+    timed = "RATTM,07,0.4,12.5,T,20.0,90.0,T,,,K,,T,,20000{},A"
+    data = b"".join(clock(21600 + t) + nmea(timed.format(t)) + target(t, 9) for t in range(9))
+    assert [s["t"] for s in decoded("ttm", data) if s["track"] == "7"] == list(range(72000, 72009))
+
+
+@pytest.mark.parametrize(
+    "has_gps", [lambda t: t % 12 == 0, lambda t: t < 8], ids=["rare", "stopped"]
+)
+def test_reports_keep_their_period_between_gps_sentences(has_gps):
+    data = b"".join(clock(36000 + t) * has_gps(t) + target(t) * (t % 3 == 0) for t in range(60))
+    times = [sample["t"] for sample in decoded("ttm", data)][5:]
+    assert [later - t for t, later in pairwise(times)] == [3] * 14
+
+
+def test_one_gps_time_is_no_clock_and_a_given_period_comes_before_the_gps(cli, tmp_path):
+    (tmp_path / "raw").write_bytes(clock(36000) + b"".join(map(target, range(30))))
+    assert [record["n"] for record in classify_file("raw")] == [30]
+    assert [record["n"] for record in finals(cli, "ttm", "--frame-period", 1)[0]] == [30]
+
+
+def test_a_report_before_the_first_gps_sentence_starts_no_track_of_its_own():
+    data = b"".join(target(t) + clock(36000 + t) for t in range(9))
+    assert {sample["track"] for sample in decoded("ttm", data)} == {"7"}
+
+
+@pytest.mark.parametrize("speed", [b"12", b"010C"])
+def test_blank_lines_do_not_hide_that_an_ops24x_cannot_be_read(tmp_path, speed):
+    board = VirtualBoard(tmp_path, model="radar", sensor="ops24x").start()
+    for _ in range(60):
+        board.send(speed + b"\r\n \r\n")
+        board.run(0.5)
+    assert {record["sensor_state"] for record in board.records("health")[1:]} == {"no_frames"}
 
 
 def test_a_guess_at_the_period_is_said(cli, tmp_path):

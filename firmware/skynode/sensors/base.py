@@ -51,6 +51,7 @@ class Sensor:
     patience_ms = 10000  # After this long without a valid frame, the script is sent again.
     mild: "tuple[conditions.Condition, ...]" = ()  # Any other `note` means that it is blind.
     probe = b""  # For a sensor that is silent in an empty sky: a question that it always answers.
+    by_gps = True  # Nothing says when the bytes came, so any GPS time among them may be used.
     empty = 0  # The frames so far that have shown no target.
     measure: "Callable[[Any, int, int | None, float | None], None] | None" = None
     gauge: "Callable[[Any, int, int, int], None] | None" = None
@@ -107,7 +108,7 @@ class Sensor:
 
     def attach(self, uart: "Uart") -> None:
         """Start on a live line, where `uart` takes the sensor's commands."""
-        self.uart = uart
+        self.uart, self.by_gps = uart, False
 
     def poll(self, now: int) -> None:
         if self._sent_at < 0:

@@ -1,41 +1,57 @@
-"""The time of day that a GPS receiver's sentences give. Loaded only once one has come."""
+"""Time a recording's reports by the GPS sentences between them. A live line needs none of this."""
 
 from ..compat import const
-from ..ticks import ticks_diff
 from .base import NO_TIME
 from .clocks import DAY_MS
 
-_OUTVOTED = const(5)  # Sentences of one other kind, while the chosen kind gives no new time.
+_OUTVOTED = const(5)  # Sentences of one other source, while the chosen one gives no new time.
 _MOST_KINDS = const(8)
+_MOST_TARGETS = const(128)
+_LONGEST_PERIOD_MS = const(20000)
 
 
 class GpsClock:
-    """Receivers can disagree, so it keeps to one talker's one kind of sentence while that runs."""
+    """Receivers can disagree. It keeps to one kind of sentence, and does not lightly step back."""
 
     def __init__(self) -> None:
+        self.of_day = NO_TIME
         self._chosen = b""
         self._others: dict[bytes, int] = {}  # How often each has come since the chosen one's news.
-        self._of_day = NO_TIME
-        self._passed = self._arrival = 0  # The ms since then, as counted up to this arrival.
+        self._step = self._period = 0  # The ms between two GPS times, and between two reports.
+        self._latest = 0  # The last period seen. It counts once the GPS proves not to have stopped.
+        self._reports: dict[int, tuple[int, int]] = {}  # A target's last GPS time, and its count.
 
-    def hear(self, kind: bytes, of_day: int, arrival: int) -> None:
+    def hear(self, kind: bytes, of_day: int) -> None:
         """`kind` is such as GPRMC."""
-        if of_day in (NO_TIME, self._of_day):
+        if of_day in (NO_TIME, self.of_day):
             return
-        if self._chosen and kind != self._chosen:
+        step = (of_day - self.of_day) % DAY_MS
+        if kind == self._chosen and step < DAY_MS // 2:
+            self._step = step
+            self._period += (self._latest - self._period) // 4
+        elif self._chosen:
             if len(self._others) >= _MOST_KINDS:
                 self._others.clear()
             self._others[kind] = self._others.get(kind, 0) + 1
             if self._others[kind] < _OUTVOTED:
                 return
-        self._chosen, self._of_day = kind, of_day
-        self._passed, self._arrival = 0, arrival
+        self._chosen, self.of_day = kind, of_day
         self._others.clear()
 
-    def of_day(self, arrival: int) -> int:
-        """The last time that was heard, and what has passed since then, if that is known."""
-        if self._of_day == NO_TIME:
-            return NO_TIME
-        self._passed = (self._passed + ticks_diff(arrival, self._arrival)) % DAY_MS
-        self._arrival = arrival
-        return (self._of_day + self._passed) % DAY_MS
+    def later(self, target: int) -> int:
+        """How many ms after `of_day` this report of a target came.
+
+        Where GPS sentences are rare, or have stopped, a target comes again under one time. Its
+        reports are then taken to keep the period that they had before.
+        """
+        then, count = self._reports.get(target, (self.of_day, 0))
+        if then != self.of_day:
+            period = (self.of_day - then) % DAY_MS // count
+            if period <= _LONGEST_PERIOD_MS:
+                self._latest, self._period = period, self._period or period
+            count = 0
+        if target not in self._reports and len(self._reports) >= _MOST_TARGETS:
+            self._reports.clear()
+        self._reports[target] = self.of_day, count + 1
+        # A second report, where the GPS leaves no room for one, is the first in other words.
+        return 0 if count == 1 and self._period >= self._step else count * self._period

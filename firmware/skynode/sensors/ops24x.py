@@ -48,6 +48,7 @@ class Ops24x(Lines):
         self.reach = NO_RANGE
         self._unit = "mps"
         self._json_seen = False
+        self._columns_valid = 1
         self._whole = 0  # Speeds in a row that had no decimals.
         self._clock = NO_TIME  # The last time that the sensor has given.
         self._unsure: list[str] | None = []  # Lone numbers that may yet prove to be its clock.
@@ -68,8 +69,9 @@ class Ops24x(Lines):
                 return self._object(text)
             if text in ("", ","):  # It can be set to send these while it sees nothing.
                 self.empty += 1
-                return 1
-            return self._columns([field.strip() for field in text.split(",")])
+                return self._columns_valid  # They must not hide that its speeds are unreadable.
+            self._columns_valid = self._columns([field.strip() for field in text.split(",")])
+            return self._columns_valid
         except (ValueError, RuntimeError):
             return 0
 
@@ -104,7 +106,7 @@ class Ops24x(Lines):
             self._release()
         speeds, unit = _listed(report["speed"]), unit or self._unit
         if speeds:
-            self._check_decimals(str(speeds[0]), unit)
+            self._check_decimals(str(speeds[0]), unit, text_of(WHOLE_SPEEDS))
         return self._speeds(speeds, unit, time)
 
     def _columns(self, fields: "list[str]") -> int:
@@ -113,7 +115,7 @@ class Ops24x(Lines):
         places = [len(field.partition(".")[2]) for field in fields]
         labels = [i for i, field in enumerate(fields) if field[:1] == '"']
         unit = fields[labels[0]].strip('"') if labels else unit
-        self._check_decimals(fields[-1], unit)
+        self._check_decimals(fields[-1], unit, "speeds without decimals are not read: send F2")
         if labels:
             if labels[0] == 1:
                 time = _read(fields[0], 3, 1)
@@ -139,13 +141,13 @@ class Ops24x(Lines):
             self._release()
         return self._speeds(fields[-1:], unit, time)
 
-    def _check_decimals(self, speed: str, unit: str) -> None:
+    def _check_decimals(self, speed: str, unit: str, note: str) -> None:
         """Whole numbers hide how steady a speed is, unless they are of centimetres."""
         digits = speed.lstrip("-")
         if unit in _SPEEDS and unit != "cmps" and digits != "0":
             self._whole = self._whole + 1 if digits.isdigit() and len(digits) <= 3 else 0
         if self._whole >= _WHOLE_RUN:
-            self.note = text_of(WHOLE_SPEEDS)
+            self.note = note
 
     def _ticks_on(self, field: str) -> bool:
         """Whether a number with as many decimals as the speeds is a time, not one of them."""

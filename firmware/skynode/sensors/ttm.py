@@ -2,6 +2,7 @@
 
 from .. import MAX_SPEED
 from ..compat import TYPE_CHECKING
+from ..ticks import ticks_add
 from . import nmea
 from .base import NO_BEARING, NO_COURSE, NO_RANGE, NO_TIME
 from .clocks import DAY_MS, Days, Round
@@ -60,8 +61,8 @@ class Ttm(Lines):
         if kind == b"TTM":
             beside = line[:start] or line[star + 3 :]  # A logger may have written the time there.
             return len(fields) > nmea.STATUS and self._target(fields, beside)
-        if kind in _TIMED and len(fields) > 1:
-            self._hear_time(fields[0], fields[1])
+        if kind in _TIMED and len(fields) > 2 and self.by_gps:
+            self._hear_time(fields)
         if kind in _OWN_SHIP:
             self._said[kind] = [fields, -1]
         elif kind in (b"TTD", b"TLL") and not self._heard_ttm:
@@ -78,6 +79,8 @@ class Ttm(Lines):
         if self._tracking and self._copies.is_copy(target, report, time, self.arrival()):
             return 1
         self._heard_ttm, self.note = True, None
+        if self._gps and time != NO_TIME:
+            time = ticks_add(time, self._gps.later(target))
         now = self.now if time == NO_TIME else time
         self.expect(self._round.hear(target, now))
         if status == b"L":
@@ -110,28 +113,26 @@ class Ttm(Lines):
         self.take_course(name, len(name), time, speed, reach, bearing, course)
         return 1
 
-    def _hear_time(self, kind: bytes, field: bytes) -> None:
+    def _hear_time(self, fields: "list[bytes]") -> None:
         if self._gps is None:
             from .gps import GpsClock
 
             self._gps = GpsClock()
-        self._gps.hear(kind, nmea.of_day(field), self.arrival())
+        without_fix = b"V" if fields[2] == b"V" else b""  # This may be another receiver.
+        self._gps.hear(fields[0] + without_fix, nmea.of_day(fields[1]))
 
     def _time(self, field: bytes, beside: bytes) -> int:
         """The sentence's own time, or else a logger's, or else that of the GPS sentences."""
-        of_day, last = nmea.of_day(field), self._days.last
-        near_midnight = last >= 0 and (last + 60000) % DAY_MS < 65000
-        if of_day <= 0:  # Some senders leave the field at zero all day.
-            other = self._time_from_elsewhere(beside)
-            if other != NO_TIME or not near_midnight:
-                of_day = other
-        return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)
-
-    def _time_from_elsewhere(self, beside: bytes) -> int:
-        if beside.strip():
+        own, last = nmea.of_day(field), self._days.last
+        of_day = own or NO_TIME  # Some senders leave the field at zero all day.
+        if of_day == NO_TIME and beside.strip():
             from . import stamps
 
-            logged = stamps.of_day(beside)
-            if logged != NO_TIME:
-                return logged
-        return self._gps.of_day(self.arrival()) if self._gps else NO_TIME
+            of_day = stamps.of_day(beside)
+        if of_day != NO_TIME:
+            self.by_gps, self._gps = False, None  # The two clocks need not agree.
+        elif self._gps:
+            of_day = self._gps.of_day
+        elif own == 0 and last >= 0 and (last + 60000) % DAY_MS < 65000:
+            of_day = 0  # The last time was near midnight, so this zero is real.
+        return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)

@@ -59,6 +59,7 @@ _JUMP = const(6000)  # Beyond twice what the target could have flown.
 _SETTLING_MS = const(10000)  # A tracker may take this long to find where a new target is.
 _WILD_CLIMB = const(5000)  # No more of a sudden rise than this is believed.
 _WELL_BELOW = const(400)  # This far under the height that counts, a stay aloft is over.
+_LONG_STEP_MS = const(5000)
 _LONGEST_STEP_MS = const(30000)
 _LONGEST_STAY_MS = const(1 << 29)
 _QUARTER = const(9000)
@@ -152,7 +153,9 @@ def fix(
         radius = 0
     elif radius > NEAR_AT_MOST:
         radius = NEAR_AT_MOST
-    _hold(words, NEAR, radius, ms, mean - least_level)
+    # A few long steps at speed would add up to a hover before they had counted as leaving.
+    near_ms = 0 if radius == 0 and ms > _LONG_STEP_MS else ms
+    _hold(words, NEAR, radius, near_ms, mean - least_level)
     _hold(words, WIDE, _WIDE_RADIUS, ms, mean - least_level)
 
     x = path[NEAR + X]  # One wild report does not move this.

@@ -210,5 +210,15 @@ def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]
     columns = TRACK + MEASURES if sensor in MEASURED_BY["height"] else TRACK
     yield columns
     with path.open("rb") as file:
-        for sample in decode(file, sensor, measures=True):
+        by_gps = sensor == "ttm" and _gps_time_runs(file)
+        file.seek(0)
+        for sample in decode(file, sensor, measures=True, by_gps=by_gps):
             yield [sample.get(column, "") for column in columns]
+
+
+def _gps_time_runs(file: IO[bytes]) -> bool:
+    """One time, as at the top of a log, cannot time its targets."""
+    times: set[bytes] = set()
+    while len(times) < 2 and (block := file.read(1 << 20)):
+        times.update(re.findall(rb"(?:RMC|ZDA|GGA), *(\d[\d.]*)", block))
+    return len(times) > 1

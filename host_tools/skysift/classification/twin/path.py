@@ -85,7 +85,9 @@ def stayers(fixes: Fixes, may_linger: Flags) -> set[int]:
 
 def _anchored(fixes: Fixes, radii: Ints, enough: int) -> set[int]:
     """The tracks that hold an anchor for `enough` ms, as `path._hold` moves it."""
-    columns = fixes.owner, fixes.x, fixes.y, radii, _steps(fixes)
+    steps = _steps(fixes)
+    steps[(radii == 0) & (steps > path._LONG_STEP_MS)] = 0
+    columns = fixes.owner, fixes.x, fixes.y, radii, steps
     found, track = set(), -1
     anchor_x = anchor_y = count = stayed = outside = 0
     for owner, x, y, radius, ms in zip(*(column.tolist() for column in columns), strict=True):
