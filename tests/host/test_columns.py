@@ -186,3 +186,27 @@ def test_grouped_digits_and_an_accountants_minus_are_read(read):
 def test_a_slip_in_a_name_is_mentioned(read, caplog):
     assert list(read({"track": ["Kite", *["kite"] * 79], "t": T} | FIX)) == ["kite"]
     assert "'Kite' and 'kite'" in caplog.text and "track's only position" in caplog.text
+
+
+@pytest.mark.parametrize("x_is_north", [False, True])
+def test_a_range_and_bearing_show_the_axes_better_than_a_low_z(read, x_is_north):
+    north, east = NORTH + 600, EAST - 100
+    polar = {"range": np.hypot(north, east), "bearing": np.degrees(np.arctan2(east, north)) % 360}
+    axes = {"x": north, "y": east, "z": 40} if x_is_north else {"x": east, "y": north, "z": -40}
+    check(read({"t": T} | axes | polar))
+
+
+@pytest.mark.parametrize("zeros", [{"speed": 0}, {"vx": 0.0, "vy": 0.0}])
+def test_a_speed_that_stays_zero_gives_way_to_a_position_that_moves(read, caplog, zeros):
+    check(read({"t": T} | zeros | FIX))
+    assert "stays 0" in caplog.text
+
+
+@pytest.mark.parametrize("titles", [("distance_north", "distance_east"), ("north", "east")])
+def test_distances_along_the_axes_are_a_position(read, titles):
+    check(read({"t": T} | dict(zip(titles, (NORTH, EAST), strict=True))))
+
+
+def test_a_plain_position_that_is_passed_over_is_named(read, caplog):
+    check(read({"t": T, "lat": WALK[0], "lon": WALK[1], "vehicle_lat": LAT, "vehicle_lon": LON}))
+    assert "'vehicle_lat' is taken for the target's, and not 'lat'" in caplog.text

@@ -8,7 +8,7 @@ import pytest
 
 from skysift import classify_file
 from tests.host.test_asterix import capture, ethernet
-from tests.rigs.frames import nmea
+from tests.rigs.frames import cat048, nmea
 
 SPOKE = b"\x98\x09" + bytes(90) + b"\x30\x00\x30\x96" + b"\xff" * 7 + bytes(900)
 
@@ -42,13 +42,32 @@ def test_targets_that_start_late_are_found_among_video(cli, tmp_path, ending):
     assert (health["counters"]["frames"], health["counters"]["garbage"]) == (10, 0)
 
 
+def test_two_radars_keep_their_tracks_apart_but_a_relay_is_no_radar(cli, tmp_path):
+    first = [(t, udp(10110, target(t))) for t in range(0, 40, 2)]
+    write(tmp_path, first + [(t + 0.9, udp(10111, target(t + 300))) for t in range(0, 20, 2)])
+    assert {r["track"]: r["n"] for r in classify_file("raw")} == {"7": 20, "7@2": 10}
+    lines = cli("node", "--radar", "raw", "--sensor", "ttm", "--json").lines
+    finals = {r["track"]: r["n"] for r in map(json.loads, lines) if r.get("final")}
+    assert finals == {"7": 20, "7@2": 10}
+    assert "30 samples of 2 tracks" in cli("doctor", "--radar", "raw").out
+    write(tmp_path, first + [(t + 0.01, udp(2000, target(t))) for t in range(0, 40, 2)])
+    assert {r["track"]: r["n"] for r in classify_file("raw")} == {"7": 20}
+
+
+def test_a_flow_that_starts_with_an_empty_sky_is_tried_again(tmp_path):
+    north = [(i / 8, udp(8600, b"\x22\x00\x07\xc0\x01\x02\x01\0\0")) for i in range(40)]
+    plots = (cat048(5, 36000 + t, 500 + 12 * t, 90, 12, 90) + b"\0\0" for t in range(60))
+    write(tmp_path, north + [(5 + t, udp(8600, plot)) for t, plot in enumerate(plots)])
+    assert [record["n"] for record in classify_file(tmp_path / "raw")] == [60]
+
+
 def test_a_known_feed_without_tracks_gives_way_to_one_with_them(cli, tmp_path):
     north_markers = [(t / 100, udp(8600, b"\x22\x00\x07\xc0\x01\x02\x01")) for t in range(1500)]
     write(tmp_path, north_markers + [(t, udp(10110, target(t))) for t in range(20, 25)])
     assert [record["n"] for record in classify_file("raw")] == [5]
 
 
-def test_the_time_may_come_in_one_flow_while_lines_are_split_in_another(cli, tmp_path):
+def test_a_split_line_is_joined_across_another_flows_packet_and_takes_its_own_time(cli, tmp_path):
     packets, at = [], 0
     for t in range(1, 9):
         packets.append((t + 0.1, udp(10110, nmea(f"GPZDA,10000{t}.00,05,03,2026,,"))))
@@ -58,7 +77,7 @@ def test_the_time_may_come_in_one_flow_while_lines_are_split_in_another(cli, tmp
             at += len(part)
     write(tmp_path, packets)
     rows = map(json.loads, cli("decode", "raw", "--sensor", "ttm", "--json").lines)
-    assert [row["t"] for row in rows] == pytest.approx([36000.1 + t for t in range(1, 9)])
+    assert [row["t"] for row in rows] == pytest.approx([t + 0.2 for t in range(1, 9)])
 
 
 @pytest.mark.parametrize("seed", [None, 0], ids=["video", "noise"])

@@ -142,3 +142,14 @@ def test_raw_targets_beside_the_tracked_one_are_no_fault(caplog):
     body = struct.pack("<HhhH", 500, 900, 0, 4000)
     data = (kld7(b"PDAT", body) + kld7(b"TDAT", body)) * 9
     assert len(list(decode(io.BytesIO(data), "kld7"))) == 9 and not caplog.text
+
+
+def test_a_name_that_is_too_long_for_text_is_named(cli, tmp_path):
+    (tmp_path / "raw").write_text("".join(f"{'東' * 13},{t},12.{t}\n" for t in range(9)), "utf-8")
+    assert "over 36 bytes" in cli("doctor", "--radar", "raw", ok=False).out
+    assert "over 36 bytes" in cli("decode", "raw", "--sensor", "text").err
+
+
+def test_doctor_reads_a_hex_dump(cli, tmp_path):
+    (tmp_path / "raw").write_text((kld7(b"TDAT", struct.pack("<HhhH", 5, 939, 0, 40)) * 9).hex(" "))
+    assert "kld7, 9 samples" in cli("doctor", "--radar", "raw").out

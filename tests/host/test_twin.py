@@ -116,3 +116,7 @@ def test_a_leaky_average_is_exact_even_where_it_never_forgets(noise):
 
 def test_a_small_step_back_in_time_is_left_to_the_firmware():
     assert Twin(MODEL, 0.99).finals(Batch([as_track(np.array([0, 1, 0.5, 2]), 9)])) is None
+
+
+def test_a_confidence_may_be_numpys():
+    assert Twin(MODEL, np.float64(0.99)).finals(Batch([bird(np.random.default_rng(0))]))

@@ -81,7 +81,7 @@ def model(default: str | None) -> Callable[[Command], Command]:
     return click.option(
         "--model",
         default=default,
-        help="A model file, `radar`, `paper` or `field`."
+        help="A model file, `radar`, `paper`, `field`, or the earlier `radar1` and `radar2`."
         + "  [default: radar]" * (default is None),
     )
 

@@ -12,6 +12,7 @@ from skynode.tracking.table import NOW, TIMEOUT_MS
 
 from ..errors import log
 from ..files.captures.decoders import EMPTY_FRAMES
+from ..files.captures.senders import Senders
 from ..files.captures.targets import remember
 
 _LOOK_MS = 250
@@ -37,20 +38,23 @@ class Pacer:
         self._firsts: dict[bytes, tuple[int, complex, int]] = {}  # A track's time, place, repeats.
         self._stuck_at: int | None = None
         self._days, self._arrival = Days(), -1
-        feed.sink = self
+        self.senders = Senders(str(feed.sensor.name))
+        feed.sink, feed.sensor.by_gps = self, guessed
         feed.sensor.deliver_to(self)
         feed.sensor.arrival = self._came_at  # type: ignore[method-assign]
 
     def arrive(self, seconds: float) -> None:
         """A packet capture says when the next bytes came."""
         self._arrival = self._days.ticks(round(1000 * seconds) % DAY_MS)
+        self._feed.sensor.by_gps = False
 
     def take(self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         return self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
 
     def take_course(self, name: Any, size: int, time: int, *rest: int) -> int:
-        if time < 0 or self._is_stuck(bytes(name[:size]), time, *rest):
-            time = self._stamp(bytes(name[:size]))
+        name = self.senders.name(name, size, rest)
+        if time < 0 or self._is_stuck(name, time, *rest):
+            time = self._stamp(name)
         words = self._table.words
         latest, then = self._anchor or (time, words[NOW])
         ahead = ticks_diff(time, latest)
@@ -64,10 +68,11 @@ class Pacer:
             while self._table.poll():
                 pass
             self._table.check_radar()
-        return self._table.take_course(name, size, time, *rest)
+        return self._table.take_course(name, len(name), time, *rest)
 
     def end(self, name: Any, size: int) -> None:
-        self._table.end(name, size)
+        name = self.senders.name(name, size)
+        self._table.end(name, len(name))
 
     def expect(self, round_ms: int) -> None:
         self._table.expect(round_ms)

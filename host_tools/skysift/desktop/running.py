@@ -194,6 +194,8 @@ def _fit_out(node: Node, source: Source, mirror: _Mirror, frame_period: float | 
         for piece in source.last_read:
             if pacer and piece.seconds is not None and not frame_period:
                 pacer.arrive(piece.seconds)
+            if pacer:
+                pacer.senders.flow = piece.flow
             sensor.feed(piece.data, len(piece.data))
             if piece.whole and sensor.name in FRAMED:
                 sensor.finish()

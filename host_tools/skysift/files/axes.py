@@ -15,6 +15,7 @@ from .options import ANGLE_UNITS, ReadOptions
 
 _ENOUGH = 8  # Rows.
 _POINTING = 15.0  # Degrees. A heading that is further from the motion shows nothing.
+_LOW_Z = "a z that stays below zero"
 _COMPASS = re.compile(r"east|(?<![a-z])(v|vel)[\W_]?e(?![a-z])")
 
 
@@ -50,7 +51,7 @@ def north_first(
 
 
 def _is_by_compass(name: str, layout: Layout) -> bool:
-    if name == "coordinates":
+    if name in ("coordinates", "polar"):
         return True
     return bool(_COMPASS.search(layout.fields[columns.SOURCES[name][0]].column.title.lower()))
 
@@ -69,7 +70,7 @@ def _judged(
         truth = _directions(values, field.unit)
         if (north := _is_mirrored(velocity, truth, _POINTING)) is not None:
             return north, f"column {field.column.title!r}"
-    return (True, "a z that stays below zero") if layout.z_is_down else (None, "nothing")
+    return (True, _LOW_Z) if layout.z_is_down else (None, "nothing")
 
 
 def _directions(angles: Floats, unit: str | None) -> Vectors:
@@ -105,7 +106,8 @@ def _is_mirrored(velocity: Vectors, truth: Vectors, within: float = 180.0) -> bo
 def _mention(name: str, north: bool | None, reason: str, layout: Layout, source: str) -> None:
     title = layout.fields[columns.SOURCES[name][0]].column.title
     if north:
-        log.info(
+        say = log.warning if reason == _LOW_Z else log.info  # A radar on a cliff has such a z too.
+        say(
             "%s: going by %s, column %r points north (NED). --north-axis y changes that",
             *(source, reason, title),
         )

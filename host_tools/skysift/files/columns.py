@@ -253,8 +253,9 @@ def stated_unit(column: Column, role: str, chosen: str | None, source: str) -> s
     units = UNITS.get(role, {})
     unit = chosen or unit_named(column.unit, role)
     if unit not in units and (chosen or column.unit) and units and units is not ANGLE_UNITS:
+        given = f", {chosen!r}" if chosen else ""
         raise SkysiftError(
-            f"{source}: column {column.title!r} has a unit that is not known. "
+            f"{source}: column {column.title!r} has a unit that is not known{given}. "
             f"Give {unit_flag(role)}: {', '.join(units)}."
         )
     return unit

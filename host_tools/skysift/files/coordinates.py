@@ -2,7 +2,7 @@
 
 import re
 
-from ..errors import SkysiftError
+from ..errors import SkysiftError, log
 from . import columns, owners
 from .columns import Column
 from .options import ReadOptions
@@ -27,10 +27,25 @@ def choose_coordinates(sample: Sample, options: ReadOptions) -> tuple[list[Colum
         if claim is not latitudes[0]:  # The pilot's phone cannot stand in for a fix that is lost.
             moving = [c for c in moving if not owners.may_be_anothers(c.title, place=True)]
         if moving:
+            _mention_plain_rival(moving[0], latitudes, sample)
             return moving, [partners[_owner(column)] for column in moving]
         if not paired and claim is latitudes[0]:
             break
     return latitudes[0], longitudes[0] if longitudes else []
+
+
+def _mention_plain_rival(chosen: Column, latitudes: list[list[Column]], sample: Sample) -> None:
+    """`vehicle_lat` comes before `lat`, although the vehicle may be what carries the radar."""
+    if not owners.without_aircraft(chosen.title):
+        return
+    for rival in (column for claim in latitudes for column in claim):
+        if not _owner(rival) and not stays(sample, rival):
+            log.warning(
+                "%s: column %r is taken for the target's, and not %r. "
+                "--latitude-column changes that",
+                *(sample.source, chosen.title, rival.title),
+            )
+            return
 
 
 def stays(sample: Sample, *position: Column) -> bool:
@@ -57,6 +72,10 @@ def _chosen(
 ) -> tuple[list[Column], list[Column]]:
     """Where a flag names only one of the two, the other is the column with a title like it."""
     if options.latitude_column and options.longitude_column:
+        if latitudes[0][0].index == longitudes[0][0].index and sample.numeric(latitudes[0][0]):
+            raise SkysiftError(
+                f"{sample.source}: --latitude-column and --longitude-column name the same column."
+            )
         return latitudes[0], longitudes[0]
     (named,), lacking = (
         (latitudes[0], "longitude") if options.latitude_column else (longitudes[0], "latitude")

@@ -37,7 +37,7 @@ class Layout:
     visible: Column | None
     fields: dict[str, Field]  # By role.
     sources: list[str]  # Where speed can come from, the best first.
-    plain_numbers: bool  # `float` reads them.
+    plain_numbers: bool  # `float` reads them. This is for programs of a user's.
     north_first: bool = False  # The titles are those of a log whose x is north.
     z_is_down: bool | None = None  # None without a z or vz.
 
@@ -95,7 +95,8 @@ def discover(
     if "latitude" in found and found["latitude"] == found["longitude"]:
         for part, role in enumerate(columns.SOURCES["coordinates"]):
             fields[role].parse = _part_of_fix(part)
-    _mention_unused(header, source, time=clock.column if clock else None, track=track)
+    taken = {column.index for column in found.values()}
+    _mention_unused(header, taken, source, time=clock.column if clock else None, track=track)
     return Layout(
         delimiter=delimiter,
         skip=skip,
@@ -161,7 +162,7 @@ def _motion_columns(
     if options.latitude_column or options.longitude_column:
         present = [name for name in present if name != "position" or options.speed_from == name]
     elif options.speed_from is None:
-        present = _moving(present, claims, sample)
+        present = _moving(present, claims, sample, trust_speed=bool(chosen))
     sources = [name for name in present if options.speed_from in (None, name)]
     if not sources:
         wanted = " and ".join(columns.SOURCES.get(options.speed_from or "", ("speed",)))
@@ -180,14 +181,24 @@ def _motion_columns(
     return found, sources[:1] if chosen and sources[0] == "speed" else sources
 
 
-def _moving(present: list[str], claims: dict[str, list[Column]], sample: Sample) -> list[str]:
-    """Without any position that never changes, unless the file has nothing else."""
+def _moving(
+    present: list[str], claims: dict[str, list[Column]], sample: Sample, trust_speed: bool
+) -> list[str]:
+    """Without any position that never changes, or speed that stays 0, if the file has more."""
     places = {
         name: [claims[role][0] for role in columns.SOURCES[name]]
         for name in present
         if name in ("position", "coordinates")
     }
     moving = [name for name in present if name not in places or not stays(sample, *places[name])]
+    if any(name in places for name in moving) and not trust_speed:
+        for name in [name for name in moving if _always_zero(name, claims, sample)]:
+            moving.remove(name)
+            log.warning(
+                "%s: the %s stays 0 while the position moves, so it is passed over. "
+                "--speed-from %s changes that",
+                *(sample.source, name, name),
+            )
     if present and not moving:
         log.warning(
             "%s: columns %r and %r never change, so every speed is 0. If others hold the "
@@ -195,6 +206,14 @@ def _moving(present: list[str], claims: dict[str, list[Column]], sample: Sample)
             *(sample.source, *(column.title for column in places[present[0]])),
         )
     return moving or present
+
+
+def _always_zero(name: str, claims: dict[str, list[Column]], sample: Sample) -> bool:
+    if name not in ("speed", "velocity"):
+        return False
+    group = [claims[role][0] for role in columns.SOURCES[name]]
+    first = {cell for column in group for cell in sample.cells(column)}
+    return bool(first) and not "".join(first).strip("0.,") and sample.never_changes(*group)
 
 
 def _track_column(
@@ -265,9 +284,12 @@ def _separator(sample: Sample, clock: Clock, used: dict[str, Column]) -> Column 
     return None
 
 
-def _mention_unused(header: list[str], source: str, **found: Column | None) -> None:
+def _mention_unused(
+    header: list[str], taken: set[int], source: str, **found: Column | None
+) -> None:
     """Say so when a role is unfilled although the file has a column to spare."""
     known = {c.index for role in columns.NAMES for c in columns.candidates(header, role)}
+    known |= taken | {i for i, title in enumerate(header) if owners.is_anothers(title, False)}
     spare = [title.strip() for i, title in enumerate(header) if i not in known and title.strip()]
     for role, column in found.items():
         naming = [

@@ -212,7 +212,7 @@ class Motion:
         return np.concatenate([geometry.velocities(r["time"], self._path(r, source)) for r in raws])
 
     def _settle_axes(self, raws: list[Raw]) -> None:
-        sources = filter(self._has, ("coordinates", "position", "velocity"))
+        sources = filter(self._has, ("coordinates", "polar", "position", "velocity"))
         velocities = {source: self._velocities(raws, source) for source in sources}
         if self.xy_in_degrees:
             velocities.setdefault("coordinates", velocities.pop("position"))

@@ -334,6 +334,6 @@ def _check_amount(
         if groups < _ENOUGH_GROUPS or flown < _ENOUGH_PIECES * seconds / 2:
             log.warning(
                 "too little data to trust the scores: %s has %d independent groups and %.0f s. "
-                "Aim for %d and %.0f s",
+                "Aim for %d and %.0f s, or more",
                 *(name, groups, flown, _ENOUGH_GROUPS, _ENOUGH_PIECES * seconds / 2),
             )

@@ -9,7 +9,17 @@ from skynode.sensors.conditions import WHOLE_SPEEDS, text_of
 from skynode.tracking import follower_for
 
 from ..errors import log
-from ..files.captures.decoders import FRAMED, MARINE, Tally, asides, recognise, what_is_read
+from ..files.captures.decoders import (
+    FRAMED,
+    LONG_NAMES,
+    MARINE,
+    Tally,
+    asides,
+    from_hex_dump,
+    has_long_names,
+    recognise,
+    what_is_read,
+)
 from ..files.captures.flows import Contents
 from ..files.captures.strangers import stranger
 from ..models import DEFAULT, load_model
@@ -73,6 +83,11 @@ def _awaits_a_round(tally: Tally) -> bool:
 def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
     """What is wrong, and the bytes that show it."""
     data = ear.hear(ear.baud, seconds)
+    if not ear.live and (shown := from_hex_dump(data)):
+        log.info("this is a hex dump, not bytes. Reading the bytes that it shows")
+        data, ear.pieces = shown, []
+    if ear.sensor in (None, "text") and not recognise(data) and has_long_names(data):
+        return Finding("fault", f"Not ready: {LONG_NAMES}.", "text", ear.baud), data
     if finding := _silence(ear, seconds) if not data else _stranger(data, ear.baud):
         return finding, data
     tally, until = _reader(data, ear), seconds + _PATIENCE

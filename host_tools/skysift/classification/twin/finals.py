@@ -30,7 +30,7 @@ Record = dict[str, Any]
 class Twin:
     def __init__(self, model: Radar2Model, confidence: float) -> None:
         engine.check_confidence(confidence)
-        self._model, self._judge = model, averager.Averager(model.for_node(), confidence)
+        self._model, self._judge = model, averager.Averager(model.for_node(), float(confidence))
         self._timeout = max(TIMEOUT_MS, 3 * self._judge.period)
 
     def finals(self, batch: Batch) -> tuple[list[Record], dict[str, int]] | None:

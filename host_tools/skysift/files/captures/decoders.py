@@ -9,10 +9,12 @@ from typing import Any
 from skynode import sensors
 from skynode.sensors.base import Sensor
 from skynode.sensors.clocks import DAY_MS, Days
+from skynode.tracking.table import MAX_NAME
 
 from ...errors import SkysiftError, suggestion
 from . import gateways
 from .piece import HEAD, Piece
+from .senders import Senders
 
 HOST_SENSORS = ("asterix", "nmea2000", "sapient", "echodyne", "fortem")
 # A datagram holds whole frames of these. A serial bridge may split the others' anywhere.
@@ -23,6 +25,8 @@ MEASURED_BY = {
 }
 MARINE = ("ttm", "nmea2000")
 EMPTY_FRAMES = 3  # In a recording without times, so many frames without a target end a track.
+LONG_NAMES = f"lines are skipped whose track's name has over {MAX_NAME} bytes. Shorten the names"
+_LONG_NAME = re.compile(rb"(?m)^[^,\r\n]{%d,}(,[-+.\d]*){2,}\r?$" % (MAX_NAME + 1))
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")
 
 
@@ -51,6 +55,11 @@ def from_hex_dump(data: bytes) -> bytes | None:
     return bytes.fromhex(re.sub(rb"0[xX]|[\s,:]", b"", text).decode())
 
 
+def has_long_names(data: bytes) -> bool:
+    """Whether some lines would be `text`, if their names were shorter."""
+    return bool(_LONG_NAME.search(data[:HEAD]))
+
+
 def asides(decoder: Sensor) -> list[str]:
     """What a decoder has left out on purpose, and any advice that it has."""
     counts = [f"{why} {count}" for why, count in getattr(decoder, "left_out", {}).items() if count]
@@ -75,6 +84,7 @@ class Tally:
         self.decoder = decoder = decoder_class(name)(self.take, (options or {}) | {"name": name})
         decoder.deliver_to(self)
         self._days, self._clocked = Days(), False
+        self._senders = Senders(name)
         for piece in pieces or [Piece(data)]:
             self._feed(piece)
         decoder.finish()
@@ -82,10 +92,10 @@ class Tally:
         self.valid_share = (1 - decoder.garbage / whole) if decoder.frames else 0.0
 
     def _feed(self, piece: Piece) -> None:
-        decoder = self.decoder
+        decoder, self._senders.flow = self.decoder, piece.flow
         if piece.seconds is not None:
             decoder.now = self._days.ticks(round(1000 * piece.seconds) % DAY_MS)
-            self._clocked = True
+            self._clocked, decoder.by_gps = True, False
         for at in range(0, len(piece.data), 256):
             part = piece.data[at : at + 256]
             decoder.feed(part, len(part))
@@ -100,11 +110,11 @@ class Tally:
     def take_course(self, name: Any, size: int, time: int, *sample: int) -> None:
         self.samples += 1
         self.courses += sample[-1] >= 0
-        self.tracks.add(bytes(name[:size]))
+        self.tracks.add(track := self._senders.name(name, size, sample))
         if time < 0 and self._clocked:
             time = self.decoder.now
         if time >= 0:
-            self.times.setdefault(bytes(name[:size]), []).append(time)
+            self.times.setdefault(track, []).append(time)
 
     def end(self, name: Any, size: int) -> None:
         """A lost target changes no count."""

@@ -19,13 +19,16 @@ from . import recordings
 from .decoders import (
     EMPTY_FRAMES,
     FRAMED,
+    LONG_NAMES,
     asides,
     decoder_class,
     from_hex_dump,
+    has_long_names,
     recognise,
     what_is_read,
 )
 from .flows import Sieve
+from .senders import Senders
 from .strangers import stranger
 
 _BINARY = ("ti-mmwave", "kld7", "ld2451", "asterix", "echodyne")
@@ -35,8 +38,8 @@ _WRAP = TICKS_MASK + 1
 class _Samples:
     """A name that comes back after its track has ended gets a number: `7`, then `7~2`."""
 
-    def __init__(self, frame_period: float | None, keep_names: bool = False) -> None:
-        self._keep_names = keep_names
+    def __init__(self, sensor: str, frame_period: float | None, keep_names: bool) -> None:
+        self._keep_names, self.senders = keep_names, Senders(sensor)
         self.clocked = bool(frame_period)  # The decoder's `now` is a time for untimed samples.
         self.ready: list[dict[str, Any]] = []
         self.count = self._time = self._laps = 0
@@ -45,9 +48,8 @@ class _Samples:
         self._follower.end_tracks_after(TIMEOUT_MS)
         self._uses: dict[bytes, int] = {}
         self._states: dict[bytes, Any] = {}
-        self._empty: dict[
-            bytes, int
-        ] = {}  # The decoder's empty frames at each track's last sample.
+        self._empty: dict[bytes, int] = {}  # The decoder's empty frames at a track's last sample.
+        self._untimed: set[bytes] = set()  # Tracks whose last sample had no time.
         self._measures: dict[str, float] = {}  # Of the next sample.
 
     def measure(self, name: Any, size: int, height: int | None, rcs: float | None) -> None:
@@ -64,12 +66,17 @@ class _Samples:
     def take_course(
         self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int, course: int
     ) -> None:
-        key = bytes(name[:size])
+        key = self.senders.name(name, size, (speed, reach, bearing, course))
         if time == NO_TIME and self.clocked:
             time = self.decoder.now
         if time == NO_TIME and self.decoder.empty - self._empty.get(key, 0) >= EMPTY_FRAMES:
             self.end(name, size)
         self._empty[key] = self.decoder.empty
+        if time == NO_TIME:
+            self._untimed.add(key)
+        elif key in self._untimed and key in self._states:  # Its first time ends no track.
+            self._untimed.remove(key)
+            self._states[key] = self._follower.new_state()
         state = self._states.get(key)
         if state is None or (time >= 0 and self._follower.follow(state, time, 0, -1) == STALE):
             self._states[key] = state = self._follower.new_state()
@@ -90,7 +97,7 @@ class _Samples:
         self.count += 1
 
     def end(self, name: Any, size: int) -> None:
-        self._states.pop(bytes(name[:size]), None)
+        self._states.pop(self.senders.name(name, size), None)
 
     def expect(self, round_ms: int) -> None:
         self._follower.end_tracks_after(max(TIMEOUT_MS, ROUNDS * round_ms))
@@ -112,14 +119,16 @@ def decode(
     options: dict[str, Any] | None = None,
     keep_names: bool = False,
     measures: bool = False,
+    by_gps: bool = True,
 ) -> Iterator[dict[str, Any]]:
     """Each sample's track and speed, with its t, course, range and bearing where they are known.
 
     `frame_period` gives times, in seconds a frame, to a sensor that sends none. `options` are a
     configuration's `sensor_options()`. With `keep_names`, a name that comes back gets no number.
-    With `measures`, a sample may have `height` and `rcs_db` too.
+    With `measures`, a sample may have `height` and `rcs_db` too. Without `by_gps`, a TTM takes no
+    time from the GPS sentences beside it.
     """
-    samples, days = _Samples(frame_period, keep_names), Days()
+    samples, days = _Samples(sensor, frame_period, keep_names), Days()
     options = (options or {}) | {"max_frame": 32768}
     samples.decoder = decoder = decoder_class(sensor)(samples.take, options)
     decoder.deliver_to(samples)
@@ -127,13 +136,16 @@ def decode(
         decoder.measure = decoder.gauge = None
     if frame_period:  # A count of frames does not say how soon one sentence has followed another.
         decoder.arrival = lambda: 0  # type: ignore[method-assign]
+    decoder.by_gps = by_gps and not frame_period
     head, sieve = b"", Sieve(sensor)
     notes: set[str] = set()
     step = 1 if frame_period else 256
     for piece in chain(sieve.sift(_pieces(stream, sensor)), [recordings.Piece(b"", whole=True)]):
         head += piece.data[: max(0, recordings.HEAD - len(head))]
+        samples.senders.flow = piece.flow
         if piece.seconds is not None and not frame_period:
             samples.clocked, decoder.now = True, days.ticks(round(1000 * piece.seconds) % DAY_MS)
+            decoder.by_gps = False
         for at in range(0, len(piece.data), step):
             part = piece.data[at : at + step]
             if frame_period:
@@ -171,6 +183,9 @@ def _sum_up(decoder: Any, sensor: str, head: bytes, samples: int, explained: boo
     explained = explained or any(getattr(decoder, "left_out", {}).values())
     for aside in asides(decoder):
         log.info("%s", aside)
+    if sensor == "text" and has_long_names(head):
+        log.warning("%s", LONG_NAMES)
+        explained = True
     if not samples and (words := stranger(head)):
         log.warning("this is %s", words)
     elif not samples and other not in (None, sensor):

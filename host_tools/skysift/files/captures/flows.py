@@ -12,7 +12,7 @@ from .decoders import Tally, decoder_class, has_tracks, recognise
 from .piece import HEAD, Piece
 from .targets import remember
 
-_TRIES = 20  # A flow's first packets are tried with the decoder. Later ones need a sensor's mark.
+_TRIES = 20  # A flow's first packets are each tried with the decoder, and later ones in such runs.
 _MOST_FLOWS, _FLOWS_NAMED = 1000, 3
 _LAST_LINE_END = re.compile(rb"(?s).*[\r\n]")
 
@@ -67,6 +67,7 @@ class Sieve:
         self._sensor, self._by_lines = sensor, issubclass(decoder_class(sensor), Lines)
         self._ours: dict[str, bytes] = {}  # With each flow's unfinished line.
         self._held: dict[str, list[Piece]] = {}  # The first pieces of the other flows.
+        self._recent: dict[str, list[Piece]] = {}  # Their last pieces.
         self._packets: Counter[str | None] = Counter()
         self.found_nothing = False
 
@@ -90,7 +91,11 @@ class Sieve:
             remember(self._held, flow, held := [*held, piece], _MOST_FLOWS)
             passed = held if self._reads(held) else []
         else:
-            passed = [piece] if recognise(piece.data) == self._sensor else []
+            again = self._packets[flow] % _TRIES == 0
+            recent = self._recent.get(flow, [])[1 - _TRIES :]
+            remember(self._recent, flow, recent := [*recent, piece], _MOST_FLOWS)
+            marked = recognise(piece.data) == self._sensor
+            passed = recent if marked or (again and self._reads(recent)) else []
         if passed:
             self._ours[flow] = b""
         return passed

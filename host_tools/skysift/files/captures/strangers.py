@@ -36,7 +36,7 @@ def _named(head: bytes) -> str | None:
             "bytes with skysift doctor --radar PORT --sensor ti-mmwave -o radar.bin, or export "
             "its trackData as CSV"
         )
-    if _MAYARA.search(head):
+    if _MAYARA.search(head) and b'"trackData"' not in head:  # That is Fortem's.
         return (
             "the JSON of mayara's radar server, which is not read, because its versions disagree "
             "on the unit of speed. Write its targets as CSV, with the columns track, t, speed "

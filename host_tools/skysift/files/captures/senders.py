@@ -1,0 +1,51 @@
+"""Keep apart the tracks of two radars in one packet capture, which may use the same numbers."""
+
+import re
+from typing import Any
+
+from skynode.tracking.table import MAX_NAME
+
+from ...errors import log
+from .targets import remember
+
+Sample = tuple[int, ...]  # Its speed, range, bearing and course.
+_PLAIN_NUMBERS = ("ttm", "text")  # Other feeds say themselves which radar a report is from.
+_PASSING_PORTS = re.compile(r" port \d+ to port \d+")  # They change when TCP connects again.
+
+
+class Senders:
+    """The first sender of a name keeps it. From a second sender, `7` becomes `7@2`."""
+
+    def __init__(self, sensor: str) -> None:
+        self._needed = sensor in _PLAIN_NUMBERS
+        self.flow: str | None = None  # That of the bytes which are being decoded.
+        self._senders: dict[bytes, list[str]] = {}
+        self._last: dict[bytes, tuple[Sample, bytes]] = {}  # With the name that it was given.
+        self._told = False
+
+    def name(self, name: Any, size: int, sample: Sample | None = None) -> bytes:
+        """Without a `sample`, it is the track's end that has come."""
+        plain = bytes(name[:size])
+        if not (self._needed and self.flow):
+            return plain
+        sender, known = _PASSING_PORTS.sub("", self.flow), self._senders.get(plain, [])
+        if sender not in known:
+            last_sample, last_name = self._last.get(plain, (None, plain))
+            if sample in (None, last_sample):  # This sender only passes another's reports on.
+                return last_name
+            remember(self._senders, plain, known := [*known, sender])
+        given = plain if sender == known[0] else self._marked(plain, sender, known)
+        if sample:
+            remember(self._last, plain, (sample, given))
+        return given
+
+    def _marked(self, plain: bytes, sender: str, known: list[str]) -> bytes:
+        if not self._told:
+            self._told = True
+            log.warning(
+                "the capture has the same track names in %s and in %s. They are kept apart, "
+                "by @2 after the second's",
+                *(known[0], sender),
+            )
+        mark = b"@%d" % (known.index(sender) + 1)
+        return plain[: MAX_NAME - len(mark)].decode(errors="ignore").encode() + mark
