@@ -12,6 +12,7 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 # A batch is full with so many rows, once it has enough tracks to step side by side.
 _ROWS, _TRACKS, _MOST_ROWS = 100_000, 100, 1_000_000
+_FEW_ROWS = 2000
 
 
 class Batch:
@@ -32,12 +33,14 @@ class Batch:
         return np.logical_or.reduceat(flags, self.firsts)
 
 
-def in_batches(tracks: Iterable[Floats]) -> Iterator[Batch]:
+def in_batches(tracks: Iterable[Floats], abreast: bool = True) -> Iterator[Batch]:
+    """Unless the tracks are to be stepped `abreast`, batches are small, to spare memory."""
     waiting, size = [], 0
     for track in tracks:
         waiting.append(track)
         size += len(track)
-        if size >= (_ROWS if len(waiting) >= _TRACKS else _MOST_ROWS):
+        most = _ROWS if len(waiting) >= _TRACKS else _MOST_ROWS
+        if size >= (most if abreast else _FEW_ROWS):
             yield Batch(waiting)
             waiting, size = [], 0
     if waiting:

@@ -152,7 +152,7 @@ def _classify(
             yield track
 
     def staged(stage: Stage) -> Iterator[Batch]:
-        for batch in in_batches(noted()):
+        for batch in in_batches(noted(), abreast=lookout is not None):
             has_place = np.isfinite(batch.rows[:, RANGE]) & np.isfinite(batch.rows[:, BEARING])
             if any(flags := batch.any(has_place).tolist()):
                 some = batch if all(flags) else Batch(list(compress(batch.tracks, flags)))
