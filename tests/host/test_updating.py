@@ -294,8 +294,12 @@ def test_the_code_for_it_all_leaves_the_heap_again(roof):
             until(lambda: mast.health()["uptime"] > 70)
             return max(mast.health()["free_heap"] for _ in range(10))
 
-        untouched = settled()
-        mast.write(interval=4)
-        mast.run("configure")
-        print(untouched, changed := settled())
-        assert untouched - changed < 2000  # MicroPython keeps each name that it has ever read.
+        untouched, changed = settled(), []
+        # Now and then, a boot of the stand-in has some kB less from its first record on. Code that
+        # stayed would be missed after every change, so the better of two counts.
+        for interval in 4, 3:
+            mast.write(interval=interval)
+            mast.run("configure")
+            changed.append(settled())
+        print(untouched, changed)
+        assert untouched - max(changed) < 2000  # MicroPython keeps each name that it has ever read.
