@@ -27,6 +27,10 @@ def target(t, number=7, talker="RA"):
     return nmea(f"{talker}TTM, {number},0.{400 + t % 500},12.5,,22.{t % 7},13.4,T, , ,N,ARPA,T, ")
 
 
+def when(condition, data):
+    return data if condition else b""
+
+
 def finals(cli, sensor, *flags):
     result = cli("node", "--radar", "raw", "--sensor", sensor, "--json", *flags)
     return [record for record in map(json.loads, result.lines) if record.get("final")], result.err
@@ -36,12 +40,14 @@ def finals(cli, sensor, *flags):
 @pytest.mark.parametrize("start", [36000, 86390], ids=["by day", "through midnight"])
 def test_targets_take_their_time_from_the_gps_sentences(kind, start):
     seconds = range(start, start + 21)
-    data = b"".join(clock(t, kind) + target(t) * (t % 3 == start % 3) for t in seconds)
+    data = b"".join(clock(t, kind) + when(t % 3 == start % 3, target(t)) for t in seconds)
     assert [sample["t"] for sample in decoded("ttm", data)] == list(seconds[::3])
 
 
 def test_a_node_replays_at_the_gps_sentences_pace(cli, tmp_path):
-    (tmp_path / "raw").write_bytes(b"".join(clock(t) + target(t) * (t % 9 == 0) for t in range(90)))
+    (tmp_path / "raw").write_bytes(
+        b"".join(clock(t) + when(t % 9 == 0, target(t)) for t in range(90))
+    )
     records, words = finals(cli, "ttm")
     assert [(r["n"], r["warning"]) for r in records] == [(10, "slow")] and "guess" not in words
     assert "every 9 s" in cli("doctor", "--radar", "raw", ok=False).out
@@ -70,7 +76,7 @@ def test_a_live_node_keeps_time_between_rare_or_stopped_gps_sentences(tmp_path):
 def test_a_live_node_is_not_misled_by_two_receivers_of_one_kind(tmp_path):
     board = VirtualBoard(tmp_path, model="radar", sensor="ttm").start()
     for t in range(30):
-        board.send(clock(36000 + t) + clock(36018 + t) * (t % 7 == 3) + target(t))
+        board.send(clock(36000 + t) + when(t % 7 == 3, clock(36018 + t)) + target(t))
         board.run(1)
     board.run(20)
     assert [record["n"] for record in board.finals()] == [30]
@@ -92,7 +98,9 @@ def test_the_gps_is_not_mixed_with_a_radars_own_clock():
     "has_gps", [lambda t: t % 12 == 0, lambda t: t < 8], ids=["rare", "stopped"]
 )
 def test_reports_keep_their_period_between_gps_sentences(has_gps):
-    data = b"".join(clock(36000 + t) * has_gps(t) + target(t) * (t % 3 == 0) for t in range(60))
+    data = b"".join(
+        when(has_gps(t), clock(36000 + t)) + when(t % 3 == 0, target(t)) for t in range(60)
+    )
     times = [sample["t"] for sample in decoded("ttm", data)][5:]
     assert [later - t for t, later in pairwise(times)] == [3] * 14
 

@@ -296,7 +296,7 @@ def test_the_code_for_it_all_leaves_the_heap_again(roof):
 
         untouched, changed = settled(), []
         # Now and then, a boot of the stand-in has some kB less from its first record on. Code that
-        # stayed would be missed after every change, so the better of two counts.
+        # stayed loaded would take memory after every change, so the better of two is judged.
         for interval in 4, 3:
             mast.write(interval=interval)
             mast.run("configure")

@@ -11,7 +11,7 @@ _LONGEST_PERIOD_MS = const(20000)
 
 
 class GpsClock:
-    """Receivers can disagree. It keeps to one kind of sentence, and does not lightly step back."""
+    """Receivers can disagree, so a time that is earlier, or of another kind, must come often."""
 
     def __init__(self) -> None:
         self.of_day = NO_TIME
@@ -53,5 +53,5 @@ class GpsClock:
         if target not in self._reports and len(self._reports) >= _MOST_TARGETS:
             self._reports.clear()
         self._reports[target] = self.of_day, count + 1
-        # A second report, where the GPS leaves no room for one, is the first in other words.
+        # If the GPS is as quick as the radar, a second report is a copy, so it keeps the time.
         return 0 if count == 1 and self._period >= self._step else count * self._period

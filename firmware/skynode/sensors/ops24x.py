@@ -48,7 +48,7 @@ class Ops24x(Lines):
         self.reach = NO_RANGE
         self._unit = "mps"
         self._json_seen = False
-        self._columns_valid = 1
+        self._columns_valid = 1  # Whether the last line of plain numbers could be read.
         self._whole = 0  # Speeds in a row that had no decimals.
         self._clock = NO_TIME  # The last time that the sensor has given.
         self._unsure: list[str] | None = []  # Lone numbers that may yet prove to be its clock.
@@ -69,7 +69,7 @@ class Ops24x(Lines):
                 return self._object(text)
             if text in ("", ","):  # It can be set to send these while it sees nothing.
                 self.empty += 1
-                return self._columns_valid  # They must not hide that its speeds are unreadable.
+                return self._columns_valid  # A blank must not hide unreadable speeds.
             self._columns_valid = self._columns([field.strip() for field in text.split(",")])
             return self._columns_valid
         except (ValueError, RuntimeError):

@@ -12,7 +12,7 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 # A batch is full with so many rows, once it has enough tracks to step side by side.
 _ROWS, _TRACKS, _MOST_ROWS = 100_000, 100, 1_000_000
-_FEW_ROWS = 2000
+_FEW_ROWS = 2000  # The size of a batch whose tracks are judged one by one.
 
 
 class Batch:

@@ -72,11 +72,12 @@ def _chosen(
 ) -> tuple[list[Column], list[Column]]:
     """Where a flag names only one of the two, the other is the column with a title like it."""
     if options.latitude_column and options.longitude_column:
-        if latitudes[0][0].index == longitudes[0][0].index and sample.numeric(latitudes[0][0]):
+        [[latitude]], [[longitude]] = latitudes, longitudes  # Each flag names one column.
+        if latitude.index == longitude.index and sample.numeric(latitude):
             raise SkysiftError(
                 f"{sample.source}: --latitude-column and --longitude-column name the same column."
             )
-        return latitudes[0], longitudes[0]
+        return [latitude], [longitude]
     (named,), lacking = (
         (latitudes[0], "longitude") if options.latitude_column else (longitudes[0], "latitude")
     )

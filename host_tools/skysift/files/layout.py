@@ -37,7 +37,7 @@ class Layout:
     visible: Column | None
     fields: dict[str, Field]  # By role.
     sources: list[str]  # Where speed can come from, the best first.
-    plain_numbers: bool  # `float` reads them. This is for programs of a user's.
+    plain_numbers: bool  # `float` reads them. Only users' programs ask this.
     north_first: bool = False  # The titles are those of a log whose x is north.
     z_is_down: bool | None = None  # None without a z or vz.
 
@@ -289,7 +289,7 @@ def _mention_unused(
 ) -> None:
     """Say so when a role is unfilled although the file has a column to spare."""
     known = {c.index for role in columns.NAMES for c in columns.candidates(header, role)}
-    known |= taken | {i for i, title in enumerate(header) if owners.is_anothers(title, False)}
+    known |= taken | {i for i, title in enumerate(header) if owners.is_anothers(title, place=False)}
     spare = [title.strip() for i, title in enumerate(header) if i not in known and title.strip()]
     for role, column in found.items():
         naming = [

@@ -12,6 +12,8 @@ _PEOPLE = "pilot|operator|ctrl|gcs|observer|home|rc|appgps|rcgps|remote(?! id)"
 _FIXED_PLACES = "ref|reference|origin|takeoff|take off|launch|poi|waypoint|wp|dest|destination"
 _NO_PLACES = "dist|distance|speed|vel|velocity|delta|offset|sd|stddev|error|err|accuracy"
 _ALONG_AN_AXIS = "^(dist|distance|offset) (east|north)"
+# In "Lat (ref WGS84)" or "east from home", the last words do not say whose position it is.
+_MEASURED_FROM = re.compile(r"(?i)\b(ref\w*\W+wgs|from |relative to ).*")
 # A phone or a tag may be the pilot's, or may be what flies.
 _DEVICES = "device|phone|mobile|tablet|user|op|(?<!flight )controller|transmitter|tx"
 _SITES = "radar|sensor|receiver|rx|station|base|site|antenna|own|ownship|ship"
@@ -25,7 +27,7 @@ def _says(title: str, *words: str) -> bool:
 
 def is_anothers(title: str, place: bool) -> bool:
     """`place` is true for a position, and false for a speed or a direction."""
-    named = re.sub(r"(?i)\b(ref\w*\W+wgs|from |relative to ).*", "", title)  # Not its origin.
+    named = _MEASURED_FROM.sub("", title)
     no_place = _says(named, _FIXED_PLACES, _NO_PLACES) and not _says(named, _ALONG_AN_AXIS)
     return _says(named, _PEOPLE) or (place and no_place)
 

@@ -13,6 +13,7 @@ from ..files.captures.decoders import (
     FRAMED,
     LONG_NAMES,
     MARINE,
+    READING_HEX,
     Tally,
     asides,
     from_hex_dump,
@@ -84,7 +85,7 @@ def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
     """What is wrong, and the bytes that show it."""
     data = ear.hear(ear.baud, seconds)
     if not ear.live and (shown := from_hex_dump(data)):
-        log.info("this is a hex dump, not bytes. Reading the bytes that it shows")
+        log.info(READING_HEX)
         data, ear.pieces = shown, []
     if ear.sensor in (None, "text") and not recognise(data) and has_long_names(data):
         return Finding("fault", f"Not ready: {LONG_NAMES}.", "text", ear.baud), data

@@ -25,6 +25,7 @@ MEASURED_BY = {
 }
 MARINE = ("ttm", "nmea2000")
 EMPTY_FRAMES = 3  # In a recording without times, so many frames without a target end a track.
+READING_HEX = "this is a hex dump, not bytes. Reading the bytes that it shows"
 LONG_NAMES = f"lines are skipped whose track's name has over {MAX_NAME} bytes. Shorten the names"
 _LONG_NAME = re.compile(rb"(?m)^[^,\r\n]{%d,}(,[-+.\d]*){2,}\r?$" % (MAX_NAME + 1))
 _HEX_DUMP = re.compile(rb"(?:(?:0[xX])?[0-9A-Fa-f]{2}[\s,:]*+)++")
@@ -92,10 +93,12 @@ class Tally:
         self.valid_share = (1 - decoder.garbage / whole) if decoder.frames else 0.0
 
     def _feed(self, piece: Piece) -> None:
-        decoder, self._senders.flow = self.decoder, piece.flow
+        decoder = self.decoder
+        self._senders.flow = piece.flow
         if piece.seconds is not None:
             decoder.now = self._days.ticks(round(1000 * piece.seconds) % DAY_MS)
-            self._clocked, decoder.by_gps = True, False
+            self._clocked = True
+            decoder.by_gps = False
         for at in range(0, len(piece.data), 256):
             part = piece.data[at : at + 256]
             decoder.feed(part, len(part))
@@ -110,7 +113,8 @@ class Tally:
     def take_course(self, name: Any, size: int, time: int, *sample: int) -> None:
         self.samples += 1
         self.courses += sample[-1] >= 0
-        self.tracks.add(track := self._senders.name(name, size, sample))
+        track = self._senders.name(name, size, sample)
+        self.tracks.add(track)
         if time < 0 and self._clocked:
             time = self.decoder.now
         if time >= 0:

@@ -20,6 +20,7 @@ from .decoders import (
     EMPTY_FRAMES,
     FRAMED,
     LONG_NAMES,
+    READING_HEX,
     asides,
     decoder_class,
     from_hex_dump,
@@ -167,7 +168,7 @@ def _pieces(stream: IO[bytes], sensor: str) -> Iterator[recordings.Piece]:
     ):
         whole = head + stream.read()
         head = from_hex_dump(whole) or whole
-        log.info("this is a hex dump, not bytes. Reading the bytes that it shows")
+        log.info(READING_HEX)
     return recordings.pieces(getattr(stream, "read1", stream.read), head)
 
 

@@ -12,7 +12,8 @@ from .decoders import Tally, decoder_class, has_tracks, recognise
 from .piece import HEAD, Piece
 from .targets import remember
 
-_TRIES = 20  # A flow's first packets are each tried with the decoder, and later ones in such runs.
+# The decoder tries a flow at each of its first 20 packets, and then at every 20th.
+_TRIES = 20
 _MOST_FLOWS, _FLOWS_NAMED = 1000, 3
 _LAST_LINE_END = re.compile(rb"(?s).*[\r\n]")
 
@@ -92,8 +93,8 @@ class Sieve:
             passed = held if self._reads(held) else []
         else:
             again = self._packets[flow] % _TRIES == 0
-            recent = self._recent.get(flow, [])[1 - _TRIES :]
-            remember(self._recent, flow, recent := [*recent, piece], _MOST_FLOWS)
+            recent = [*self._recent.get(flow, []), piece][-_TRIES:]
+            remember(self._recent, flow, recent, _MOST_FLOWS)
             marked = recognise(piece.data) == self._sensor
             passed = recent if marked or (again and self._reads(recent)) else []
         if passed:

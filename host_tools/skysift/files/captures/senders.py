@@ -24,7 +24,7 @@ class Senders:
         self._told = False
 
     def name(self, name: Any, size: int, sample: Sample | None = None) -> bytes:
-        """Without a `sample`, it is the track's end that has come."""
+        """The track's name in the flow that is being decoded. Its end has no `sample`."""
         plain = bytes(name[:size])
         if not (self._needed and self.flow):
             return plain
