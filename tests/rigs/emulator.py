@@ -25,7 +25,7 @@ WIFI_PASSWORDS = set()  # If there are any, the access point refuses every other
 _SET_PASSWORD = (
     268  # The radio's WLC_SET_WSEC_PMK: two bytes of length, two of flags, and the text.
 )
-BAUD_RATES = (4800, 19200, 115200, 921600)
+BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 460800, 921600)
 SLICE_NANOS = 2e6
 BYTES_PER_INTERRUPT = 3  # What MicroPython's driver takes from the receive FIFO at a time.
 
