@@ -25,7 +25,9 @@ if TYPE_CHECKING:
     from .tracking.verdict import Judge
 
 _MAX_CRASHES = const(3)
-_TLS_BUFFER = const(2048)  # For the radar's bytes, while a step of the handshake holds the chip.
+_STALL_BUFFER = const(2048)  # The most that is set aside for the radar's bytes during a stall.
+_SAVING_MS = const(80)  # The stall in which alerts are saved to flash.
+_LOADING_MS = const(180)  # The stall in which the code that keeps them is loaded.
 _FEW_WAITING = const(2)  # Ended tracks that a cramped heap keeps, in case they go on.
 _CRAMPED_OUTBOX = const(32)  # Records. With more, an outage would leave it short of memory.
 _FRUGAL_OUTBOX = const(12)  # The same with TLS too, or once memory has run out.
@@ -139,8 +141,8 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
     )
     decoder_named = getattr(board, "decoder", sensors.load)
     sensor = decoder_named(options["name"])(table.take, options)
-    buffer = max(sensor.buffer, _TLS_BUFFER if tls else 0)
-    feed = Feed(board, sensor, table, options.get("baud") or sensor.baud, buffer)
+    baud = options.get("baud") or sensor.baud
+    feed = Feed(board, sensor, table, baud, max(sensor.buffer, _stall_buffer(baud, mqtt)))
     node.alarm = Alarm(table, alarm.get("hold_ms", 30000), _alarm_pin(board, config))
 
     (console,) = node.ports
@@ -158,6 +160,17 @@ def _equip(node: Node, config: "dict[str, Any]", frugal: bool) -> None:
         node.recorder.unkept = None if mqtt else []
     node.health.parts.append(feed)
     node.feed, node.sensor, node.table = feed, sensor, table
+
+
+def _stall_buffer(baud: int, mqtt: "dict[str, Any] | None") -> int:
+    """Room for the bytes that the radar can send while the loop is held up.
+
+    A step of a TLS handshake takes seconds. Without MQTT, the first alert has code to load.
+    """
+    if mqtt and mqtt["tls"]:
+        return _STALL_BUFFER
+    bytes_a_second = baud // 10
+    return min(bytes_a_second * (_SAVING_MS if mqtt else _LOADING_MS) // 1000, _STALL_BUFFER)
 
 
 def _open_spare_port(node: Node, config: "dict[str, Any]") -> None:

@@ -187,7 +187,8 @@ def test_a_pico_w_with_tls_loses_no_alert_to_full_queues_and_a_power_cut(secure)
     assert not [r for r in records if r["type"] == "crash"]
 
 
-def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_too_slow():
+@pytest.mark.parametrize("baud", [38400, 115200])
+def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_too_slow(baud):
     fairway = {"polygon": [[-900, 500], [900, 500], [900, 700], [-900, 700]], "ignore": True}
 
     def sentences(targets, seconds):
@@ -197,9 +198,10 @@ def test_a_marine_radar_with_a_fairway_alerts_on_the_drone_and_says_when_it_is_t
         )
         return b"".join(sky.ttm_sentence(row[0] % targets, row) for row in rows)
 
-    settings = {"sensor": {"name": "ttm", "baud": 38400}, "alerts": {"zones": [fairway]}}
+    settings = {"sensor": {"name": "ttm", "baud": baud}, "alerts": {"zones": [fairway]}}
     with with_bundle("pico", health=0.5, **settings) as board:
         until(lambda: heard(board, type="health"), 600)
+        assert board.wires[1].baud == baud
         board.wires[1].send(sentences(2, range(80)))
         until(lambda: heard(board, track="0", alert=1) and heard(board, track="1", alert=0), 600)
         assert not any("sensor_note" in health for health in heard(board, type="health"))

@@ -12,6 +12,7 @@ from skysift.installing.repl import judge
 from skysift.links import serial_link
 from skysift.models import BUILT_IN_NAMES
 from skysift.settings.boards import board_names
+from skysift.simulation import sky
 from tests.rigs.strict import live, typed
 
 LARGEST = max((load_model(name).for_node() for name in BUILT_IN_NAMES), key=lambda m: len(str(m)))
@@ -45,6 +46,18 @@ def test_a_board_starts_detects_is_tuned_and_resets(tmp_path, name, native):
     assert records("result", id="t", ok=True) and not records("crash")
     assert (seen["resets"], last["boot"], last["reset_cause"]) == (1, first["boot"] + 1, "restart")
     assert (last["model"], last["confidence"]) == (LARGEST["id"], 0.95)
+
+
+@pytest.mark.parametrize(("name", "stall_ms"), [("pico", 125), ("esp32", 60)])
+def test_a_fast_line_loses_nothing_while_an_alert_is_kept(tmp_path, name, stall_ms):
+    """The stalls are an emulated RP2040's. The stand-in takes no time, so it gets a burst."""
+    sentences = [sky.ttm_sentence(target, [1, 12, 90, 600, 40]) for target in range(10, 40)]
+    count = 11520 * stall_ms // 1000 // len(sentences[0])
+    burst = [(1000, "radar", b"".join(sentences[:count]))]
+    sensor = {"name": "ttm", "baud": 115200}
+    _, records = live(tmp_path, name, 4000, burst, sensor=sensor, health=1)
+    counters = records("health")[-1]["counters"]
+    assert (counters["frames"], counters["overruns"]) == (count, 0)
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ _PROBE_MS = const(2000)
 class Sensor:
     baud = 115200
     parity: "int | None" = None
-    buffer = 1024  # For the UART: enough for the longest stall of the loop.
+    buffer = 1024  # The least for the UART. `startup` gives a fast line more.
     needs_spare_uart = False
     script: "tuple[bytes, ...]" = ()  # Commands that are sent at start-up.
     patience_ms = 10000  # After this long without a valid frame, the script is sent again.
