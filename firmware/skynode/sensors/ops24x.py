@@ -48,7 +48,7 @@ class Ops24x(Lines):
         self.reach = NO_RANGE
         self._unit = "mps"
         self._json_seen = False
-        self._columns_valid = 1  # Whether the last line of plain numbers could be read.
+        self._readable = 1  # Whether the last line that was not blank could be read.
         self._whole = 0  # Speeds in a row that had no decimals.
         self._clock = NO_TIME  # The last time that the sensor has given.
         self._unsure: list[str] | None = []  # Lone numbers that may yet prove to be its clock.
@@ -65,15 +65,15 @@ class Ops24x(Lines):
     def parse(self, size: int) -> int:
         try:
             text = bytes(self.line[:size]).decode().strip()
-            if text[:1] == "{":
-                return self._object(text)
             if text in ("", ","):  # It can be set to send these while it sees nothing.
                 self.empty += 1
-                return self._columns_valid  # A blank must not hide unreadable speeds.
-            self._columns_valid = self._columns([field.strip() for field in text.split(",")])
-            return self._columns_valid
+            elif text[0] == "{":
+                self._readable = self._object(text)
+            else:
+                self._readable = self._columns([field.strip() for field in text.split(",")])
         except (ValueError, RuntimeError):
-            return 0
+            self._readable = 0
+        return self._readable  # So a blank does not hide unreadable speeds.
 
     def _object(self, text: str) -> int:
         if text.startswith('{"ALERT"'):  # The vendor's alerts are not JSON.
@@ -115,6 +115,7 @@ class Ops24x(Lines):
         places = [len(field.partition(".")[2]) for field in fields]
         labels = [i for i, field in enumerate(fields) if field[:1] == '"']
         unit = fields[labels[0]].strip('"') if labels else unit
+        # These speeds are lost, unlike whole ones in JSON. So the note is not among the `mild`.
         self._check_decimals(fields[-1], unit, "speeds without decimals are not read: send F2")
         if labels:
             if labels[0] == 1:
