@@ -100,6 +100,8 @@ LOGS = {
     "run together": {"t": T, "dist1lat": NORTH, "dist1lon": EAST, "dronelat": LAT, "dronelon": LON},
     "the owner last": {"t": T, "Lat (pilot)": WALK[0], "Lon (pilot)": WALK[1]}
     | {"Lat (drone)": LAT, "Lon (drone)": LON},
+    "from the operator": {"t": T, "Lat (from operator)": WALK[0], "Lon (from operator)": WALK[1]}
+    | {"Lat": LAT, "Lon": LON},
     "a tag alone": {"t": T, "device_lat": LAT, "device_lon": LON},
     "the pilot's speed": {"t": T, "Device Speed": 1 + T / 99, "Aircraft Speed (mph)": V * MPH}
     | FIX,

@@ -13,7 +13,10 @@ _FIXED_PLACES = "ref|reference|origin|takeoff|take off|launch|poi|waypoint|wp|de
 _NO_PLACES = "dist|distance|speed|vel|velocity|delta|offset|sd|stddev|error|err|accuracy"
 _ALONG_AN_AXIS = "^(dist|distance|offset) (east|north)"
 # In "Lat (ref WGS84)" or "east from home", the last words do not say whose position it is.
-_MEASURED_FROM = re.compile(r"(?i)\b(ref\w*\W+wgs|from |relative to ).*")
+# In "Lat (from operator)" they do, because a latitude is not measured from anybody.
+_DATUM = re.compile(r"(?i)\bref\w*\W+wgs.*")
+_MEASURED_FROM = re.compile(r"(?i)\b(from|relative to) .*")
+_DEGREES = "lat|latitude|lon|lng|long|longitude"
 # A phone or a tag may be the pilot's, or may be what flies.
 _DEVICES = "device|phone|mobile|tablet|user|op|(?<!flight )controller|transmitter|tx"
 _SITES = "radar|sensor|receiver|rx|station|base|site|antenna|own|ownship|ship"
@@ -27,7 +30,9 @@ def _says(title: str, *words: str) -> bool:
 
 def is_anothers(title: str, place: bool) -> bool:
     """`place` is true for a position, and false for a speed or a direction."""
-    named = _MEASURED_FROM.sub("", title)
+    named = _DATUM.sub("", title)
+    if not _says(named, _DEGREES):
+        named = _MEASURED_FROM.sub("", named)
     no_place = _says(named, _FIXED_PLACES, _NO_PLACES) and not _says(named, _ALONG_AN_AXIS)
     return _says(named, _PEOPLE) or (place and no_place)
 
