@@ -36,6 +36,15 @@ def test_bearings_count_without_ranges():
     assert margins[0] != margins[1] == margins[2]
 
 
+@pytest.mark.parametrize("unit", ["ms", "ns"])
+def test_times_may_be_numpys_dates_or_durations(unit):
+    speeds, seconds = np.random.default_rng(0).normal(15, 0.5, 20), 2 * np.arange(20)
+    durations = seconds.astype("m8[s]").astype(f"m8[{unit}]")
+    for times in (durations, np.datetime64("2026-03-05T10:00") + durations):
+        given = classify_speeds(speeds, times=times)
+        assert verdict(given) == verdict(classify_speeds(speeds, times=seconds))
+
+
 @pytest.mark.parametrize("key", ["ranges", "bearings"])
 @pytest.mark.parametrize("values", [[1, 2], ["north"] * 3, [1, 2, np.inf]])
 def test_bad_places_are_refused(key, values):

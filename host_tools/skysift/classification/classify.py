@@ -89,7 +89,7 @@ def classify_speeds(
     try:
         count = len(speeds)
         columns = [
-            np.arange(count) * loaded.period if times is None else np.array(times, float),
+            np.arange(count) * loaded.period if times is None else _seconds(times),
             np.array(speeds, float),
         ]
         for given in (courses, ranges, bearings):
@@ -111,6 +111,14 @@ def classify_speeds(
     if model is None and deviations:
         loaded = _suited(loaded, [track])
     return _classify(loaded, [("0", track)], confidence, deviations, runtime)[-1]
+
+
+def _seconds(times: Sequence[float]) -> Floats:
+    """numpy's dates and durations have units of their own."""
+    given = np.asarray(times)
+    if given.dtype.kind == "M":
+        given = given - np.datetime64(0, "s")
+    return np.array(given / np.timedelta64(1, "s") if given.dtype.kind == "m" else times, float)
 
 
 def _suited(paper: Model, tracks: list[Floats]) -> Model:
