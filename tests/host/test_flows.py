@@ -18,8 +18,15 @@ def udp(port, data):
     return ethernet(dpkt.ip.IP(p=17, data=datagram))
 
 
-def target(t):
-    return nmea(f"RATTM,07,0.{400 + t},12.5,T,40.0,90.0,T,,,K,,T,,,A")
+def tcp(ports, number, data):
+    """All the segments of a flow are taken to have one length."""
+    sport, dport = ports
+    segment = dpkt.tcp.TCP(sport=sport, dport=dport, seq=number * len(data), flags=24, data=data)
+    return ethernet(dpkt.ip.IP(p=6, data=segment))
+
+
+def target(t, status="T"):
+    return nmea(f"RATTM,07,0.{400 + t},12.5,T,40.0,90.0,T,,,K,,{status},,,A")
 
 
 def video(seconds):
@@ -52,6 +59,35 @@ def test_two_radars_keep_their_tracks_apart_but_a_relay_is_no_radar(cli, tmp_pat
     assert "30 samples of 2 tracks" in cli("doctor", "--radar", "raw").out
     write(tmp_path, first + [(t + 0.01, udp(2000, target(t))) for t in range(0, 40, 2)])
     assert {r["track"]: r["n"] for r in classify_file("raw")} == {"7": 20}
+
+
+@pytest.mark.parametrize(
+    ("ports", "tracks"), [((4001, 50001), {"7": 20}), ((4002, 50001), {"7": 10, "7@2": 10})]
+)
+def test_a_new_tcp_connection_is_another_radar_only_if_both_ports_differ(tmp_path, ports, tracks):
+    first = [(t, tcp((4001, 50000), t, target(t))) for t in range(10)]
+    write(tmp_path, first + [(t, tcp(ports, t, target(t))) for t in range(10, 20)])
+    assert {r["track"]: r["n"] for r in classify_file(tmp_path / "raw")} == tracks
+
+
+def test_a_second_radars_lost_target_does_not_end_the_firsts(cli, tmp_path):
+    first = [(t, udp(10110, target(t))) for t in range(30)]
+    write(tmp_path, first + [(t + 0.5, udp(10111, target(t, "L"))) for t in range(30)])
+    assert [record["n"] for record in classify_file("raw")] == [30]
+    lines = cli("node", "--radar", "raw", "--sensor", "ttm", "--json").lines
+    assert [r["n"] for r in map(json.loads, lines) if r.get("final")] == [30]
+
+
+def test_each_radars_target_is_judged_by_its_own_size(cli, tmp_path):
+    def flight(port, metres, rcs_db):
+        line = "7,{0},12.0{1},90.{2},{3},10,60,{4}\n"
+        lines = (line.format(t, t % 2, t % 3, metres + t, rcs_db) for t in range(40))
+        return [(t + port % 2 / 2, udp(port, text.encode())) for t, text in enumerate(lines)]
+
+    write(tmp_path, flight(4000, 400, -15) + flight(4001, 2000, 20))
+    (tmp_path / "node.toml").write_text("[alerts]\nmax_rcs = 1\n")
+    lines = cli("node", "node.toml", "--radar", "raw", "--sensor", "text", "--json").lines
+    assert {r["track"] for r in map(json.loads, lines) if r.get("alert")} == {"7"}
 
 
 def test_a_flow_that_starts_with_an_empty_sky_is_tried_again(tmp_path):

@@ -5,9 +5,10 @@ from math import radians
 from typing import Any
 
 from skynode.feed import Feed
-from skynode.sensors.base import NO_COURSE
+from skynode.sensors.base import NO_COURSE, NO_MEASURE
 from skynode.sensors.clocks import DAY_MS, Days
 from skynode.ticks import ticks_add, ticks_diff
+from skynode.tracking.slots import NEXT_HEIGHT, NEXT_RCS
 from skynode.tracking.table import NOW, TIMEOUT_MS
 
 from ..errors import log
@@ -39,7 +40,9 @@ class Pacer:
         self._stuck_at: int | None = None
         self._days, self._arrival = Days(), -1
         self.senders = Senders(str(feed.sensor.name))
-        feed.sink, feed.sensor.by_gps = self, guessed
+        self._gauged: tuple[int, int] | None = None  # The next sample's height and size.
+        feed.sink = self
+        feed.sensor.by_gps = guessed  # A period that the user has given comes before the GPS.
         feed.sensor.deliver_to(self)
         feed.sensor.arrival = self._came_at  # type: ignore[method-assign]
 
@@ -47,6 +50,14 @@ class Pacer:
         """A packet capture says when the next bytes came."""
         self._arrival = self._days.ticks(round(1000 * seconds) % DAY_MS)
         self._feed.sensor.by_gps = False
+
+    def gauge(self, name: Any, size: int, height: int, rcs_db: int) -> None:
+        """The site's rules get these with their sample, which decides the track's name.
+
+        A tap that records the sample looks for them in the table's words before that.
+        """
+        self._gauged, words = (height, rcs_db), self._table.words
+        words[NEXT_HEIGHT], words[NEXT_RCS] = height - NO_MEASURE, rcs_db - NO_MEASURE
 
     def take(self, name: Any, size: int, time: int, speed: int, reach: int, bearing: int) -> int:
         return self.take_course(name, size, time, speed, reach, bearing, NO_COURSE)
@@ -68,11 +79,14 @@ class Pacer:
             while self._table.poll():
                 pass
             self._table.check_radar()
+        if self._gauged:
+            self._table.gauge(name, len(name), *self._gauged)
+            self._gauged = None
         return self._table.take_course(name, len(name), time, *rest)
 
     def end(self, name: Any, size: int) -> None:
-        name = self.senders.name(name, size)
-        self._table.end(name, len(name))
+        if (given := self.senders.ended(name, size)) is not None:
+            self._table.end(given, len(given))
 
     def expect(self, round_ms: int) -> None:
         self._table.expect(round_ms)

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable
 from importlib import import_module
 from typing import Any
 
@@ -25,6 +25,7 @@ MEASURED_BY = {
 }
 MARINE = ("ttm", "nmea2000")
 EMPTY_FRAMES = 3  # In a recording without times, so many frames without a target end a track.
+ALL_INVALID = "this looks like %s, but every frame is damaged or has a wrong checksum"
 READING_HEX = "this is a hex dump, not bytes. Reading the bytes that it shows"
 LONG_NAMES = f"lines are skipped whose track's name has over {MAX_NAME} bytes. Shorten the names"
 _LONG_NAME = re.compile(rb"(?m)^[^,\r\n]{%d,}(,[-+.\d]*){2,}\r?$" % (MAX_NAME + 1))
@@ -76,7 +77,7 @@ class Tally:
         name: str,
         data: bytes,
         options: dict[str, Any] | None = None,
-        pieces: Sequence[Piece] = (),
+        pieces: Iterable[Piece] = (),
     ) -> None:
         self.name, self.samples, self.courses = name, 0, 0
         self.tracks: set[bytes] = set()

@@ -17,6 +17,7 @@ from ...errors import log
 from ...models import DEFAULT, load_model
 from . import recordings
 from .decoders import (
+    ALL_INVALID,
     EMPTY_FRAMES,
     FRAMED,
     LONG_NAMES,
@@ -98,7 +99,8 @@ class _Samples:
         self.count += 1
 
     def end(self, name: Any, size: int) -> None:
-        self._states.pop(self.senders.name(name, size), None)
+        if (key := self.senders.ended(name, size)) is not None:
+            self._states.pop(key, None)
 
     def expect(self, round_ms: int) -> None:
         self._follower.end_tracks_after(max(TIMEOUT_MS, ROUNDS * round_ms))
@@ -193,6 +195,8 @@ def _sum_up(decoder: Any, sensor: str, head: bytes, samples: int, explained: boo
         log.warning(
             "no valid %s samples: this looks like %s. Give --sensor %s", sensor, other, other
         )
+    elif not decoder.frames and not explained and other:
+        log.warning(ALL_INVALID, sensor)
     elif not decoder.frames and not explained:
         log.warning(
             "no valid %s frames, and the format is not recognised. %s", sensor, what_is_read()
