@@ -10,6 +10,7 @@ from skynode.tracking import follower_for
 
 from ..errors import log
 from ..files.captures.decoders import (
+    ALL_INVALID,
     FRAMED,
     LONG_NAMES,
     MARINE,
@@ -31,6 +32,8 @@ from .ears import through_node as through_node
 
 BAUD_RATES = (4800, 9600, 19200, 38400, 57600, 115200, 230400, 256000, 460800, 921600)
 _PATIENCE, _LOOK = 18.0, 3.0  # Seconds more in which a target may come round again, and at a time.
+_QUIET_SECONDS, _QUIET_ROUNDS = 5, 3  # A radar has stopped when it is silent for longer than both.
+_FEW_INVALID = 5  # So many may come from joining a line in the middle of a frame.
 _WIRING = (
     "Check that the radar has power, that the grounds are joined, and that its TX goes to RX. "
     "Some radars are silent until something moves: wave a hand before it."
@@ -104,6 +107,9 @@ def examine(ear: Ear, seconds: float) -> tuple[Finding, bytes]:
     if ear.capture:
         return _without_tracks(ear.capture), data
     if sum(32 <= byte < 127 or byte in b"\r\n\t" for byte in data) > 0.98 * len(data) > 30:
+        if marked := recognise(data):
+            advice = f"Not ready: {ALL_INVALID % marked}. Check whatever writes or forwards them."
+            return Finding("fault", advice, marked, ear.baud), data
         line = max(data.split(b"\n")[:5], key=len)[:80].decode(errors="replace").strip()
         advice = f"Another protocol: clean text that is not recognised, such as {line!r}. "
         return Finding("wrong_sensor", advice + _ways_forward(), baud=ear.baud), data
@@ -183,6 +189,20 @@ def _frame_size(data: bytes) -> int | None:
     return next(sizes, None)
 
 
+def _trouble_on_the_line(tally: Tally, ear: Ear, interval: float | None) -> str | None:
+    """Good frames are no proof of health if most others are bad, or if they have stopped."""
+    if ear.live and ear.fault and ear.quiet > 1:  # Some feeds hang up, and answer again at once.
+        return f"then it went away. {ear.fault}"
+    stopped = ear.quiet > max(_QUIET_SECONDS, _QUIET_ROUNDS * (interval or 0))
+    if ear.live and stopped and not ear.options.get("silent_when_empty"):
+        return (
+            f"then no bytes came for {ear.quiet:.0f} s. Check the radar, and keep a target in view."
+        )
+    if tally.valid_share < 0.5 and tally.decoder.garbage > _FEW_INVALID:
+        return f"{1 - tally.valid_share:.0%} of what came is damaged. Check the way from the radar."
+    return None
+
+
 def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
     name, frames = tally.name, tally.decoder.frames
     if ear.sensor not in (None, name):
@@ -217,12 +237,14 @@ def _judge(tally: Tally, ear: Ear, seconds: float) -> Finding:
     elif note and (name in ("ttm", "sapient") or note == text_of(WHOLE_SPEEDS)):
         verdict = "relative" if name == "ttm" else "fault"
         advice = f"Not ready: {heard}, but {note}."
+    elif trouble := _trouble_on_the_line(tally, ear, interval):
+        verdict, advice = "fault", f"Not ready: {heard}, but {trouble}"
     else:
         verdict = "ok"
         advice = f"All well: {heard}" + (
             ", with course." if course else ". There is no course, so fewer drones will be found."
         )
-    if not tally.times and not ear.live:
+    if not ear.live and (not tally.times or (rounds > 2 and not steps)):
         aside += _NO_TIMES
     counts = tally.samples, len(tally.tracks)
     return Finding(verdict, advice + aside, name, ear.baud, *counts, course, interval)

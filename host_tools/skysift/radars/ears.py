@@ -38,6 +38,7 @@ class Ear:
     fault: str | None = None  # Why the radar could not be reached, when it was last heard for.
     pieces: list[Piece] = field(default_factory=list)  # What a recording has given, with its times.
     capture: flows.Contents | None = None  # What a packet capture holds.
+    quiet: float = 0  # The seconds since its last byte, when it was last heard directly.
 
 
 @contextmanager
@@ -97,16 +98,18 @@ def directly(
         source.start()
         decoder, data, buffer = kind(lambda *sample: None, {}), bytearray(), bytearray(65536)
         decoder.attach(source)
-        end = time.monotonic() + seconds
+        end, heard_at = time.monotonic() + seconds, time.monotonic() - ear.quiet
         while time.monotonic() < end and len(data) < 1 << 20 and (source.any() or not source.ended):
             size = source.readinto(buffer, len(buffer))
             data += buffer[:size]
+            heard_at = time.monotonic() if size else heard_at
             ear.pieces += source.last_read if source.recorded else ()
             decoder.received += size
             decoder.feed(buffer, size if kind.script or sensor == "sapient" else 0)
             decoder.poll(round(1000 * time.monotonic()) & TICKS_MASK)
             time.sleep(0.01)
         ear.fault = source.fault and f"{radar}: {source.fault}"
+        ear.quiet = time.monotonic() - heard_at
         return bytes(data)
 
     live = not source.recorded
