@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import pytest
 
-from skysift import classify_file
+from skysift import ReadOptions, classify_file
 from tests.host.test_feeds import decoded
 from tests.rigs.frames import kld7, ld2451, nmea
 from tests.rigs.virtual import VirtualBoard
@@ -94,6 +94,51 @@ def test_the_gps_is_not_mixed_with_a_radars_own_clock():
     assert [s["t"] for s in decoded("ttm", data) if s["track"] == "7"] == list(range(72000, 72009))
 
 
+@pytest.mark.parametrize("first", [0, 5])
+def test_a_target_with_its_own_time_leaves_the_gps_to_the_others_if_they_agree(first):
+    timed = "RATTM,01,0.4,12.5,T,20.0,90.0,T,,,K,,T,,1000{:02},A"
+    data = b"".join(
+        when(first <= t < 15, nmea(timed.format(t))) + clock(36000 + t) + target(t)
+        for t in range(40)
+    )
+    assert [s["t"] for s in decoded("ttm", data) if s["track"] == "7"] == list(range(36000, 36040))
+
+
+def test_a_gps_that_disagrees_is_left_even_if_the_radar_spoke_first():
+    timed = "RATTM,07,0.4,12.5,T,20.0,90.0,T,,,K,,T,,20000{},A"
+    data = b"".join(nmea(timed.format(t)) + clock(21600 + t) + target(t, 9) for t in range(9))
+    assert [s["t"] for s in decoded("ttm", data) if s["track"] == "7"] == list(range(72000, 72009))
+
+
+def test_a_target_that_appears_after_the_gps_has_stopped_is_one_track(cli, tmp_path):
+    (tmp_path / "raw").write_bytes(
+        b"".join(
+            when(t < 10, clock(36000 + t)) + target(t, 1) + when(t >= 120, target(t))
+            for t in range(180)
+        )
+    )
+    assert [r["n"] for r in finals(cli, "ttm")[0] if r["track"] == "7"] == [60]
+
+
+@pytest.mark.parametrize(
+    "gps_at", [{0: "RMC", 1: "GGA"}, {0: "RMC", 30: "RMC"}, dict.fromkeys(range(20, 31), "RMC")]
+)
+def test_a_gps_that_cannot_time_most_reports_is_not_used(tmp_path, gps_at):
+    """The second sentence of the first case states the same time as the first."""
+    clocks = {t: clock(36000 + t * (kind == "RMC"), kind) for t, kind in gps_at.items()}
+    data = b"".join(clocks.get(t, b"") + when(t < 30, target(t)) for t in range(31))
+    (tmp_path / "raw").write_bytes(data)
+    assert [record["n"] for record in classify_file(tmp_path / "raw")] == [30]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_reports_that_a_late_gps_cannot_time_are_told_of_and_can_be_had(cli, tmp_path, encoding):
+    data = b"".join(when(t >= 10, clock(36000 + t)) + target(t) for t in range(40))
+    (tmp_path / "raw").write_bytes(data.decode().encode(encoding))
+    assert "no new time to 10 of the 40 reports" in cli("classify", "raw").err
+    assert [r["n"] for r in classify_file("raw", options=ReadOptions(sample_period=1))] == [40]
+
+
 @pytest.mark.parametrize(
     "has_gps", [lambda t: t % 12 == 0, lambda t: t < 8], ids=["rare", "stopped"]
 )
@@ -109,6 +154,7 @@ def test_one_gps_time_is_no_clock_and_a_given_period_comes_before_the_gps(cli, t
     (tmp_path / "raw").write_bytes(clock(36000) + b"".join(map(target, range(30))))
     assert [record["n"] for record in classify_file("raw")] == [30]
     assert [record["n"] for record in finals(cli, "ttm", "--frame-period", 1)[0]] == [30]
+    assert "must guess" in cli("doctor", "--radar", "raw").out
 
 
 def test_a_report_before_the_first_gps_sentence_starts_no_track_of_its_own():
@@ -116,7 +162,7 @@ def test_a_report_before_the_first_gps_sentence_starts_no_track_of_its_own():
     assert {sample["track"] for sample in decoded("ttm", data)} == {"7"}
 
 
-@pytest.mark.parametrize("speed", [b"12", b"010C"])
+@pytest.mark.parametrize("speed", [b"12", b"010C", b'{"speed":"010C"}', b"\xff\xfe"])
 def test_blank_lines_do_not_hide_that_an_ops24x_cannot_be_read(tmp_path, speed):
     board = VirtualBoard(tmp_path, model="radar", sensor="ops24x").start()
     for _ in range(60):

@@ -74,13 +74,18 @@ class Ttm(Lines):
         if target < 0 or (unit not in METRES and status not in (b"L", b"Q")):
             return 0
         name = b"%d" % target
-        time = self._time(fields[nmea.TIME] if len(fields) > nmea.TIME else b"", beside)
+        of_day = self._stated_time(fields[nmea.TIME] if len(fields) > nmea.TIME else b"", beside)
+        self._compare_gps_with(of_day)
+        gps = self._gps if of_day == NO_TIME else None
+        if gps:
+            of_day = gps.of_day
+        time = NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)
         report = b",".join(fields[1:])  # Whatever forwards a sentence may change its talker.
         if self._tracking and self._copies.is_copy(target, report, time, self.arrival()):
             return 1
         self._heard_ttm, self.note = True, None
-        if self._gps and time != NO_TIME:
-            time = ticks_add(time, self._gps.later(target))
+        if gps and time != NO_TIME:
+            time = ticks_add(time, gps.later(target))
         now = self.now if time == NO_TIME else time
         self.expect(self._round.hear(target, now))
         if status == b"L":
@@ -118,21 +123,26 @@ class Ttm(Lines):
             from .gps import GpsClock
 
             self._gps = GpsClock()
+        first = self._gps.of_day == NO_TIME
         without_fix = b"V" if fields[2] == b"V" else b""  # This may be another receiver.
         self._gps.hear(fields[0] + without_fix, nmea.of_day(fields[1]))
+        if first:
+            self._compare_gps_with(self._days.last)
 
-    def _time(self, field: bytes, beside: bytes) -> int:
-        """The sentence's own time, or else a logger's, or else that of the GPS sentences."""
+    def _compare_gps_with(self, stated: int) -> None:
+        """A radar's or a logger's clock need not agree with the GPS. If not, the GPS is left."""
+        if self._gps and self._gps.contradicts(stated):
+            self.by_gps, self._gps = False, None
+
+    def _stated_time(self, field: bytes, beside: bytes) -> int:
+        """The sentence's own time of day, or else a logger's."""
         own, last = nmea.of_day(field), self._days.last
         of_day = own or NO_TIME  # Some senders leave the field at zero all day.
         if of_day == NO_TIME and beside.strip():
             from . import stamps
 
             of_day = stamps.of_day(beside)
-        if of_day != NO_TIME:
-            self.by_gps, self._gps = False, None  # The two clocks need not agree.
-        elif self._gps:
-            of_day = self._gps.of_day
-        elif own == 0 and last >= 0 and (last + 60000) % DAY_MS < 65000:
-            of_day = 0  # The last time was near midnight, so this zero is real.
-        return NO_TIME if of_day == NO_TIME else self._days.ticks(of_day)
+        if of_day == NO_TIME and own == 0 and not self._gps:
+            near_midnight = last >= 0 and (last + 60000) % DAY_MS < 65000
+            return 0 if near_midnight else NO_TIME  # Only then is the zero real.
+        return of_day

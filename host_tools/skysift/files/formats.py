@@ -15,7 +15,7 @@ from typing import IO
 from ..errors import SkysiftError, log
 from ..text import detect_encoding
 from . import drone_logs, logs, markup
-from .captures import flows, recordings
+from .captures import flows, gps_times, recordings
 from .captures.decoders import MEASURED_BY, from_hex_dump, recognise, what_is_read
 from .captures.decoding import decode
 from .captures.strangers import stranger
@@ -41,17 +41,18 @@ _WITHOUT_A_READER = {
 
 
 def as_table(
-    stream: IO[bytes], source: str, stack: ExitStack, by_column: bool = False
+    stream: IO[bytes], source: str, stack: ExitStack, by_column: bool = False, by_gps: bool = True
 ) -> tuple[IO[bytes], str]:
     """A seekable stream of delimited text, and the name of the format that it came from.
 
-    `by_column` leaves any table as it is, for a user who has named its columns.
+    `by_column` leaves any table as it is, for a user who has named its columns. Without
+    `by_gps`, TTM sentences take no time from the GPS sentences beside them.
     """
     folder, wrapping = None, ""
     for depth in range(3):
         head = stream.read(8192)
         stream.seek(0)
-        name, convert = _recognised(head, stream, source, by_column)
+        name, convert = _recognised(head, stream, source, by_column, by_gps)
         if name == "text":
             return stream, wrapping + name
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skysift")))
@@ -79,7 +80,7 @@ def as_table(
 
 
 def _recognised(
-    head: bytes, stream: IO[bytes], source: str, by_column: bool
+    head: bytes, stream: IO[bytes], source: str, by_column: bool, by_gps: bool
 ) -> tuple[str, Converter | None]:
     for mark, words in _WITHOUT_A_READER.items():
         if head.startswith(mark):
@@ -90,7 +91,7 @@ def _recognised(
         return ("xlsx", logs.workbook) if _is_workbook(stream, source) else ("zip", None)
     if wrapping := recordings.wrapping(head):
         sensor = _wrapped_sensor(stream, source, wrapping)
-        return f"{wrapping} of {sensor}", lambda path: _decoded(path, sensor, source)
+        return f"{wrapping} of {sensor}", lambda path: _decoded(path, sensor, source, False)
     if head.startswith(b"ULog\x01\x12\x35"):
         return "PX4 ULog", logs.ulog
     if head.startswith(b"\xa3\x95\x80"):
@@ -113,7 +114,7 @@ def _recognised(
     if found in (None, "nmea2000"):  # Some gateways mix NMEA 2000 with sentences.
         found = _busy_bus(stream, text) or found
     if found:
-        return f"{found} capture", lambda path: _decoded(path, found, source)
+        return f"{found} capture", lambda path: _decoded(path, found, source, by_gps)
     if re.search(r"(?m)^\$G[PNLA](RMC|GGA),", text):
         raise SkysiftError(f"{source}: this is a GPS receiver's NMEA log. Convert it to GPX.")
     if re.match(r'\{\s*"|\[\s*\{|<\?xml', text):
@@ -205,20 +206,12 @@ def _unpack(stream: IO[bytes], kind: str, path: Path, source: str) -> None:
                 raise _too_large(source, limit)
 
 
-def _decoded(path: Path, sensor: str, source: str) -> Iterator[Sequence[object]]:
+def _decoded(path: Path, sensor: str, source: str, by_gps: bool) -> Iterator[Sequence[object]]:
     log.info("%s: a radar capture, read as by skysift decode --sensor %s", source, sensor)
     columns = TRACK + MEASURES if sensor in MEASURED_BY["height"] else TRACK
     yield columns
     with path.open("rb") as file:
-        by_gps = sensor == "ttm" and _gps_time_runs(file)
+        by_gps = by_gps and sensor == "ttm" and gps_times.times_most_reports(file, source)
         file.seek(0)
         for sample in decode(file, sensor, measures=True, by_gps=by_gps):
             yield [sample.get(column, "") for column in columns]
-
-
-def _gps_time_runs(file: IO[bytes]) -> bool:
-    """One time, as at the top of a log, cannot time its targets."""
-    times: set[bytes] = set()
-    while len(times) < 2 and (block := file.read(1 << 20)):
-        times.update(re.findall(rb"(?:RMC|ZDA|GGA), *(\d[\d.]*)", block))
-    return len(times) > 1

@@ -95,7 +95,7 @@ def open_tracks(
         stream, options = opened(path, options or ReadOptions(), stack)
         named = options.track_column, options.time_column, options.speed_column
         by_column = any((*named, options.latitude_column, options.longitude_column))
-        stream, kind = as_table(stream, source, stack, by_column)
+        stream, kind = as_table(stream, source, stack, by_column, by_gps=not options.sample_period)
         if not kind.endswith(("text", "xlsx")) and stream.read(6) == b"track,":
             options = replace(options, track_column=options.track_column or "track")
         stream.seek(0)
