@@ -34,10 +34,20 @@ class Probation:
             self._fail("it could not start: %s" % (node.health.limit or node.health.fault))
         elif node.health.fault:  # It has fallen back on the model in its settings.
             self._fail("it could not use its tuning: %s" % node.health.fault)
-        elif node.health.memory.failures:
+        elif node.health.memory.failures or self._starves_the_radio():
             self._fail("it ran out of memory")
         else:
             self._judge()
+
+    def _starves_the_radio(self) -> bool:
+        """An ESP32's heap can grow into the last memory of Wi-Fi and TLS, with no failure here."""
+        board: Any = self._node.board
+        try:
+            if getattr(board, "cramped", False):
+                board.short_of_memory()
+        except MemoryError:
+            return True
+        return False
 
     def _judge(self) -> None:
         node, trouble = self._node, self._trouble()

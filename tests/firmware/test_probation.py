@@ -1,0 +1,19 @@
+"""What fails a probation without any error in the node's own code."""
+
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import pytest
+
+from skynode.upkeep.probation import Probation
+from tests.rigs.virtual import VirtualBoard
+
+
+@pytest.mark.parametrize("starved", [False, True])
+def test_settings_that_use_up_an_esp32s_system_heap_are_not_kept(tmp_path, monkeypatch, starved):
+    node, blamed = VirtualBoard(tmp_path).start().node, []
+    monkeypatch.setattr(Probation, "_drive", lambda _: SimpleNamespace(blame=blamed.append))
+    node.board.cramped = True
+    node.board.short_of_memory = Mock(side_effect=MemoryError if starved else None)
+    Probation(node, must_see=False).poll()
+    assert blamed == ["it ran out of memory"] * starved and node.running != starved
