@@ -79,12 +79,12 @@ def test_a_second_radars_lost_target_does_not_end_the_firsts(cli, tmp_path):
 
 
 def test_each_radars_target_is_judged_by_its_own_size(cli, tmp_path):
-    def flight(port, metres, rcs_db):
+    def flight(port, delay, metres, rcs_db):
         line = "7,{0},12.0{1},90.{2},{3},10,60,{4}\n"
         lines = (line.format(t, t % 2, t % 3, metres + t, rcs_db) for t in range(40))
-        return [(t + port % 2 / 2, udp(port, text.encode())) for t, text in enumerate(lines)]
+        return [(t + delay, udp(port, text.encode())) for t, text in enumerate(lines)]
 
-    write(tmp_path, flight(4000, 400, -15) + flight(4001, 2000, 20))
+    write(tmp_path, flight(4000, 0, 400, -15) + flight(4001, 0.5, 2000, 20))
     (tmp_path / "node.toml").write_text("[alerts]\nmax_rcs = 1\n")
     lines = cli("node", "node.toml", "--radar", "raw", "--sensor", "text", "--json").lines
     assert {r["track"] for r in map(json.loads, lines) if r.get("alert")} == {"7"}

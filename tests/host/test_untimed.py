@@ -125,7 +125,7 @@ def test_a_target_that_appears_after_the_gps_has_stopped_is_one_track(cli, tmp_p
 )
 def test_a_gps_that_cannot_time_most_reports_is_not_used(tmp_path, gps_at):
     """The second sentence of the first case states the same time as the first."""
-    clocks = {t: clock(36000 + t * (kind == "RMC"), kind) for t, kind in gps_at.items()}
+    clocks = {t: clock(36000 + t if kind == "RMC" else 36000, kind) for t, kind in gps_at.items()}
     data = b"".join(clocks.get(t, b"") + when(t < 30, target(t)) for t in range(31))
     (tmp_path / "raw").write_bytes(data)
     assert [record["n"] for record in classify_file(tmp_path / "raw")] == [30]

@@ -116,9 +116,11 @@ def classify_speeds(
 def _seconds(times: Sequence[float]) -> Floats:
     """numpy's dates and durations have units of their own."""
     given = np.asarray(times)
-    if given.dtype.kind == "M":
+    if np.issubdtype(given.dtype, np.datetime64):
         given = given - np.datetime64(0, "s")
-    return np.array(given / np.timedelta64(1, "s") if given.dtype.kind == "m" else times, float)
+    if np.issubdtype(given.dtype, np.timedelta64):
+        return np.array(given / np.timedelta64(1, "s"), float)
+    return np.array(times, float)
 
 
 def _suited(paper: Model, tracks: list[Floats]) -> Model:

@@ -91,7 +91,7 @@ def _recognised(
         return ("xlsx", logs.workbook) if _is_workbook(stream, source) else ("zip", None)
     if wrapping := recordings.wrapping(head):
         sensor = _wrapped_sensor(stream, source, wrapping)
-        return f"{wrapping} of {sensor}", lambda path: _decoded(path, sensor, source, False)
+        return f"{wrapping} of {sensor}", lambda path: _decoded(path, sensor, source, by_gps=False)
     if head.startswith(b"ULog\x01\x12\x35"):
         return "PX4 ULog", logs.ulog
     if head.startswith(b"\xa3\x95\x80"):

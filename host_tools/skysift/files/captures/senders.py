@@ -35,7 +35,7 @@ class Senders:
             if sample == last_sample:  # This sender only passes another's reports on.
                 return last_name
             remember(self._senders, plain, known := [*known, sender])
-        given = plain if sender == known[0] else self._marked(plain, sender, known)
+        given = self._given(plain, sender, known)
         remember(self._last, plain, (sample, given))
         return given
 
@@ -48,7 +48,7 @@ class Senders:
         sender = self._sender(self.flow)
         if sender not in known:
             return None
-        return plain if sender == known[0] else self._marked(plain, sender, known)
+        return self._given(plain, sender, known)
 
     def _sender(self, flow: str) -> str:
         """When TCP connects again, one of its two ports stays the same, and so does the sender."""
@@ -61,7 +61,9 @@ class Senders:
             remember(self._by_port, port, sender)
         return sender
 
-    def _marked(self, plain: bytes, sender: str, known: list[str]) -> bytes:
+    def _given(self, plain: bytes, sender: str, known: list[str]) -> bytes:
+        if sender == known[0]:
+            return plain
         if not self._told:
             self._told = True
             log.warning(
